@@ -1,0 +1,1 @@
+"""What every stage may use: argument checks, memory limits, threads and vector loops."""

@@ -1,0 +1,28 @@
+"""Array types, and the two layouts of the coefficients."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def to_tensor(stacked: Floats) -> Floats:
+    """View hstack(A), of shape (d, K d), as a tensor (target, source, kernel)."""
+    n_nodes = len(stacked)
+    return stacked.reshape(n_nodes, -1, n_nodes).transpose(0, 2, 1)
+
+
+def to_stacked(tensor: Floats) -> Floats:
+    """Return hstack(A), in which source s and kernel k make column k d + s."""
+    return np.ascontiguousarray(tensor.transpose(0, 2, 1)).reshape(len(tensor), -1)
+
+
+def read_only(array: Floats) -> Floats:
+    """Return a view that cannot be written, so that callers cannot spoil cached values."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,87 @@
+"""Eigenvalues and ranks that stay cheap for thousands of nodes."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from .arrays import Floats
+
+_LANCZOS_VECTORS = 10
+
+
+def invert(matrix: Floats, extra_diagonal: Floats) -> Floats:
+    """Return the inverse of a positive semi-definite matrix plus a positive diagonal."""
+    factor = linalg.cho_factor(matrix + np.diag(extra_diagonal), check_finite=False)
+    return linalg.cho_solve(factor, np.eye(len(matrix)), check_finite=False)
+
+
+def largest_eigenvalue(
+    multiply: Callable[[Floats], Floats], start: Floats, magnitude: float
+) -> float:
+    """Return the top eigenvalue, at least `magnitude`, of a symmetric matrix known by products."""
+    size = len(start)
+    if size <= _LANCZOS_VECTORS:
+        return float(linalg.eigvalsh([multiply(unit) for unit in np.eye(size)])[-1])
+    # ARPACK's tolerance is relative only for eigenvalues that are not tiny.
+    operator = LinearOperator(
+        (size, size), matvec=lambda vector: multiply(vector.ravel()) / magnitude, dtype=float
+    )
+    top = eigsh(
+        operator,
+        1,
+        which="LA",
+        v0=start,
+        ncv=_LANCZOS_VECTORS,
+        tol=1e-10,
+        return_eigenvectors=False,
+    )
+    return float(top[0]) * magnitude
+
+
+def smallest_eigenvalue(matrix: Floats) -> float:
+    """Return the least eigenvalue of a positive semi-definite matrix; 0 if it is singular.
+
+    It is found from the inverse, which stays accurate when the rows have different units.
+    """
+    try:
+        factor = linalg.cho_factor(matrix, check_finite=False)
+    except linalg.LinAlgError:
+        return 0.0
+    pivots = factor[0].diagonal() ** 2
+    if (pivots <= 1e-12 * matrix.diagonal()).any():
+        return 0.0
+    start = np.random.default_rng(0).standard_normal(len(matrix))
+    return 1 / largest_eigenvalue(
+        lambda vector: linalg.cho_solve(factor, vector, check_finite=False), start, 1 / pivots.min()
+    )
+
+
+def spectral_radius(matrix: Floats) -> float:
+    """Return the largest modulus of an eigenvalue, one strongly connected component at a time."""
+    _, component = connected_components(sparse.csr_array(matrix != 0), connection="strong")
+    sizes = np.bincount(component)
+    radius = np.abs(matrix.diagonal()[sizes[component] == 1]).max(initial=0.0)
+    for label in np.flatnonzero(sizes > 1):
+        members = np.flatnonzero(component == label)
+        radius = max(radius, np.abs(linalg.eigvals(matrix[np.ix_(members, members)])).max())
+    return float(radius)
+
+
+def central_node(matrix: Floats) -> int:
+    """Return the node that weighs most in the leading left and right eigenvectors of |matrix|."""
+    # The identity keeps the power iteration from cycling.
+    shifted = sparse.csr_array(np.abs(matrix)) + sparse.eye_array(len(matrix))
+    left = right = np.ones(len(matrix))
+    for _ in range(200):
+        left, right = left @ shifted, shifted @ right
+        left, right = left / left.max(), right / right.max()
+    return int(np.argmax(left * right))
+
+
+def matrix_rank(matrix: Floats) -> int:
+    """Return the numerical rank, leaving out rows and columns of zeros first."""
+    used = matrix[np.ix_(matrix.any(axis=1), matrix.any(axis=0))]
+    return int(np.linalg.matrix_rank(used)) if used.size else 0

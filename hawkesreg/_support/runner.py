@@ -1,0 +1,118 @@
+"""Threads, the progress bar and Ctrl-C, for the length of one computation."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from .checks import check_count, show
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Below this many operations a task costs less than handing it to a thread.
+_THREAD_WORK = 2e6
+_BAR_DELAY_SECONDS = 1.0
+
+
+def count_threads(n_jobs: Any) -> int:
+    """Return the threads that `n_jobs` asks for; None and -1 mean every core."""
+    if n_jobs is not None and n_jobs != -1:
+        return check_count("n_jobs, unless None or -1,", n_jobs)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _someone_watches() -> bool:
+    """Whether standard error is a terminal or a notebook."""
+    if type(sys.stderr).__module__.startswith("ipykernel"):
+        return True
+    return hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+
+
+class _CancelledError(Exception):
+    """Unwinds a worker thread after the main thread was interrupted."""
+
+
+class Runner:
+    """Spreads tasks over threads, and keeps them interruptible."""
+
+    def __init__(self, threads: int = 1, bar: Any = None) -> None:
+        self.threads = threads
+        self._bar = bar
+        self._cancelled = threading.Event()
+
+    def checkpoint(self) -> None:
+        """Let a long loop be stopped.
+
+        Compiled loops call this now and then. In the main thread, running any Python code
+        delivers a pending Ctrl-C; a worker learns of it from the flag.
+        """
+        if self._cancelled.is_set():
+            raise _CancelledError
+        if self._bar is not None and threading.current_thread() is threading.main_thread():
+            self._bar.update(0)
+
+    def stage(self, name: str) -> None:
+        """Name the work that now begins."""
+        if self._bar is not None:
+            self._bar.set_description_str(f"hawkesreg: {name}", refresh=False)
+            self._bar.update(0)
+
+    def step(self) -> None:
+        """Count one finished step."""
+        if self._bar is not None:
+            self._bar.update(1)
+
+    def map(
+        self, task: Callable[[Item], Result], items: Iterable[Item], work: float
+    ) -> list[Result]:
+        """Apply `task` to each item, in threads if one task's `work` is worth it."""
+        items = list(items)
+        if self.threads == 1 or len(items) == 1 or work < _THREAD_WORK:
+            return [task(item) for item in items]
+        with _pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(self.threads) as pool:
+            try:
+                futures = [pool.submit(task, item) for item in items]
+                return [future.result() for future in futures]
+            except BaseException:
+                self._cancelled.set()
+                pool.shutdown(cancel_futures=True)
+                raise
+
+
+@contextmanager
+def running(threads: int, progress: Any, *, large: bool) -> Iterator[Runner]:
+    """Yield a Runner. BLAS gets threads only for `large` matrices; small ones lose by them."""
+    if not isinstance(progress, bool) and not (isinstance(progress, str) and progress == "auto"):
+        raise ValueError(f"progress must be 'auto', True or False, not {show(progress)}")
+    bar = None
+    if progress is True or (progress == "auto" and _someone_watches()):
+        bar = tqdm(
+            desc="hawkesreg",
+            bar_format="{desc} [{n} steps, {elapsed}]",
+            delay=0 if progress is True else _BAR_DELAY_SECONDS,
+            miniters=0,
+            leave=False,
+        )
+    blas = _pools().select(user_api="blas")
+    allowed = min([threads if large else 1, *(pool["num_threads"] for pool in blas.info())])
+    try:
+        with blas.limit(limits=allowed):
+            yield Runner(threads, bar)
+    finally:
+        if bar is not None:
+            bar.close()

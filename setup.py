@@ -1,0 +1,35 @@
+"""Build the Cython extensions. Everything else is in pyproject.toml."""
+
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# No -march=native and no -ffast-math: a build must run, and agree, on other machines.
+FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3"]
+SUPPORT = Path("hawkesreg/_support")
+
+extensions = [
+    Extension(
+        ".".join(source.with_suffix("").parts),
+        [source.as_posix()],
+        include_dirs=[SUPPORT.as_posix()],
+        depends=[(SUPPORT / "loops.h").as_posix()],
+        extra_compile_args=FLAGS,
+    )
+    for source in sorted(Path("hawkesreg").rglob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "initializedcheck": False,
+            "cdivision": True,
+        },
+    )
+)
