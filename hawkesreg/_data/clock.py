@@ -1,0 +1,214 @@
+"""Times of any kind as numbers, with no loss of precision."""
+
+import datetime
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from .._support.checks import counted, is_number, show
+
+_NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
+_ISO_OFFSET = r"[T ]\d.*(?:[zZ]|[+-]\d\d(?::?\d\d)?)$"
+_ISO_DATE = r"\d{4}-?\d\d-?\d\d"
+SPAN_TYPES = (str, datetime.timedelta, np.timedelta64)
+
+
+def read_span(name: str, value: Any) -> pd.Timedelta:
+    """Read a time span such as ``'5min'`` or a timedelta."""
+    wanted = f"{name} must be a time span such as '1s', '5min' or '1D', not {show(value)}"
+    # pandas would read a bare number as nanoseconds.
+    if not isinstance(value, SPAN_TYPES) or _is_bare_number(value):
+        raise ValueError(wanted)
+    try:
+        span = pd.Timedelta(value)
+    except (ValueError, OverflowError):
+        raise ValueError(wanted) from None
+    if span is pd.NaT:
+        raise ValueError(wanted)
+    return span
+
+
+def _is_bare_number(value: Any) -> bool:
+    return isinstance(value, str) and not math.isnan(pd.to_numeric(value, errors="coerce"))
+
+
+def nanoseconds(value: Any) -> int:
+    """Return a Timestamp or Timedelta as an exact count, even beyond the range of int64."""
+    return int(value.asm8.astype(np.int64)) * _NANOSECONDS[value.unit]
+
+
+def unit_length(unit: Any) -> int:
+    """Return the nanoseconds in `unit`, such as 's', 'h', 'D' or '10min'."""
+    spelled = "1" + unit if isinstance(unit, str) and unit[:1].isalpha() else unit
+    try:
+        length = nanoseconds(read_span("unit", spelled)) if isinstance(unit, str) else 0
+    except ValueError:
+        length = 0
+    if length <= 0:
+        raise ValueError(
+            f"unit must be a fixed span such as 'ms', 's', 'min', 'h' or 'D', not {show(unit)}"
+        )
+    return length
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How the stamps of a table, int64 or float64, relate to the user's times.
+
+    Attributes
+    ----------
+    unit
+        The unit of rates and decays. Numeric times are taken to be in it already.
+    tick
+        Nanoseconds in one stamp of a datetime or timedelta clock.
+    whole
+        Whether stamps are integers.
+    """
+
+    kind: Literal["number", "datetime", "timedelta"]
+    unit: str
+    whole: bool = True
+    tick: int = 1
+    zone: datetime.tzinfo | None = None
+
+    @property
+    def units_per_stamp(self) -> float:
+        """The length of one stamp in the model's time."""
+        return 1.0 if self.kind == "number" else self.tick / unit_length(self.unit)
+
+    def stamp(self, name: str, value: Any) -> tuple[Any, float]:
+        """Place one time on this clock, as a stamp and the fraction of a stamp beyond it."""
+        if self.kind != "number":
+            time = self._date(name, value) if self.kind == "datetime" else read_span(name, value)
+            stamp, rest = divmod(nanoseconds(time), self.tick)
+            fraction = rest / self.tick
+        elif not is_number(value) or not math.isfinite(value):
+            raise ValueError(f"{name} must be a finite number, like the times, not {show(value)}")
+        elif not self.whole:
+            return float(value), 0.0
+        else:
+            stamp = int(value) if isinstance(value, np.integer) else math.floor(value)
+            fraction = float(value - stamp)
+        if abs(stamp) >= 2**63:
+            raise ValueError(f"{name}={show(value)} lies outside the range of the time column")
+        return stamp, fraction
+
+    def _date(self, name: str, value: Any) -> pd.Timestamp:
+        if isinstance(value, str):
+            time = _parse_dates(pd.Series([value]), utc=False).iloc[0]
+        else:
+            is_date = isinstance(value, datetime.date | np.datetime64)
+            time = pd.Timestamp(value) if is_date else pd.NaT
+        if time is pd.NaT:
+            raise ValueError(
+                f"{name} must be a date such as '2024-03-31 14:00', like the times, "
+                f"not {show(value)}"
+            )
+        if time.tz is not None and self.zone is None:
+            raise ValueError(f"{name} has a time zone, but the times have none")
+        if time.tz is None and self.zone is not None:
+            time = time.tz_localize(self.zone, ambiguous="NaT", nonexistent="NaT")
+            if time is pd.NaT:
+                raise ValueError(
+                    f"{name}={show(value)} is skipped or repeated by a clock change in "
+                    f"{self.zone}; give its UTC offset"
+                )
+        return time
+
+    def describe(self, stamp: Any, fraction: float = 0.0) -> str:
+        """Write a stamp as the user would."""
+        if self.kind == "number":
+            return f"{stamp + fraction:.12g}" if fraction or not self.whole else str(stamp)
+        resolution = {length: name for name, length in _NANOSECONDS.items()}[self.tick]
+        rest = pd.Timedelta(microseconds=round(fraction * self.tick / 1000)).as_unit("us")
+        if self.kind == "timedelta":
+            return str(pd.Timedelta(int(stamp), unit=resolution) + rest)
+        time = pd.Timestamp(int(stamp), unit=resolution, tz=self.zone) + rest
+        return str(time.isoformat(sep=" ", timespec="seconds"))
+
+
+def read_times(times: pd.Series, what: str, unit: str) -> tuple[np.ndarray, Clock]:
+    """Return the stamps of `times`, which has no missing value, and their clock."""
+    unit_length(unit)
+    times = _typed(times, what)
+    dtype = times.dtype
+    if types.is_datetime64_any_dtype(dtype):
+        dates = pd.DatetimeIndex(times)
+        return dates.asi8, Clock("datetime", unit, tick=_NANOSECONDS[dates.unit], zone=dates.tz)
+    if dtype.kind == "m":
+        spans = pd.TimedeltaIndex(times)
+        return spans.asi8, Clock("timedelta", unit, tick=_NANOSECONDS[spans.unit])
+    if dtype.kind in "iu":
+        _refuse(times, times >= 2**63 if dtype.kind == "u" else False, what, "above 2**63 - 1")
+        return times.to_numpy(np.int64), Clock("number", unit)
+    if dtype.kind == "f":
+        stamps = times.to_numpy(np.float64)
+        _refuse(times, ~np.isfinite(stamps), what, "infinite")
+        return stamps, Clock("number", unit, whole=False)
+    raise TypeError(
+        f"{what} has type {dtype}; it must hold numbers, datetimes, timedeltas or ISO 8601 dates"
+    )
+
+
+def _refuse(times: pd.Series, bad: Any, what: str, fault: str, advice: str = "") -> None:
+    """Raise an error that counts the `bad` values and shows the first, if there is one."""
+    where = np.flatnonzero(bad)
+    if len(where):
+        raise ValueError(
+            f"{what} has {counted(len(where), 'value')} that {'is' if len(where) == 1 else 'are'} "
+            f"{fault} (first: row {show(times.index[where[0]])}, {show(times.iloc[where[0]])})"
+            f"{advice}"
+        )
+
+
+def _typed(times: pd.Series, what: str) -> pd.Series:
+    """Give a column of categories, strings or Python objects the type of its values."""
+    if isinstance(times.dtype, pd.CategoricalDtype):
+        times = times.astype(times.dtype.categories.dtype)
+    if not types.is_object_dtype(times) and not types.is_string_dtype(times):
+        return times
+    content = types.infer_dtype(times)
+    if content == "string":
+        return _from_text(times.str.strip(), what)
+    if content in ("integer", "floating", "mixed-integer-float", "decimal"):
+        return pd.to_numeric(times)
+    if content in ("timedelta", "timedelta64"):
+        return pd.to_timedelta(times)
+    if content in ("datetime", "datetime64", "date"):
+        zoned = times.map(lambda time: getattr(time, "tzinfo", None) is not None).to_numpy(bool)
+        return pd.to_datetime(times, utc=_all_zoned(times, zoned, what))
+    kinds = times.map(lambda value: type(value).__name__)
+    usual = kinds.mode().iloc[0]
+    _refuse(times, kinds != usual, what, f"not of type {usual} like the rest")
+    return times
+
+
+def _all_zoned(times: pd.Series, zoned: np.ndarray, what: str) -> bool:
+    _refuse(times, ~zoned & zoned.any(), what, "without the time zone that the others have")
+    return bool(zoned.all())
+
+
+def _parse_dates(text: pd.Series, utc: bool) -> pd.Series:
+    """Read ISO 8601 dates; anything else, 'now' and 'today' included, becomes NaT."""
+    dated = text.where(text.str.match(_ISO_DATE))
+    return pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=utc)
+
+
+def _from_text(text: pd.Series, what: str) -> pd.Series:
+    """Read ISO 8601 dates. Other spellings can be ambiguous, so the user converts them."""
+    if _is_bare_number(text.iloc[0]):
+        numbers = pd.to_numeric(text, errors="coerce")
+        _refuse(text, numbers.isna(), what, "not numbers")
+        raise ValueError(
+            f"{what} holds numbers stored as text, such as {show(text.iloc[0])}; convert it with "
+            "pd.to_numeric, or with pd.to_datetime(..., format=...) if they spell dates"
+        )
+    dates = _parse_dates(text, utc=True)
+    advice = "; for other spellings, convert it with pd.to_datetime(..., format=...)"
+    _refuse(text, dates.isna(), what, "not ISO 8601 dates", advice)
+    zoned = _all_zoned(text, text.str.contains(_ISO_OFFSET).to_numpy(bool), what)
+    return dates if zoned else dates.dt.tz_localize(None)

@@ -1,0 +1,248 @@
+"""The public container of events."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._support.arrays import Ints
+from .._support.checks import DataWarning, check_choice, counted, show, warn
+from .clock import Clock, read_times
+from .labels import encode, get_column
+from .timeline import Timeline
+from .windows import Stamped, with_listed_groups
+
+# The label of the only node, when no column names the nodes.
+_ONLY_NODE = "all"
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What became of the rows, for the summary."""
+
+    start: str
+    end: str
+    same_windows: bool
+    n_late: int
+    n_missing: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Events:
+    """Timestamped events on a set of nodes, with their observation windows.
+
+    Build one with :meth:`from_frame` or :meth:`from_arrays`.
+
+    Attributes
+    ----------
+    nodes : pandas.Index
+        The labels of the nodes, in the order of every result.
+    groups : pandas.Index or None
+        The labels of the independent realizations.
+    """
+
+    nodes: pd.Index
+    groups: pd.Index | None
+    _timeline: Timeline = field(kw_only=True)
+    _clock: Clock = field(kw_only=True)
+    _tally: Tally = field(kw_only=True)
+
+    @classmethod
+    def from_frame(
+        cls,
+        data: pd.DataFrame,
+        time: Hashable = "time",
+        node: Hashable | None = "node",
+        *,
+        groups: Hashable | None = None,
+        start: Any = None,
+        end: Any = None,
+        unit: str = "s",
+        ties: str = "strict",
+    ) -> "Events":
+        """Read events from a table with one row an event, in any order.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame
+            Never modified. Rows that lack a time, node or group are dropped with a warning.
+        time : column name
+            Numbers, datetimes, timedeltas or ISO 8601 strings.
+        node : column name or None
+            Any labels. A categorical gives its categories in their order, unused ones
+            included; other labels are sorted. None makes one process of all the rows.
+        groups : column name, optional
+            Labels of independent realizations, such as trials or devices.
+        start, end : time, mapping from group to time, or "first" / "last", optional
+            The closed observation window; by default from the first to the last event of
+            the whole table. "first" and "last" take each group's own events. Earlier events
+            excite but are not fitted, and later ones are left out.
+        unit : str
+            The unit in which datetimes become numbers, such as "ms", "h" or "D".
+        ties : {"strict"}
+            Simultaneous events do not excite each other.
+        """
+        check_choice("ties", ties, ["strict"])
+        if not isinstance(data, pd.DataFrame):
+            raise TypeError(f"data must be a pandas DataFrame, not a {type(data).__name__}")
+        if len(data) == 0:
+            raise ValueError("data is empty: it has no rows, so there are no events to fit")
+        names = {"time": time, "node": node, "groups": groups}
+        what = {role: f"{role} column {show(name)}" for role, name in names.items()}
+        columns, n_missing = _complete_rows(
+            {
+                role: get_column(data, name, role)
+                for role, name in names.items()
+                if role == "time" or name is not None
+            },
+            what,
+        )
+        stamps, clock = read_times(columns["time"], what["time"], unit)
+        codes: Ints = np.zeros(len(stamps), dtype=np.int32)
+        members = codes
+        nodes, group_labels = pd.Index([_ONLY_NODE]), None
+        if node is not None:
+            codes, nodes = encode(columns["node"], what["node"])
+        if groups is not None:
+            column = columns["groups"]
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                # Categories left over from filtering are not realizations.
+                column = column.cat.remove_unused_categories()
+            members, group_labels = encode(column, what["groups"])
+            group_labels = with_listed_groups(group_labels, start, end).rename(groups)
+        stamped = Stamped.sort(stamps, codes, members, clock, group_labels)
+        return cls._windowed(stamped, nodes.rename(node), start, end, n_missing)
+
+    @classmethod
+    def from_arrays(cls, arrays: Sequence[Any], start: Any = 0, end: Any = None) -> "Events":
+        """Read numeric times in tick's layouts.
+
+        Parameters
+        ----------
+        arrays : list of arrays, or list of such lists
+            One array of times for each node; or one such list for each realization.
+        start, end : number, or one number for each realization
+            By default a realization ends at its last event, as in tick.
+        """
+        realizations, nested = _as_realizations(arrays)
+        n_nodes = len(realizations[0])
+        flat = [times for realization in realizations for times in realization]
+        cell = np.repeat(np.arange(len(flat)), [len(times) for times in flat])
+        if len(cell) == 0:
+            raise ValueError("arrays is empty: it holds no events to fit")
+        table = pd.DataFrame(
+            {
+                "time": np.concatenate([times for times in flat if len(times)]),
+                "node": pd.Categorical.from_codes(cell % n_nodes, range(n_nodes)),
+                "group": cell // n_nodes,
+            }
+        )
+        bounds = {"start": start, "end": "last" if end is None else end}
+        for name, bound in bounds.items():
+            if np.ndim(bound) == 1 and len(bound) != len(realizations):
+                raise ValueError(
+                    f"{name} has {counted(len(bound), 'value')} for "
+                    f"{counted(len(realizations), 'realization')}"
+                )
+            if np.ndim(bound) == 1:
+                bounds[name] = dict(enumerate(bound)) if nested else next(iter(bound))
+            elif nested and not isinstance(bound, str | dict) and bound is not None:
+                # Listing every realization keeps those without events.
+                bounds[name] = dict.fromkeys(range(len(realizations)), bound)
+        return cls.from_frame(table, groups="group" if nested else None, **bounds)
+
+    @classmethod
+    def _windowed(
+        cls, stamped: Stamped, nodes: pd.Index, start: Any, end: Any, n_missing: int
+    ) -> "Events":
+        clock = stamped.clock
+        begins, ends = stamped.bound("start", start), stamped.bound("end", end)
+        timeline = stamped.timeline(begins, ends, len(nodes))
+        tally = Tally(
+            start=begins.describe(clock, begins.stamps.argmin()),
+            end=ends.describe(clock, ends.stamps.argmax()),
+            same_windows=all((b.stamps == b.stamps[0]).all() for b in (begins, ends)),
+            n_late=len(stamped.stamps) - len(timeline.gaps),
+            n_missing=n_missing,
+        )
+        events = cls(nodes, stamped.groups, _timeline=timeline, _clock=clock, _tally=tally)
+        if events.nobs == 0:
+            raise ValueError(
+                f"no event lies in the window from {tally.start} to {tally.end}; the events run "
+                f"from {clock.describe(stamped.stamps.min())} "
+                f"to {clock.describe(stamped.stamps.max())}"
+            )
+        if not 0 < events.duration < np.inf:
+            raise ValueError(
+                f"the observation window has length {events.duration:g}, so rates are undefined; "
+                "give start and end, or events at more than one time"
+            )
+        return events
+
+    @property
+    def nobs(self) -> int:
+        """The number of events inside the windows."""
+        return int(self._timeline.windows.sizes.sum())
+
+    @property
+    def duration(self) -> float:
+        """The observed time T, summed over the groups."""
+        return float(self._timeline.windows.duration.sum())
+
+    @property
+    def counts(self) -> pd.Series:
+        """The number of events inside the windows, by node."""
+        return pd.Series(self._counts, index=self.nodes, name="events", copy=True)
+
+    @cached_property
+    def _counts(self) -> np.ndarray:
+        timeline = self._timeline
+        return np.bincount(timeline.nodes[timeline.fitted()], minlength=timeline.n_nodes)
+
+    def __repr__(self) -> str:
+        groups = "" if self.groups is None else f" in {counted(len(self.groups), 'group')}"
+        return (
+            f"<Events: {counted(self.nobs, 'event')} on {counted(len(self.nodes), 'node')}"
+            f"{groups}, from {self._tally.start} to {self._tally.end}>"
+        )
+
+
+def _complete_rows(
+    columns: dict[str, pd.Series], what: dict[str, str]
+) -> tuple[dict[str, pd.Series], int]:
+    """Drop the rows that lack a value, and return how many there were."""
+    missing = {role: column.isna().to_numpy() for role, column in columns.items()}
+    dropped = np.logical_or.reduce(list(missing.values()))
+    n_dropped = int(dropped.sum())
+    if n_dropped == 0:
+        return columns, 0
+    causes = ", ".join(f"{m.sum():,} in {what[role]}" for role, m in missing.items() if m.any())
+    if n_dropped == len(dropped):
+        raise ValueError(f"every row has a missing value ({causes}), so there are no events")
+    warn(f"dropped {counted(n_dropped, 'row')} with a missing value: {causes}", DataWarning)
+    return {role: column[~dropped] for role, column in columns.items()}, n_dropped
+
+
+def _as_realizations(arrays: Any) -> tuple[list[list[np.ndarray]], bool]:
+    """Return ``[realization][node]`` arrays of times, and whether `arrays` was nested so."""
+    layout = "arrays must be a list with one array of times for each node, or a list of such lists"
+    lists = list | tuple | np.ndarray | pd.Series | pd.Index
+    if not isinstance(arrays, lists) or not all(isinstance(item, lists) for item in arrays):
+        raise TypeError(layout)
+    nested = any(len(item) and isinstance(next(iter(item)), lists) for item in arrays)
+    try:
+        realizations = [[np.asarray(t) for t in item] for item in (arrays if nested else [arrays])]
+    except ValueError:
+        raise TypeError(layout) from None
+    for number, realization in enumerate(realizations):
+        if len(realization) != len(realizations[0]):
+            raise ValueError(
+                f"realization {number} has {counted(len(realization), 'node')}, "
+                f"but realization 0 has {len(realizations[0])}"
+            )
+        if any(t.ndim != 1 or (len(t) and t.dtype.kind not in "iuf") for t in realization):
+            raise TypeError(f"{layout}, and the times must be numbers")
+    return realizations, nested

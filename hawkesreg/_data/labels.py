@@ -1,0 +1,65 @@
+"""Columns, and the labels of nodes and groups."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._support.arrays import Ints
+from .._support.checks import show, suggest
+
+
+def get_column(data: pd.DataFrame, name: Any, role: str) -> pd.Series:
+    """Return the column, or the level of the index, called `name`."""
+    if not isinstance(name, Hashable):
+        raise TypeError(f"{role} must be the name of one column, not a {type(name).__name__}")
+    if name in data.columns:
+        column = data[name]
+        if isinstance(column, pd.DataFrame):
+            raise ValueError(f"{role} column {show(name)} occurs {column.shape[1]} times in data")
+        return column
+    if name is not None and name in data.index.names:
+        return pd.Series(data.index.get_level_values(name), index=data.index)
+    listed = ", ".join(map(show, data.columns[:12])) + (", ..." if data.shape[1] > 12 else "")
+    raise ValueError(
+        f"{role} column {show(name)} is not in data, whose columns are [{listed}]"
+        f"{suggest(name, data.columns)}"
+    )
+
+
+def encode(values: pd.Series, what: str) -> tuple[Ints, pd.Index]:
+    """Return new int32 codes, and labels: a categorical's categories, or else the sorted values."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.cat.codes.to_numpy(np.int32, copy=True), values.cat.categories
+    if values.dtype == np.int64 and 0 <= values.min() <= values.max() < len(values):
+        # Small whole numbers index a table faster than they hash.
+        numbers = values.to_numpy()
+        present = np.zeros(numbers.max() + 1, dtype=bool)
+        present[numbers] = True
+        return (np.cumsum(present, dtype=np.int32) - 1)[numbers], pd.Index(np.flatnonzero(present))
+    try:
+        codes, found = pd.factorize(values, size_hint=1024)
+    except TypeError as error:
+        raise TypeError(f"{what} has values that cannot serve as labels ({error})") from None
+    labels = pd.Index(found, tupleize_cols=False)
+    try:
+        order = labels.argsort()
+    except TypeError:  # Labels of several types have no common order.
+        keys = [(type(label).__name__, str(label)) for label in labels]
+        order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
+    return np.argsort(order).astype(np.int32)[codes], labels[order]
+
+
+def align(table: Any, nodes: pd.Index, name: str) -> Any:
+    """Put a Series or a (target, source) DataFrame in the order of `nodes`; pass arrays on."""
+    if not isinstance(table, pd.Series | pd.DataFrame):
+        return table
+    for axis, labels in enumerate(table.axes):
+        position = labels.get_indexer(nodes) if labels.is_unique else None
+        if position is None or len(labels) != len(nodes) or (position < 0).any():
+            absent = [node for node in nodes if node not in labels]
+            detail = f"{show(absent[0])} is missing" if absent else "it has others too"
+            raise ValueError(f"{name} must be labelled by the nodes, each once, but {detail}")
+        table = table.take(position, axis=axis)
+    return table.to_numpy()

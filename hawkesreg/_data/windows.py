@@ -1,0 +1,170 @@
+"""Observation windows: which events are fitted, which are history, which are left out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._support.arrays import Floats, Ints
+from .._support.checks import show
+from .clock import Clock
+from .timeline import Pieces, Timeline
+
+
+@dataclass(frozen=True)
+class Bound:
+    """One end of each group's window: a stamp, and a fraction of a stamp beyond it."""
+
+    stamps: np.ndarray
+    fractions: Floats
+
+    def describe(self, clock: Clock, group: Any) -> str:
+        """Write the bound of one group as the user would."""
+        return clock.describe(self.stamps[group], self.fractions[group])
+
+
+def is_mapping(bound: Any) -> bool:
+    """Whether `bound` gives one time for each group."""
+    return isinstance(bound, Mapping | pd.Series)
+
+
+def with_listed_groups(groups: pd.Index, *bounds: Any) -> pd.Index:
+    """Append the groups that have a window but no event: they were observed too."""
+    for bound in filter(is_mapping, bounds):
+        listed = pd.Index(list(bound.keys()), tupleize_cols=False)
+        silent = listed[~listed.isin(groups)]
+        groups = groups.append(silent.unique()) if len(silent) else groups
+    return groups
+
+
+def _difference(later: np.ndarray, earlier: np.ndarray, out: Floats | None = None) -> Floats:
+    """Subtract stamps exactly, then round once."""
+    exact = np.subtract(later, earlier, out=np.empty(len(later)) if out is None else out)
+    if later.dtype.kind == "i":  # Over 292 years of nanoseconds wrap around.
+        wrapped = (exact < 0) != (later < earlier)
+        exact[wrapped] -= np.sign(exact[wrapped]) * 2.0**64
+    return exact
+
+
+@dataclass(frozen=True)
+class Stamped:
+    """Events sorted by group, then by time. Group g has those in ``edges[g]:edges[g + 1]``."""
+
+    stamps: np.ndarray
+    nodes: Ints
+    edges: Ints
+    clock: Clock
+    groups: pd.Index | None
+
+    @classmethod
+    def sort(
+        cls, stamps: np.ndarray, nodes: Ints, members: Ints, clock: Clock, groups: pd.Index | None
+    ) -> "Stamped":
+        """Sort events, of which `members` gives the groups. Sorted input is not copied."""
+        follows = (stamps[1:] >= stamps[:-1]) & (members[1:] == members[:-1])
+        if not (follows | (members[1:] > members[:-1])).all():
+            order = np.argsort(stamps)
+            if groups is not None:
+                order = order[np.argsort(members[order], kind="stable")]
+            stamps, nodes, members = stamps[order], nodes[order], members[order]
+        n_groups = 1 if groups is None else len(groups)
+        edges = np.searchsorted(members, np.arange(n_groups + 1, dtype=members.dtype))
+        return cls(stamps, nodes, edges, clock, groups)
+
+    def _in_group(self, group: Any) -> str:
+        return "" if self.groups is None else f" in group {show(self.groups[group])}"
+
+    def bound(self, name: str, given: Any) -> Bound:
+        """Read the user's `start` or `end`."""
+        n_groups = len(self.edges) - 1
+        own = "first" if name == "start" else "last"
+        if isinstance(given, str) and given in ("first", "last"):
+            if given != own:
+                raise ValueError(f"{name} may be {own!r}, but not {given!r}")
+            empty = np.flatnonzero(np.diff(self.edges) == 0)
+            if len(empty):
+                raise ValueError(
+                    f"there is no {own} event{self._in_group(empty[0])}; give its {name} as a time"
+                )
+            at = self.edges[:-1] if name == "start" else self.edges[1:] - 1
+            return Bound(self.stamps[at], np.zeros(n_groups))
+        if given is None:
+            placed = [(self.stamps.min() if name == "start" else self.stamps.max(), 0.0)]
+        elif is_mapping(given):
+            placed = self._by_group(name, given)
+        else:
+            placed = [self.clock.stamp(name, given)]
+        stamps, fractions = zip(*placed, strict=True)
+        return Bound(
+            np.broadcast_to(np.array(stamps, dtype=self.stamps.dtype), n_groups),
+            np.broadcast_to(np.array(fractions), n_groups),
+        )
+
+    def _by_group(self, name: str, given: Any) -> list[tuple[Any, float]]:
+        if self.groups is None:
+            raise ValueError(f"{name} gives a time for each group, but groups= is not set")
+        times = dict(given.items())
+        if len(times) != len(given):
+            raise ValueError(f"{name} lists a group more than once")
+        absent = [group for group in self.groups if group not in times]
+        if absent:
+            raise ValueError(f"{name} has no time for group {show(absent[0])}")
+        return [self.clock.stamp(f"{name}[{show(group)}]", times[group]) for group in self.groups]
+
+    def _count_below(self, limits: np.ndarray, inclusive: Any) -> Ints:
+        """Bisect every group at once: the index of its first event that is not below its limit."""
+        low, high = self.edges[:-1].copy(), self.edges[1:].copy()
+        while (searching := low < high).any():
+            middle = (low + high) // 2
+            stamps = self.stamps[np.minimum(middle, len(self.stamps) - 1)]
+            below = (stamps < limits) | (inclusive & (stamps == limits))
+            low = np.where(searching & below, middle + 1, low)
+            high = np.where(searching & ~below, middle, high)
+        return low
+
+    def timeline(self, start: Bound, end: Bound, n_nodes: int) -> Timeline:
+        """Keep the events up to `end`, and measure every lag in the model's unit."""
+        duration = _difference(end.stamps, start.stamps) + (end.fractions - start.fractions)
+        backwards = np.flatnonzero(duration < 0)
+        if len(backwards):
+            group = backwards[0]
+            raise ValueError(
+                f"end ({end.describe(self.clock, group)}) is before start "
+                f"({start.describe(self.clock, group)}){self._in_group(group)}"
+            )
+        origin = self.edges[:-1]
+        first = self._count_below(start.stamps, start.fractions > 0)
+        stop = self._count_below(end.stamps, True)
+
+        def stamp_at(index: Ints) -> np.ndarray:
+            return self.stamps[np.clip(index, 0, len(self.stamps) - 1)]
+
+        before = _difference(start.stamps, stamp_at(first - 1)) + start.fractions
+        lead = _difference(stamp_at(first), start.stamps) - start.fractions
+        tail = _difference(end.stamps, stamp_at(stop - 1)) + end.fractions
+
+        stamps, nodes = self.stamps, self.nodes
+        late = self.edges[1:] - stop
+        if late.any():
+            runs = np.column_stack([stop - origin, late]).ravel()
+            kept = np.repeat(np.tile([True, False], len(late)), runs)
+            stamps, nodes = stamps[kept], nodes[kept]
+        shift = np.cumsum(late) - late
+        scale = self.clock.units_per_stamp
+        windows = Pieces(
+            origin=(origin - shift).astype(np.intp),
+            first=(first - shift).astype(np.intp),
+            stop=(stop - shift).astype(np.intp),
+            before=scale * np.where(first > origin, before, 0.0),
+            lead=scale * np.where(stop > first, lead, 0.0),
+            tail=scale * np.where(stop > first, tail, duration),
+            duration=scale * duration,
+        )
+        gaps = np.empty(len(stamps))
+        _difference(stamps[1:], stamps[:-1], out=gaps[1:])
+        gaps *= scale
+        gaps[windows.origin[stop > origin]] = 0.0
+        arrival = np.lexsort((stamp_at(stop - 1), stamp_at(first)))
+        return Timeline(gaps, nodes, n_nodes, windows, arrival)
