@@ -1,0 +1,1 @@
+"""The passes over the events, and the sufficient statistics they yield."""

@@ -1,0 +1,105 @@
+"""The sufficient statistics of least squares."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Sums over some observed time. Those of separate stretches add up.
+
+    H(t) has p = K d features; source s and kernel k make feature k d + s.
+
+    Attributes
+    ----------
+    duration
+        T.
+    counts : (d,)
+        N_j(T).
+    integral : (p,)
+        The integral of H over time.
+    outer_integral : (p, p)
+        The integral of H H'.
+    event_sum, event_square : (d, p)
+        H(t-) and its square, summed over the events of each target.
+    jump : (p,)
+        What one event adds to H.
+    """
+
+    duration: float
+    counts: Floats
+    integral: Floats
+    outer_integral: Floats
+    event_sum: Floats
+    event_square: Floats
+    jump: Floats
+
+    @property
+    def rate(self) -> Floats:
+        """Events per unit of time, by target."""
+        return self.counts / self.duration
+
+    @property
+    def mean(self) -> Floats:
+        """The time average of H."""
+        return self.integral / self.duration
+
+    def restrict(self, n_nodes: int, kernels: Sequence[int]) -> "Moments":
+        """Keep the first `n_nodes` nodes and some kernels."""
+        targets = np.arange(n_nodes)
+        features = np.add.outer(len(self.counts) * np.array(kernels), targets).ravel()
+        cells = np.ix_(targets, features)
+        return Moments(
+            self.duration,
+            self.counts[targets],
+            self.integral[features],
+            self.outer_integral[np.ix_(features, features)],
+            self.event_sum[cells],
+            self.event_square[cells],
+            self.jump[features],
+        )
+
+
+def combine(parts: Sequence[Moments]) -> Moments:
+    """Return the moments of all the stretches of time in `parts`."""
+    if len(parts) == 1:
+        return parts[0]
+
+    def total(name: str) -> Floats:
+        result = getattr(parts[0], name) + getattr(parts[1], name)
+        for part in parts[2:]:
+            result += getattr(part, name)
+        return result
+
+    return Moments(
+        duration=sum(part.duration for part in parts),
+        counts=total("counts"),
+        integral=total("integral"),
+        outer_integral=total("outer_integral"),
+        event_sum=total("event_sum"),
+        event_square=total("event_square"),
+        jump=parts[0].jump,
+    )
+
+
+@dataclass(frozen=True)
+class Extremes:
+    """The terms of the concentration bounds that are not sums.
+
+    Attributes
+    ----------
+    peak : (p,)
+        The supremum of H.
+    peak_norm
+        The supremum of the Euclidean norm of H.
+    matrix_variance
+        The paper's lambda_max(V-hat(T)).
+    """
+
+    peak: Floats
+    peak_norm: float
+    matrix_variance: float

@@ -1,0 +1,1 @@
+"""Penalty weights, concentration bounds and the oracle inequality."""

@@ -1,0 +1,76 @@
+"""The paper's data-driven Bernstein weights, and the bounds on the noise behind them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._moments.moments import Extremes, Moments
+from .._support.arrays import Floats, read_only, to_tensor
+from .weights import Weights, describe_range
+
+# The three bounds fail together with probability at most FAILURE_FACTOR * exp(-x).
+FAILURE_FACTOR = 70.35
+DEFAULT_X = math.log(FAILURE_FACTOR / 0.05)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bounds:
+    """Bounds on the noise that hold together with probability at least `probability`.
+
+    M_j is the count of node j less its compensator, and Z[j, s, k] the integral of H[s, k] dM_j.
+
+    Attributes
+    ----------
+    baseline : (d,)
+        Bounds ``|M_j(T)| / T``. It is w / 3.
+    entry : (d, d, K)
+        Bounds ``|Z[j, s, k]| / T``. It is W / 2.
+    operator : float
+        Bounds the operator norm of ``hstack(Z) / T``. It is tau / 2.
+    probability : float
+    x : float
+        The confidence level: the probability is ``1 - 70.35 exp(-x)``, or 0 if that is negative.
+    """
+
+    baseline: Floats
+    entry: Floats
+    operator: float
+    probability: float
+    x: float
+
+    def __repr__(self) -> str:
+        return (
+            f"<Bounds with probability {self.probability:.4g}: "
+            f"baseline {describe_range(self.baseline)}, entry {describe_range(self.entry)}, "
+            f"operator {self.operator:.3g}>"
+        )
+
+
+def _deviation(variance: Any, peak: Any, x: float, n_bounds: int) -> Any:
+    """Bound a martingale from its observed variance and largest jump, as one of `n_bounds`."""
+    peeling = 2 * np.log(np.log(np.maximum(4 * variance / x, 2)))
+    peeling = peeling + 2 * np.log(np.log(np.maximum(4 * peak, 2)))
+    # log log 2 is negative, so a small x could otherwise take the level below zero.
+    level = np.maximum(x + math.log(n_bounds) + peeling, 0.0)
+    return 2 * np.sqrt(variance * level) + 14.39 * level * (1 + peak)
+
+
+def concentration_bounds(moments: Moments, extremes: Extremes, x: float) -> Bounds:
+    """Return the bounds on the noise."""
+    operator = _deviation(extremes.matrix_variance, extremes.peak_norm, x, 2 * len(moments.counts))
+    variances = moments.event_square
+    entry = _deviation(variances, extremes.peak, x, variances.size) / moments.duration
+    return Bounds(
+        baseline=read_only(_deviation(moments.counts, 1.0, x, len(variances)) / moments.duration),
+        entry=read_only(to_tensor(entry)),
+        operator=float(operator) / moments.duration,
+        probability=max(1 - FAILURE_FACTOR * math.exp(-x), 0.0),
+        x=x,
+    )
+
+
+def bernstein_weights(bounds: Bounds) -> Weights:
+    """Return the paper's w, W and tau."""
+    return Weights(3 * bounds.baseline, 2 * bounds.entry, 2 * bounds.operator)

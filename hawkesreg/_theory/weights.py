@@ -1,0 +1,111 @@
+"""The weights of the three penalties."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._data.labels import align
+from .._moments.moments import Moments
+from .._support.arrays import Floats, to_stacked, to_tensor
+from .._support.checks import check_floats, check_number, counted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Weights:
+    """Weights of the penalties, before their multipliers.
+
+    When given to ``fit``, `baseline` and `l1` may be single numbers, and `l1` may be (d, d).
+
+    Attributes
+    ----------
+    baseline : (d,)
+        The paper's w.
+    l1 : (d, d, K)
+        The paper's W, by (target, source, kernel).
+    trace : float
+        The paper's tau.
+    """
+
+    baseline: Floats
+    l1: Floats
+    trace: float
+
+    def __repr__(self) -> str:
+        return (
+            f"<Weights: baseline {describe_range(self.baseline)}, "
+            f"l1 {describe_range(self.l1)}, trace {describe_range(self.trace)}>"
+        )
+
+
+def describe_range(values: Any) -> str:
+    """Return 'least to greatest' for a repr."""
+    low, high = np.min(values), np.max(values)
+    return f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"
+
+
+def check_weights(weights: Weights, nodes: Any, n_kernels: int) -> Weights:
+    """Return a user's weights as arrays of the full shapes."""
+    shape = (len(nodes), len(nodes), n_kernels)
+    full = {}
+    for name, wanted in (("baseline", shape[:1]), ("l1", shape)):
+        label = f"weights.{name}"
+        values = check_floats(label, align(getattr(weights, name), nodes, label))
+        if values.shape not in ((), wanted[:2], wanted):
+            raise ValueError(
+                f"{label} has shape {values.shape}, but {counted(shape[0], 'node')} and "
+                f"{counted(n_kernels, 'kernel')} need {wanted}"
+            )
+        full[name] = np.broadcast_to(values[..., None] if values.ndim == 2 else values, wanted)
+    trace = check_number("weights.trace", weights.trace, zero=True)
+    return Weights(full["baseline"].copy(), to_tensor(to_stacked(full["l1"])), trace)
+
+
+def uniform_weights(moments: Moments) -> Weights:
+    """Return w = W = tau = 1."""
+    return Weights(np.ones(len(moments.counts)), to_tensor(np.ones(moments.event_sum.shape)), 1.0)
+
+
+def gradient_noise(moments: Moments, intercept: bool) -> Floats:
+    """Return one standard deviation of the noise in the gradient of R_T, of shape (d, p).
+
+    The variance is the sum of squares of H over the target's events. A free baseline absorbs
+    the mean of H, so H is centered if there is one. Three floors keep a pair with almost no
+    data from going almost unpenalized.
+    """
+    mean = moments.mean if intercept else np.zeros_like(moments.mean)
+    counts = moments.counts[:, None]
+    signal = moments.event_sum - counts * mean
+    variance = moments.event_square - mean * (moments.event_sum + signal)
+
+    # Half of what it would be if the target's events fell at random times.
+    spread = moments.outer_integral.diagonal() / moments.duration - mean**2
+    np.maximum(variance, counts * (spread / 2), out=variance)
+    # What one target event just after a source event would add.
+    np.maximum(variance, moments.jump**2, out=variance)
+    # A source with n events is worth sqrt(n) standard deviations at most: the burst that
+    # happened to follow its only event is one observation, however large.
+    n_source = np.resize(np.maximum(moments.counts, 1), len(mean))
+    np.maximum(variance, np.square(signal, out=signal) / n_source, out=variance)
+    return np.sqrt(variance, out=variance) * (2 / moments.duration)
+
+
+def centered_weights(moments: Moments, intercept: bool) -> Weights:
+    """Return weights on the scale of the noise, so that a multiplier counts standard deviations."""
+    noise = gradient_noise(moments, intercept)
+    squares = noise**2
+    # Half the usual estimate of the operator norm of a matrix with independent entries.
+    trace = (np.sqrt(squares.sum(axis=1).max()) + np.sqrt(squares.sum(axis=0).max())) / 2
+    baseline = 2 * np.sqrt(np.maximum(moments.counts, 1)) / moments.duration
+    return Weights(baseline, to_tensor(noise), float(trace))
+
+
+def adapt_weights(weights: Weights, pilot: Floats, variances: Floats) -> Weights:
+    """Lower the L1 weights where a pilot fit, hstack(A), is large against its standard error.
+
+    W becomes W / (1 + |A| / (2 s)) with s = W / (2 G_aa); `variances` holds the G_aa.
+    """
+    stacked = to_stacked(weights.l1).copy()
+    cells = np.nonzero(pilot)
+    stacked[cells] /= 1 + np.abs(pilot[cells]) * variances[cells[1]] / stacked[cells]
+    return Weights(weights.baseline, to_tensor(stacked), weights.trace)
