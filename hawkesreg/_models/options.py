@@ -1,0 +1,102 @@
+"""The arguments of a fit, checked before any work begins."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.labels import align
+from .._support.arrays import Bools
+from .._support.checks import check_choice, check_count, check_flag, check_number, show, suggest
+from .._theory.bernstein import DEFAULT_X
+from .._theory.weights import Weights
+from .estimator import Settings
+
+_SCHEMES = ("adaptive", "centered", "bernstein", "uniform")
+
+
+@dataclass(frozen=True)
+class Options:
+    """What `fit` and `fit_path` share. `weights` is the name of a scheme, or the user's own."""
+
+    weights: str | Weights
+    x: float
+    settings: Settings
+
+    @property
+    def scheme(self) -> str:
+        """The name of the weights."""
+        return self.weights if isinstance(self.weights, str) else "given"
+
+
+def check_options(
+    nodes: pd.Index,
+    *,
+    baseline_l1: Any,
+    weights: Any,
+    positive: Any,
+    mask: Any,
+    x: Any,
+    solver: Any,
+    tol: Any,
+    max_iter: Any,
+    with_trace: bool,
+) -> Options:
+    """Return the options, or raise an error that names the argument at fault."""
+    if not isinstance(weights, Weights):
+        if not isinstance(weights, str):
+            raise TypeError(
+                f"weights must be the name of a scheme or a hawkesreg.Weights, "
+                f"not a {type(weights).__name__}"
+            )
+        check_choice("weights", weights, _SCHEMES)
+    if check_choice("solver", solver, ["auto", "cd", "admm"]) == "cd" and with_trace:
+        raise ValueError(
+            "solver='cd' cannot handle the trace norm; pass trace=0, or use solver='admm'"
+        )
+    if tol is not None and check_number("tol", tol) >= 1:
+        raise ValueError(f"tol is relative, so it must be below 1, not {show(tol)}")
+    settings = Settings(
+        baseline_l1=check_number("baseline_l1", baseline_l1, zero=True),
+        adaptive=weights == "adaptive",
+        positive=check_flag("positive", positive),
+        mask=None if mask is None else _check_mask(mask, nodes),
+        solver=solver,
+        tol=None if tol is None else float(tol),
+        max_iter=None if max_iter is None else min(check_count("max_iter", max_iter), 2**31 - 2),
+    )
+    return Options(weights, DEFAULT_X if x is None else check_number("x", x), settings)
+
+
+def check_multiplier(name: str, value: Any) -> float | None:
+    """Return a multiplier, or None for "auto"."""
+    if not isinstance(value, str):
+        return check_number(name, value, zero=True)
+    if value != "auto":
+        raise ValueError(
+            f"{name} must be 'auto' or a number >= 0, not {value!r}{suggest(value, ['auto'])}"
+        )
+    return None
+
+
+def check_grid(name: str, values: Any) -> list[float]:
+    """Return one multiplier, or several, as a list."""
+    listed = list(values) if np.ndim(values) == 1 else [values]
+    if not listed:
+        raise ValueError(f"{name} is empty; give at least one multiplier")
+    return [check_number(name, value, zero=True) for value in listed]
+
+
+def _check_mask(mask: Any, nodes: pd.Index) -> Bools:
+    values = np.asarray(align(mask, nodes, "mask"))
+    shape = (len(nodes), len(nodes))
+    if values.shape != shape:
+        raise ValueError(f"mask must have shape {shape}, for (target, source), not {values.shape}")
+    if (
+        values.dtype.kind not in "biufO"
+        or pd.isna(values).any()
+        or not np.isin(values, [0, 1]).all()
+    ):
+        raise ValueError("mask must hold True and False only")
+    return values.astype(bool)

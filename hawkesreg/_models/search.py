@@ -1,0 +1,146 @@
+"""The search for the multipliers `l1` and `trace`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support.arrays import Floats, to_stacked
+from .._support.runner import Runner
+from .._theory.weights import Weights
+from .criteria import Criterion, Trial, first_least, is_clear_gain
+from .estimator import Estimator
+
+# Candidates are counted in standard deviations of the noise, whatever the weights.
+_L1_RATIO = 2**0.5
+_LEAST_L1 = 1 / 16
+_TRACE_LADDER = np.r_[0, 1 / 16, 1 / 8, 2 ** np.arange(-2, 6.1, 0.5)]
+# A scan ends after this many candidates in a row that do not improve on its best.
+_PATIENCE = 3
+_MOVES = ((0, 1), (1, 0), (1, 1), (-1, 0), (0, -1), (-1, -1))
+
+Point = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One row of the selection table."""
+
+    l1: float
+    trace: float
+    score: float
+    nonzero: float
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Ladders:
+    """The values to try: `l1` falling, `trace` rising.
+
+    `noise` indexes the rungs nearest to the level of the noise.
+    """
+
+    l1: Floats
+    trace: Floats
+    noise: Point
+
+
+def build_ladders(
+    estimator: Estimator, centered: Weights, l1: float | None, trace: float | None
+) -> Ladders:
+    """Return the candidates for each multiplier that is None, from an empty network downward."""
+    weights = to_stacked(estimator.weights.l1)
+    penalized = estimator.allowed & (weights > 0)
+    l1_values, l1_noise = np.array([l1 or 0.0]), 0
+    if l1 is None and penalized.any():
+        ratios = to_stacked(centered.l1)[penalized] / weights[penalized]
+        low, unit = np.quantile(ratios, [0.1, 0.5])
+        top = max(np.ceil(np.log(max(estimator.emptying_l1() / unit, 1)) / np.log(_L1_RATIO)), 1)
+        bottom = np.round(np.log(_LEAST_L1 * low / unit) / np.log(_L1_RATIO))
+        l1_values, l1_noise = unit * _L1_RATIO ** np.arange(top, bottom - 1, -1), int(top)
+    trace_values, trace_noise = np.array([trace or 0.0]), 0
+    if trace is None and estimator.weights.trace and centered.trace:
+        trace_values = _TRACE_LADDER * (centered.trace / estimator.weights.trace)
+        trace_noise = int(np.searchsorted(_TRACE_LADDER, 0.5))
+    return Ladders(l1_values, trace_values, (l1_noise, trace_noise))
+
+
+class Search:
+    """Walks the grid of two ladders, scoring only the part that can matter."""
+
+    def __init__(self, criterion: Criterion, ladders: Ladders, runner: Runner) -> None:
+        self._criterion, self._ladders, self._runner = criterion, ladders, runner
+        self._scored: dict[Point, Candidate] = {}
+        self._terms: dict[Point, Floats] = {}
+        self._best: tuple[Point, Trial] | None = None
+
+    def run(self) -> tuple[Candidate, list[Candidate]]:
+        """Return the best candidate, and all that were scored."""
+        n_l1, n_trace = len(self._ladders.l1), len(self._ladders.trace)
+        l1_noise, trace_noise = self._ladders.noise
+        if n_l1 == 1:
+            self._scan(((0, j) for j in range(n_trace)), at_least=trace_noise + 3)
+        else:
+            self._scan(((i, 0) for i in range(n_l1)), at_least=l1_noise - 1)
+        if n_l1 > 1 and n_trace > 1:
+            # A dense, weak block is invisible to L1 alone, whose best fit is then on a plateau.
+            self._try((l1_noise + 1, trace_noise), self._leader()[1])
+            self._climb()
+        return self._scored[self._winner()], [self._scored[at] for at in sorted(self._scored)]
+
+    def _winner(self) -> Point:
+        """Return the leader, unless it beats the best without the trace norm only by chance.
+
+        Fast kernels dominate the score, and the trace norm shrinks slow ones far more. So a
+        gain that is noise in the former could cost most of the latter.
+        """
+        leader = self._leader()[0]
+        plain = [point for point in sorted(self._scored) if point[1] == 0]
+        rival = plain[first_least([self._scored[point].score for point in plain])]
+        return leader if is_clear_gain(self._terms[rival] - self._terms[leader]) else rival
+
+    def _leader(self) -> tuple[Point, Trial]:
+        assert self._best is not None
+        return self._best
+
+    def _try(self, point: Point, near: Trial | None) -> Trial:
+        l1, trace = float(self._ladders.l1[point[0]]), float(self._ladders.trace[point[1]])
+        trial = self._criterion(l1, trace, near)
+        self._scored[point] = Candidate(
+            l1,
+            trace,
+            trial.score,
+            nonzero=float(np.mean([np.count_nonzero(each.coef) for each in trial.estimates])),
+            converged=all(each.converged for each in trial.estimates),
+        )
+        self._terms[point] = trial.terms
+        if self._best is None or first_least([self._best[1].score, trial.score]) == 1:
+            self._best = point, trial
+        self._runner.step()
+        return trial
+
+    def _scan(self, points: Iterable[Point], at_least: int) -> None:
+        """Score `points` in turn, until they stop improving after the first `at_least`."""
+        trial, misses = None, 0
+        for number, point in enumerate(points, start=1):
+            trial = self._try(point, trial)
+            misses = 0 if self._leader()[0] == point else misses + 1
+            if misses >= _PATIENCE and number >= at_least:
+                return
+
+    def _climb(self) -> None:
+        """Move to a better neighbour until there is none, trying the last good move first."""
+        moves = list(_MOVES)
+        while True:
+            (i, j), trial = self._leader()
+            for move in moves:
+                point = (i + move[0], j + move[1])
+                inside = 0 <= point[0] < len(self._ladders.l1)
+                inside &= 0 <= point[1] < len(self._ladders.trace)
+                if inside and point not in self._scored:
+                    self._try(point, trial)
+                    if self._leader()[0] == point:
+                        moves.insert(0, moves.pop(moves.index(move)))
+                        break
+            else:
+                return

@@ -1,0 +1,1 @@
+"""Fitted results and their summaries."""

@@ -1,0 +1,191 @@
+"""The notes under a summary: what a reader should know before trusting the numbers."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._support.checks import counted, show
+from .._support.linalg import central_node
+from .._support.runner import Runner
+from .._theory.oracle import CONSTANT, PRINTED_CONSTANT, Complexity
+from .wording import number, span
+
+if TYPE_CHECKING:
+    from .results import HawkesResults
+
+_HEAVY_TIES = 0.05
+_NEARLY_UNSTABLE = 0.95
+_FEW_EVENTS = 10
+_OVERSHOOT = 1.1
+
+
+def collect_notes(res: "HawkesResults") -> list[str]:
+    """Return the notes, the gravest first."""
+    return [
+        *_convergence(res),
+        *_stability(res),
+        *_emptiness(res),
+        *_overshoot(res),
+        *_ties(res),
+        *_scales(res),
+        *_search(res),
+        *_data(res),
+        "A weight is the number of target events that one source event triggers directly, "
+        "shrunk by the penalty. A non-zero weight is not a test that the edge exists. "
+        "res.params has every coefficient; summary(max_rows=...) lists more.",
+        oracle_note(res.oracle) + _vacuity(res),
+    ]
+
+
+def oracle_note(oracle: Complexity) -> str:
+    """Say what the oracle bound does and does not promise."""
+    note = (
+        f"The oracle inequality covers fit_theory() alone, with probability "
+        f"{oracle.probability:.4g}. Its proof gives the constant {CONSTANT}; the paper prints "
+        f"{PRINTED_CONSTANT}."
+    )
+    if math.isinf(oracle.kappa):
+        note += (
+            " kappa is infinite because the Gram matrix is singular: some source has no events, "
+            "or repeats others, so its coefficients are not identified."
+        )
+    return note
+
+
+def _vacuity(res: "HawkesResults") -> str:
+    """At the optimum, minus the objective is the mean square of the fitted intensity."""
+    if not -res.objective < res.oracle.bound < math.inf:
+        return ""
+    return " Here the bound exceeds the mean squared intensity itself, so it says little."
+
+
+def _convergence(res: "HawkesResults") -> Iterator[str]:
+    if not res.converged:
+        yield (
+            f"The solver did not converge in {counted(res.n_iter, 'iteration')}, so these numbers "
+            "are not the optimum. Raise max_iter, or loosen tol."
+        )
+    unfinished = int((~res.selection["converged"].astype(bool)).sum())
+    if unfinished:
+        yield (
+            f"{counted(unfinished, 'candidate')} of the search did not converge, so the choice of "
+            "the penalty is less sure; see res.selection."
+        )
+
+
+def _stability(res: "HawkesResults") -> Iterator[str]:
+    radius = number(res.spectral_radius)
+    causes = "A trend, a cycle or a few large bursts, taken for excitation, often cause this."
+    if res.spectral_radius >= 1:
+        node = central_node(res.tensor.sum(axis=2))
+        yield (
+            f"The fit is unstable: its spectral radius is {radius}, not below 1, so the fitted "
+            f"process would explode. The strongest feedback runs through node "
+            f"{show(res.nodes[node])} ({counted(res._design.events._counts[node], 'event')}). "
+            f"{causes}"
+        )
+    elif not res.is_stable():
+        yield (
+            "The fit may be unstable: its spectral radius is below 1 only because negative "
+            "weights offset positive ones."
+        )
+    elif res.spectral_radius >= _NEARLY_UNSTABLE:
+        yield f"The fit is close to critical, with a spectral radius of {radius}. {causes}"
+
+
+def _emptiness(res: "HawkesResults") -> Iterator[str]:
+    if res.tensor.any():
+        return
+    tuning = res._tuning
+    if tuning.is_theory:
+        why = (
+            "That is usual for fit_theory(): the constants that make its guarantee hold for any "
+            "process put the penalty far above the actual noise, unless the data are very long. "
+            "It is no evidence against edges; fit() tunes the penalty from the data."
+        )
+    elif "l1" in tuning.searched:
+        why = (
+            "No candidate with edges scored better than the baselines alone, at these time scales."
+        )
+    else:
+        why = "No excitation at these time scales outweighs the penalty; l1='auto' tunes it."
+    yield f"The network is empty. {why}"
+
+
+def _overshoot(res: "HawkesResults") -> Iterator[str]:
+    counts = res._design.events._counts
+    integral = res._design.statistics.total(Runner()).integral
+    excited = res._outcome.coef @ integral
+    over = (excited > _OVERSHOOT * counts) & (counts >= _FEW_EVENTS)
+    if res._design.intercept and over.any():
+        yield (
+            f"For {counted(int(over.sum()), 'node')} the baseline is held at zero, and the edges "
+            f"alone predict {excited[over].sum() / counts[over].sum() - 1:.0%} more events than "
+            "occurred. Least squares favours the densest bursts, so those weights are likely "
+            "too large."
+        )
+
+
+def _ties(res: "HawkesResults") -> Iterator[str]:
+    share = res._design.events._timeline.tied_share()
+    if share >= _HEAVY_TIES:
+        yield (
+            f"Heavy ties: {share:.1%} of the events fall at the same time as an earlier row of "
+            "their realization. Tied events do not excite each other, so effects faster than "
+            "the clock are missed, and the baselines or common sources take them up."
+        )
+
+
+def _scales(res: "HawkesResults") -> Iterator[str]:
+    design = res._design
+    timeline, clock, scales = design.events._timeline, design.events._clock, res.kernel.scale
+    if design.scales == "guessed":
+        yield "No time scale clearly lowered the held-out loss, so the one shown is a guess."
+    if design.scales != "given":
+        return
+    gap = timeline.gaps.min(initial=np.inf, where=timeline.gaps > 0)
+    if scales.min() < gap / 2 < np.inf:
+        yield (
+            f"A kernel of mean delay {span(scales.min(), clock)} is faster than the shortest gap "
+            f"between events, {span(gap, clock)}, so it sees little. Check the time unit."
+        )
+    longest = timeline.windows.duration.max()
+    if scales.max() > longest:
+        yield (
+            f"A kernel of mean delay {span(scales.max(), clock)} outlasts the window, "
+            f"{span(longest, clock)}, so its weights are extrapolated. Check the time unit."
+        )
+
+
+def _search(res: "HawkesResults") -> Iterator[str]:
+    if res._tuning.trace_skipped:
+        yield (
+            f"A search over the trace norm would be too costly with {len(res.nodes):,} nodes, so "
+            "trace='auto' took the cheaper route of L1 alone. A number, such as trace=0.25, "
+            "turns the trace norm on."
+        )
+
+
+def _data(res: "HawkesResults") -> Iterator[str]:
+    events = res._design.events
+    counts, sizes = events._counts, events._timeline.windows.sizes
+    facts = []
+    if events._tally.n_missing:
+        facts.append(f"Dropped for a missing value: {counted(events._tally.n_missing, 'row')}.")
+    if (sizes == 0).any():
+        silent = counted(int((sizes == 0).sum()), "group")
+        facts.append(f"Without events, but counted as observed time: {silent}.")
+    if (counts == 0).any():
+        facts.append(f"Without events: {counted(int((counts == 0).sum()), 'node')}.")
+    rare = int(((counts > 0) & (counts < _FEW_EVENTS)).sum())
+    if rare:
+        facts.append(
+            f"With fewer than {_FEW_EVENTS} events, too few to trust their edges: "
+            f"{counted(rare, 'node')}."
+        )
+    if len(counts) > _FEW_EVENTS and counts.max() == 1:
+        facts.append("No node has two events: is the node column an id?")
+    if facts:
+        yield " ".join(facts)

@@ -1,0 +1,56 @@
+"""Fits along a grid of multipliers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._support.arrays import Floats
+from .._support.checks import counted
+from .results import HawkesResults
+
+
+class HawkesPath(Sequence[HawkesResults]):
+    """A sequence of results, one for each pair of multipliers. ``fit_path`` makes these."""
+
+    def __init__(self, results: Sequence[HawkesResults]) -> None:
+        self._results = list(results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __getitem__(self, index: Any) -> Any:
+        found = self._results[index]
+        return HawkesPath(found) if isinstance(index, slice) else found
+
+    @property
+    def l1(self) -> Floats:
+        """The multiplier of the L1 norm at each point."""
+        return np.array([result.strength["l1"] for result in self])
+
+    @property
+    def trace(self) -> Floats:
+        """The multiplier of the trace norm at each point."""
+        return np.array([result.strength["trace"] for result in self])
+
+    @property
+    def baseline(self) -> Floats:
+        """The baselines, of shape (point, node)."""
+        return np.array([result.baseline for result in self])
+
+    @property
+    def tensor(self) -> Floats:
+        """The coefficients, of shape (point, target, source, kernel)."""
+        return np.array([result.tensor for result in self])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row a point: its multipliers, sparsity, rank, objective and convergence."""
+        table = {"l1": self.l1, "trace": self.trace}
+        table["nonzero"] = np.array([np.count_nonzero(result.tensor) for result in self])
+        for name in ("rank", "spectral_radius", "objective", "converged"):
+            table[name] = np.array([getattr(result, name) for result in self])
+        return pd.DataFrame(table)
+
+    def __repr__(self) -> str:
+        return f"<HawkesPath: {counted(len(self), 'fit')}; see .to_frame()>"

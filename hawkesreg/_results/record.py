@@ -1,0 +1,72 @@
+"""What a fit hands to its results."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from .._data.events import Events
+from .._design.kernels import Exp
+from .._moments.statistics import Statistics
+from .._support.arrays import Floats
+from .._theory.weights import Weights
+
+
+@dataclass(frozen=True)
+class Design:
+    """The model that was fitted.
+
+    `scales` says where the kernel's time scales came from: the user, the held-out loss, or a
+    guess because no scale improved that loss.
+    """
+
+    events: Events
+    kernel: Exp
+    scales: Literal["given", "chosen", "guessed"]
+    intercept: bool
+    formula: str | None
+    statistics: Statistics
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The multipliers, and how they were found.
+
+    Attributes
+    ----------
+    scheme
+        The name of the weights, or "given".
+    searched
+        The multipliers that `criterion` chose.
+    trace_skipped
+        Whether ``trace="auto"`` was set to 0 because the search would cost too much.
+    """
+
+    baseline_l1: float
+    l1: float
+    trace: float
+    scheme: str
+    x: float
+    criterion: str | None = None
+    searched: tuple[str, ...] = ()
+    candidates: pd.DataFrame | None = None
+    trace_skipped: bool = False
+
+    @property
+    def is_theory(self) -> bool:
+        """Whether this is the tuning of the oracle inequality."""
+        return self.scheme == "bernstein" and self.baseline_l1 == self.l1 == self.trace == 1
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The estimate; `coef` is hstack(A), and `rank` is None unless the solver knows it."""
+
+    baseline: Floats
+    coef: Floats
+    weights: Weights
+    objective: float
+    rank: int | None
+    solver: str
+    converged: bool
+    n_iter: int

@@ -1,0 +1,189 @@
+"""The tables of ``summary()``."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._support.checks import counted
+from .._theory.oracle import CONSTANT, Complexity
+from .notes import collect_notes, oracle_note
+from .render import Report, Table
+from .wording import number, per_unit, percent, span
+
+if TYPE_CHECKING:
+    from .results import HawkesResults
+
+_CRITERIA = {"cv": "cross-validation", "ebic": "EBIC"}
+_MOST_KERNEL_ROWS = 8
+
+
+def summarize(res: "HawkesResults", max_rows: int) -> Report:
+    """Return the whole summary."""
+    tables = [
+        _header(res),
+        _kernels(res, max(max_rows, _MOST_KERNEL_ROWS)),
+        _baselines(res, max_rows),
+        _edges(res, max_rows),
+        _penalty(res),
+        _bounds(res),
+        _oracle(res.oracle),
+    ]
+    return Report(tables, collect_notes(res))
+
+
+def summarize_oracle(oracle: Complexity) -> Report:
+    """Return the summary of the oracle complexity alone."""
+    return Report([_oracle(oracle)], [oracle_note(oracle)])
+
+
+def _shown(count: int, total: int, which: str, rest: str) -> str:
+    return "" if count >= total else f": the {count} {which} of {total:,}; all are in {rest}"
+
+
+def _header(res: "HawkesResults") -> Table:
+    design, outcome = res._design, res._outcome
+    events, tally = design.events, design.events._tally
+    n_nodes = len(res.nodes)
+    n_history = len(events._timeline.gaps) - res.nobs
+    left = [
+        ("Nodes:", f"{n_nodes:,}"),
+        ("Events:", f"{res.nobs:,}"),
+        ("Groups:", "1" if events.groups is None else f"{len(events.groups):,}"),
+        ("Start:" if tally.same_windows else "Earliest start:", tally.start),
+        ("End:" if tally.same_windows else "Latest end:", tally.end),
+        ("Observed time:", span(events.duration, events._clock)),
+        ("Events before, after:", f"{n_history:,}, {tally.n_late:,}"),
+    ]
+    right = [
+        ("Edges:", f"{res.tensor.any(axis=2).sum():,} of {n_nodes**2:,}"),
+        ("Rank:", f"{res.rank:,}"),
+        ("Spectral radius:", number(res.spectral_radius)),
+        ("Stable:", "yes" if res.is_stable() else "no" if res.spectral_radius >= 1 else "unsure"),
+        ("Objective:", number(res.objective, 6)),
+        ("Solver:", f"{outcome.solver}, {counted(res.n_iter, 'step')}"),
+        ("Converged:", "yes" if res.converged else "NO"),
+    ]
+    title = "Hawkes least squares" + (f": {design.formula}" if design.formula else "")
+    rows = [(*a, *b) for a, b in zip(left, right, strict=True)]
+    return Table(textwrap.shorten(title, 88, placeholder=" ..."), [], rows, "lrlr")
+
+
+def _kernels(res: "HawkesResults", max_rows: int) -> Table:
+    clock, kernel = res._design.events._clock, res.kernel
+    triggered = np.abs(res.tensor).sum(axis=0).T @ res._design.events._counts
+    shares = triggered / triggered.sum() if triggered.any() else triggered * np.nan
+    nonzero = np.count_nonzero(res.tensor, axis=(0, 1))
+    rows = [
+        (
+            span(kernel.scale[k], clock),
+            number(kernel.decay[k]),
+            f"{nonzero[k]:,}",
+            percent(shares[k]),
+        )
+        for k in range(len(shares))[:max_rows]
+    ]
+    origin = "as given" if res._design.scales == "given" else "chosen from the data"
+    title = f"Time scales, {origin}" + _shown(len(rows), len(shares), "first", "res.kernel")
+    headers = ["mean delay", f"decay {per_unit(clock)}", "coefficients", "share of effect"]
+    return Table(title, headers, rows, "lrrr")
+
+
+def _baselines(res: "HawkesResults", max_rows: int) -> Table:
+    events, baseline = res._design.events, res._outcome.baseline
+    counts = events._counts
+    rates = counts / events.duration
+    listed = np.arange(len(counts))
+    if len(listed) > max_rows:
+        listed = np.argsort(-counts, kind="stable")[:max_rows]
+    rows = [
+        (
+            str(res.nodes[j]),
+            f"{counts[j]:,}",
+            number(rates[j]),
+            number(baseline[j]),
+            percent(baseline[j] / rates[j] if counts[j] else np.nan),
+        )
+        for j in listed
+    ]
+    title = f"Baselines, {per_unit(events._clock)}"
+    title += _shown(len(rows), len(counts), "busiest", "res.baseline")
+    return Table(title, ["node", "events", "rate", "baseline", "baseline / rate"], rows, "lrrrr")
+
+
+def _edges(res: "HawkesResults", max_rows: int) -> Table:
+    events = res._design.events
+    targets, sources = np.nonzero(res.tensor.any(axis=2))
+    coefs = res.tensor[targets, sources]
+    weights = coefs.sum(axis=1)
+    delays = np.abs(coefs) @ res.kernel.scale / np.abs(coefs).sum(axis=1)
+    triggered = weights * events._counts[sources]
+    rows = [
+        (
+            str(res.nodes[sources[i]]),
+            str(res.nodes[targets[i]]),
+            number(weights[i]),
+            span(delays[i], events._clock),
+            number(triggered[i], 3),
+        )
+        for i in np.argsort(-np.abs(weights), kind="stable")[:max_rows]
+    ]
+    title = "Edges" + _shown(len(rows), len(weights), "strongest", "res.adjacency")
+    headers = ["source", "target", "weight", "mean delay", "events triggered"]
+    return Table(title, headers, rows or [("(none)", "", "", "", "")], "llrrr")
+
+
+def _spread(values: Any) -> list[str]:
+    return [number(value, 3) for value in np.quantile(values, [0, 0.5, 1])]
+
+
+def _penalty(res: "HawkesResults") -> Table:
+    tuning, weights = res._tuning, res.weights
+
+    def origin(name: str) -> str:
+        if name in tuning.searched:
+            return _CRITERIA[tuning.criterion or ""]
+        if name == "trace" and tuning.trace_skipped:
+            return "not searched"
+        return "theory" if tuning.is_theory else "fixed"
+
+    rows = [
+        (name, number(getattr(tuning, name)), origin(name), *_spread(values))
+        for name, values in (
+            ("baseline_l1", weights.baseline),
+            ("l1", weights.l1),
+            ("trace", weights.trace),
+        )
+    ]
+    headers = ["term", "multiplier", "set by", "least weight", "median", "greatest"]
+    return Table(f"Penalty, with {tuning.scheme} weights", headers, rows, "lrrrrr")
+
+
+def _bounds(res: "HawkesResults") -> Table:
+    bounds = res.bounds
+    rows = [
+        ("baseline, |M_j| / T", *_spread(bounds.baseline)),
+        ("entry, |Z_jsk| / T", *_spread(bounds.entry)),
+        ("operator, ||Z|| / T", *_spread(bounds.operator)),
+    ]
+    title = (
+        f"Concentration bounds on the noise, with probability {bounds.probability:.4g} "
+        f"(x = {bounds.x:.3g})"
+    )
+    return Table(title, ["noise", "least", "median", "greatest"], rows, "lrrr")
+
+
+def _oracle(oracle: Complexity) -> Table:
+    rows = [
+        ("baseline: sum of w^2", f"{oracle.baseline_sparsity:,} non-zero", oracle.baseline_term),
+        ("sparsity: sum of W^2", f"{oracle.sparsity:,} non-zero", oracle.l1_term),
+        ("rank: tau^2 x rank", f"rank {oracle.rank:,}", oracle.trace_term),
+        ("kappa, at most", "", oracle.kappa),
+        (f"bound: {CONSTANT} kappa^2 x the three terms", "", oracle.bound),
+    ]
+    return Table(
+        "Oracle complexity, plug-in values at the fitted support",
+        ["term", "size", "value"],
+        [(term, size, number(value)) for term, size, value in rows],
+        "lrr",
+    )

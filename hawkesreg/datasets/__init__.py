@@ -1,0 +1,5 @@
+"""Real data that ships with the package."""
+
+from ._ridgecrest import ridgecrest
+
+__all__ = ["ridgecrest"]
