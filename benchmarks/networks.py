@@ -1,0 +1,40 @@
+"""The simulated networks of the benchmarks: the paper's setting, and a scattered sparse one.
+
+The paper describes its three tensors but does not list them, so these follow its description:
+30 nodes, decays 0.5, 2 and 5, baselines constant on blocks, and an operator norm of 0.8.
+"""
+
+import numpy as np
+
+import hawkesreg as hr
+
+N_NODES = 30
+DECAYS = [0.5, 2.0, 5.0]
+SHAPES = ("block", "overlapping", "noisy", "scattered")
+
+# (kernel, first node, stop, strength) of each community.
+DISJOINT = [(0, 0, 10, 1.0), (1, 10, 18, 1.2), (2, 18, 30, 0.8)]
+OVERLAPPING = [(0, 0, 12, 1.0), (0, 22, 30, 0.7), (1, 8, 20, 0.9), (2, 16, 26, 1.1), (2, 2, 7, 0.8)]
+
+
+def make_process(shape):
+    """Return the process of one of SHAPES; it is the same at every call."""
+    rng = np.random.default_rng(SHAPES.index(shape))
+    size = (N_NODES, N_NODES, len(DECAYS))
+    tensor = np.zeros(size)
+    if shape == "scattered":
+        tensor = (rng.random(size) < 0.04) * rng.uniform(0.5, 1.5, size)
+    else:
+        for kernel, first, stop, strength in DISJOINT if shape == "block" else OVERLAPPING:
+            tensor[first:stop, first:stop, kernel] += strength
+    if shape == "noisy":
+        tensor *= rng.uniform(0.5, 1.5, size)
+        tensor += (rng.random(size) < 0.03) * rng.uniform(0, 1, size)
+    tensor *= 0.8 / np.linalg.norm(tensor.sum(axis=2), 2)
+    baseline = np.repeat([0.1, 0.3, 0.2], N_NODES // 3)
+    return hr.HawkesProcess(baseline, tensor, hr.Exp(decay=DECAYS))
+
+
+def estimation_error(estimate, truth):
+    """Return the paper's metric: the squared error, relative to the squared norm of the truth."""
+    return float(np.sum((estimate - truth) ** 2) / np.sum(truth**2))
