@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
@@ -14,7 +15,7 @@ extensions = [
     Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[SUPPORT.as_posix()],
+        include_dirs=[SUPPORT.as_posix(), np.get_include()],
         depends=[(SUPPORT / "loops.h").as_posix()],
         extra_compile_args=FLAGS,
     )

@@ -3,10 +3,11 @@
 Everything public is named here; modules that begin with an underscore may change.
 """
 
-from . import datasets
+from . import concentration, datasets, metrics
 from ._data.events import Events
-from ._design.kernels import Exp
+from ._design.kernels import Erlang, Exp, Kernel, PowerLaw, Step
 from ._models.least_squares import HawkesLS
+from ._models.maximum_likelihood import HawkesMLE
 from ._process.process import HawkesProcess
 from ._results.path import HawkesPath
 from ._results.results import HawkesResults
@@ -18,12 +19,19 @@ __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "DataWarning",
+    "Erlang",
     "Events",
     "Exp",
     "HawkesLS",
+    "HawkesMLE",
     "HawkesPath",
     "HawkesProcess",
     "HawkesResults",
+    "Kernel",
+    "PowerLaw",
+    "Step",
     "Weights",
+    "concentration",
     "datasets",
+    "metrics",
 ]

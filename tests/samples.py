@@ -33,9 +33,9 @@ def with_refractory_node(seed=0, end=3000):
 
 
 @st.composite
-def messy_windows(draw):
+def messy_windows(draw, most_nodes=4, least_events=0):
     """Up to three realizations with ties, history, late events, and a node that never fires."""
-    n_nodes = draw(st.integers(1, 4))
+    n_nodes = draw(st.integers(1, most_nodes))
     # A coarse grid makes ties, and events exactly on the ends of the window.
     times = st.integers(0, 24).map(lambda tick: tick / 4) | st.floats(0, 6).map(
         lambda t: round(t, 5)
@@ -44,7 +44,8 @@ def messy_windows(draw):
     windows = []
     for _ in range(draw(st.integers(1, 3))):
         start, end = draw(st.sampled_from([0, 0.6, 1.5])), draw(st.sampled_from([3, 4.7, 6, 7]))
-        events = draw(st.lists(event, max_size=20)) + [(2.0, 0)] * (not windows)
+        events = draw(st.lists(event, min_size=least_events * (not windows), max_size=20))
+        events += [(2.0, 0)] * (not windows)
         windows.append(Window([t for t, _ in events], [j for _, j in events], start, end))
     return windows, n_nodes + draw(st.integers(0, 1))
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import hawkesreg as hr
-from hawkesreg._moments.exponential import compute_moments, find_extremes
 from hawkesreg._moments.moments import combine
+from hawkesreg._moments.statistics import Statistics
 from hawkesreg._support.runner import Runner
 
 from . import paper
@@ -25,8 +25,8 @@ def close(actual, expected):
 
 def check_moments(windows, n_nodes, decays, n_parts):
     literal, timeline = Paper(windows, n_nodes, decays), as_events(windows, n_nodes)._timeline
-    decays = np.array(decays)
-    moments = combine(compute_moments(timeline, timeline.split(n_parts), decays, Runner()))
+    statistics = Statistics(timeline, hr.Exp(decays))
+    moments = combine(statistics.moments(timeline.split(n_parts), Runner()))
     gram, linear = literal.normal_equations()
     peaks = list(literal.peaks())
     close(moments.duration, literal.T)
@@ -35,7 +35,7 @@ def check_moments(windows, n_nodes, decays, n_parts):
     close(moments.outer_integral / literal.T, gram[1:, 1:])
     close(moments.event_sum / literal.T, linear[:, 1:])
     close(moments.event_square, hstack(literal.entry_variance()))
-    extremes = find_extremes(timeline, decays, moments, lambda: None)
+    extremes = statistics.extremes(Runner())
     close(extremes.peak, np.max(peaks, axis=0).T.ravel())
     close(extremes.peak_norm, max(map(np.linalg.norm, peaks)))
     close(extremes.matrix_variance, literal.matrix_variance())
@@ -73,7 +73,7 @@ def test_loss_equals_quadrature(sample, decays, seed):
 def test_kernels_far_slower_than_the_window_keep_their_digits(decays, n_parts):
     windows = [Window([-1, 0.5, 1, 1, 1, 2.5, 4], [0, 1, 0, 1, 1, 0, 1], 0, 4)]
     timeline = as_events(windows, 2)._timeline
-    parts = compute_moments(timeline, timeline.split(n_parts), np.array(decays), Runner())
+    parts = Statistics(timeline, hr.Exp(decays)).moments(timeline.split(n_parts), Runner())
     gram, _ = Paper(windows, 2, decays).normal_equations()
     assert_allclose(combine(parts).outer_integral / 4, gram[1:, 1:], rtol=1e-9)
     assert_allclose(combine(parts).mean, gram[0, 1:], rtol=1e-9)
@@ -87,7 +87,7 @@ def test_a_long_run_with_rescaled_states_and_lanczos():
 
 def test_faded_states_leave_no_subnormal_numbers():
     timeline = hr.Events.from_arrays([[0.0], np.arange(1.0, 900)])._timeline
-    (moments,) = compute_moments(timeline, [timeline.windows], np.array([1.0, 360.0]), Runner())
+    moments = Statistics(timeline, hr.Exp([1, 360])).total(Runner())
     for values in (moments.event_sum, moments.event_square, moments.outer_integral):
         assert np.abs(values[values != 0]).min() > np.finfo(float).tiny
     close(moments.event_sum[1, 0], 1 / np.expm1(1))

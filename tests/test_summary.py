@@ -29,7 +29,7 @@ def test_the_summary_reports_the_fit(fitted):
     assert isinstance(summary, Summary)
     rows = [row for row in csv.reader(io.StringIO(summary.as_csv())) if row]
     titles = " ".join(row[0] for row in rows if len(row) == 1)
-    assert re.search("Time scales.*Baselines.*Edges.*Penalty.*Concentration.*Oracle", titles)
+    assert re.search("Kernels.*Baselines.*Edges.*Penalty.*Concentration.*Oracle", titles)
     source, target, weight, delay, _ = rows[
         rows.index(next(r for r in rows if r[0] == "source")) + 1
     ]

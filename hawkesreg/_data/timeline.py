@@ -45,6 +45,11 @@ class Pieces:
         """Events in each piece."""
         return self.stop - self.first
 
+    def events(self) -> Ints:
+        """Return the index of every event in the pieces, piece by piece."""
+        sizes = self.sizes
+        return np.arange(sizes.sum()) + np.repeat(self.first - (np.cumsum(sizes) - sizes), sizes)
+
     def take(self, index: Ints) -> "Pieces":
         """Return the pieces at `index`."""
         return Pieces(*(getattr(self, field.name)[index] for field in fields(self)))
@@ -78,6 +83,14 @@ class Timeline:
         """Return which events lie in a window, as opposed to its history."""
         runs = np.column_stack([self.windows.first - self.windows.origin, self.windows.sizes])
         return np.repeat(np.tile([False, True], len(self.windows)), runs.ravel())
+
+    def longest_lag(self) -> float:
+        """Return the longest time from the first event of a history to the end of its window."""
+        windows, times = self.windows, np.cumsum(self.gaps)
+        past = windows.first > windows.origin
+        lags = windows.duration + windows.before
+        lags[past] += times[windows.first[past] - 1] - times[windows.origin[past]]
+        return float(lags.max())
 
     def tied_share(self) -> float:
         """Return the share of fitted events at the very time of the event before them."""

@@ -1,6 +1,7 @@
 """Read a formula such as ``node ~ Exp(node, decay=[1, 10])``."""
 
 import ast
+import inspect
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,10 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._support.checks import show, suggest
-from .kernels import Exp
+from .kernels import KERNELS, Dictionary, add_up
 
-_KERNELS = {"Exp": Exp}
-_KEYWORDS = ("decay", "scale")
 _EXAMPLE = "'node ~ Exp(node)'"
 
 
@@ -21,7 +20,7 @@ class Specification:
     """What a formula asks for. `node` is None for a single process."""
 
     node: str | None
-    kernel: Exp
+    kernel: Dictionary
     intercept: bool
 
 
@@ -81,9 +80,7 @@ def parse_formula(text: Any, scope: Mapping[str, Any]) -> Specification:
     kernels = [_kernel(formula, term, node, scope) for term in terms]
     if not kernels:
         raise formula.error(f"it has no kernel term; write it like {_EXAMPLE}")
-    if len(kernels) > 1:
-        raise formula.error("it has several Exp terms; list the decays in one, as in decay=[1, 10]")
-    return Specification(node, kernels[0], intercept=len(terms) < len(right))
+    return Specification(node, add_up(kernels), intercept=len(terms) < len(right))
 
 
 def _only_factor(term: Any, method: str) -> str | None:
@@ -92,19 +89,21 @@ def _only_factor(term: Any, method: str) -> str | None:
     return factors[0].expr if len(factors) == 1 and factors[0].eval_method.name == method else None
 
 
-def _kernel(formula: _Formula, term: Any, node: str | None, scope: Mapping[str, Any]) -> Exp:
+def _kernel(formula: _Formula, term: Any, node: str | None, scope: Mapping[str, Any]) -> Dictionary:
     code = _only_factor(term, "PYTHON")
     call = ast.parse(code, mode="eval").body if code else None
     if not isinstance(call, ast.Call):
         raise formula.error(f"the term {term} is not a kernel such as Exp({node or ''})")
     name = ast.unparse(call.func)
-    if name not in _KERNELS:
-        hint = suggest(name, _KERNELS) or f"; the kernels are: {', '.join(_KERNELS)}"
+    if name not in KERNELS:
+        hint = suggest(name, KERNELS) or f"; the kernels are: {', '.join(KERNELS)}"
         raise formula.error(f"the term {term} names an unknown kernel {name!r}{hint}")
 
+    parameters = inspect.signature(KERNELS[name]).parameters
+    keywords = " and ".join(f"{keyword}=" for keyword in parameters)
     sources = [formula.column(ast.unparse(argument)) for argument in call.args]
     if len(sources) > 1:
-        raise formula.error(f"in {term}, values need a keyword: decay=... or scale=...")
+        raise formula.error(f"in {term}, values need a keyword; it takes {keywords}")
     if sources and node is None:
         raise formula.error(f"{term} names a column, so the left side must name it too")
     if node is not None and sources != [node]:
@@ -112,8 +111,8 @@ def _kernel(formula: _Formula, term: Any, node: str | None, scope: Mapping[str, 
 
     values = {}
     for keyword in call.keywords:
-        if keyword.arg is None or keyword.arg not in _KEYWORDS:
-            hint = suggest(keyword.arg, _KEYWORDS) or "; it takes decay= or scale="
+        if keyword.arg is None or keyword.arg not in parameters:
+            hint = suggest(keyword.arg, parameters) or f"; it takes {keywords}"
             raise formula.error(f"{term} has an unknown argument {keyword.arg!r}{hint}")
         if keyword.arg in values:
             raise formula.error(f"{term} gives {keyword.arg} twice")
@@ -121,7 +120,10 @@ def _kernel(formula: _Formula, term: Any, node: str | None, scope: Mapping[str, 
             values[keyword.arg] = eval(ast.unparse(keyword.value), {"np": np, **scope})
         except Exception as error:
             raise formula.error(f"cannot evaluate {keyword.arg} in {term}: {error}") from error
+    for keyword_name, parameter in parameters.items():
+        if parameter.default is parameter.empty and keyword_name not in values:
+            raise formula.error(f"{term} needs {keyword_name}=")
     try:
-        return _KERNELS[name](**values)
+        return KERNELS[name](**values)
     except (TypeError, ValueError) as error:
-        raise formula.error(str(error)) from None
+        raise formula.error(f"in {term}, {error}") from error.__cause__

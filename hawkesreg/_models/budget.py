@@ -1,32 +1,52 @@
 """What a fit will cost, judged before it starts."""
 
+from .._data.events import Events
+from .._design.kernels import Dictionary, add_up
 from .._support.checks import counted
 from .._support.memory import require_memory
+from .scales import most_scales
 
 # Operations in one ADMM step, above which a search over the trace norm takes minutes.
 _MOST_SEARCHED_STEP = 5e7
 
 
-def trace_search_is_affordable(n_nodes: int, n_kernels: int) -> bool:
-    """Whether ``trace="auto"`` should search: up to 156 nodes with three kernels."""
-    return n_nodes**3 * (n_kernels**2 + 4) <= _MOST_SEARCHED_STEP
+def trace_search_is_affordable(n_nodes: int, n_kernels: int, own_grams: bool) -> bool:
+    """Whether ``trace="auto"`` should search.
+
+    With three kernels, that is up to 156 nodes; or 48 if each target has its own Gram matrix,
+    which is read from memory at every step.
+    """
+    return n_nodes**3 * (n_kernels**2 * (50 if own_grams else 1) + 4) <= _MOST_SEARCHED_STEP
 
 
 def require_fit_memory(
-    n_nodes: int,
-    n_kernels: int,
-    n_events: int,
+    events: Events,
+    kernel: Dictionary,
     *,
+    likelihood: bool,
     folds: bool = False,
     trace: bool = False,
     n_results: int = 1,
 ) -> None:
     """Refuse a fit that is too large, by counting its p x p and d x p arrays."""
-    squares, rows = (14, 60) if folds else (4, 10)
+    n_nodes, n_events = len(events.nodes), events.nobs
+    given = [term for term in kernel.terms if not term._is_automatic]
+    n_kernels = sum(term._size for term in given) + kernel._is_automatic * most_scales(n_nodes)
+    per_pair = any(term.mean_delay.ndim > 1 for term in given)
+    squares, rows = (14.0, 60.0) if folds else (4.0, 10.0)
+    if per_pair:
+        squares *= n_nodes
     if trace:
-        squares, rows = (squares + 12, rows + 60) if folds else (squares + 4, rows + 20)
+        squares += (12 if folds else 4) * (n_nodes if per_pair or likelihood else 1)
+        rows += 60 if folds else 20
     n_features = float(n_nodes) * n_kernels
     size = 8 * n_features * (squares * n_features + (rows + 2 * n_results) * n_nodes)
+    if any(term._shared_decays is None for term in given):
+        # The general pass sums every state, and every correlation with a table, by pair of nodes.
+        expansion = add_up(given)._expand(events._timeline.longest_lag())
+        n_shapes = len(expansion.shapes)
+        width = len(expansion.states) + n_shapes * (len(expansion.tables) + 3 * n_shapes)
+        size += 8.0 * (2 if folds else 1) * width * n_nodes**2
     if n_events < 3 * n_nodes:
         advice = (
             f"There are only {counted(n_events, 'event')}, so most nodes have one or two: "

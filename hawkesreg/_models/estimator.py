@@ -1,21 +1,34 @@
-"""The estimate on one set of moments, at given multipliers."""
+"""The estimate on one sample, at given multipliers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._solvers.admm import solve_admm
 from .._solvers.descent import solve_descent
-from .._solvers.problem import Problem, Quadratic, Solution
+from .._solvers.first_order import solve_fista, solve_gfb, solve_ista
+from .._solvers.newton import solve_newton
+from .._solvers.problem import Control, Penalty, Solution
 from .._support.arrays import Bools, Floats, to_stacked
 from .._theory.weights import Weights, adapt_weights
+from .families import Sample, allowed_by
 
-_SOLVERS = {"cd": solve_descent, "admm": solve_admm}
-# For a fit that is returned, and for one that is only scored.
-_FINAL_TOL = {"cd": 1e-8, "admm": 1e-6}
-_SEARCH_TOL = {"cd": 1e-4, "admm": 1e-4}
-_FINAL_MAX_ITER = 20_000
+_SOLVERS: dict[str, Callable[[Any, Penalty, Solution | None, Control], Solution]] = {
+    "cd": solve_descent,
+    "admm": solve_admm,
+    "newton": solve_newton,
+    "ista": solve_ista,
+    "fista": solve_fista,
+    "gfb": solve_gfb,
+}
+FIRST_ORDER = ("ista", "fista", "gfb")
+_TOL = {"cd": 1e-8, "admm": 1e-6, "newton": 1e-11, "ista": 1e-6, "fista": 1e-6, "gfb": 1e-5}
+_MAX_ITER = 25_000
+_NEWTON_MAX_ITER = 200
+# For a fit that is only scored.
+_SEARCH_TOL = {"cd": 1e-4, "admm": 1e-4, "newton": 1e-4}
 _SEARCH_MAX_ITER = 2_000
 
 
@@ -23,14 +36,16 @@ _SEARCH_MAX_ITER = 2_000
 class Settings:
     """The choices of a fit other than its weights and the multipliers `l1` and `trace`.
 
-    `mask` is d x d, or None.
+    `mask` is d x d, or None. The last four apply to a fit that is returned, not to a search.
     """
 
+    likelihood: bool = False
     baseline_l1: float = 0.0
     adaptive: bool = False
     positive: bool = True
     mask: Bools | None = None
     solver: str = "auto"
+    line_search: bool = False
     tol: float | None = None
     max_iter: int | None = None
 
@@ -40,8 +55,12 @@ class Estimate:
     """The solutions at one pair of multipliers: the pilot if there is one, then the estimate."""
 
     stages: tuple[Solution, ...]
-    baseline: Floats
     solver: str
+
+    @property
+    def baseline(self) -> Floats:
+        """The baseline."""
+        return self.stages[-1].baseline
 
     @property
     def coef(self) -> Floats:
@@ -55,18 +74,18 @@ class Estimate:
 
 
 class Estimator:
-    """Fits one loss with one set of weights, at any multipliers."""
+    """Fits one sample with one set of weights, at any multipliers."""
 
-    def __init__(self, loss: Quadratic, weights: Weights, settings: Settings) -> None:
-        self.loss, self.weights, self.settings = loss, weights, settings
-        self.allowed = np.ones(loss.linear.shape, dtype=bool) & loss.live
-        if settings.mask is not None:
-            self.allowed &= np.tile(settings.mask, len(loss.gram) // len(settings.mask))
+    def __init__(
+        self, sample: Sample, weights: Weights, settings: Settings, intercept: bool
+    ) -> None:
+        self.loss, self.weights, self.settings = sample.loss, weights, settings
+        self._variances, self._start, self._intercept = sample.variances, sample.start, intercept
+        self.allowed = allowed_by(self.loss, settings.mask)
 
-    def problem(self, weights: Weights, l1: float, trace: float) -> Problem:
-        """Return the convex problem for these weights and multipliers."""
-        return Problem(
-            self.loss,
+    def penalty(self, weights: Weights, l1: float, trace: float) -> Penalty:
+        """Return the penalty for these weights and multipliers."""
+        return Penalty(
             baseline_cost=self.settings.baseline_l1 * weights.baseline,
             l1_cost=l1 * to_stacked(weights.l1),
             trace_cost=trace * weights.trace,
@@ -74,11 +93,29 @@ class Estimator:
             positive=self.settings.positive,
         )
 
+    def idle_baseline(self) -> Floats:
+        """Return the baseline of a network without edges."""
+        return self.loss.idle_baseline(self.settings.baseline_l1 * self.weights.baseline)
+
     def stage_weights(self, earlier: tuple[Solution, ...]) -> Weights:
         """Return the weights of the stage that follows the `earlier` ones."""
         if not earlier:
             return self.weights
-        return adapt_weights(self.weights, earlier[-1].coef, self.loss.gram.diagonal())
+        return adapt_weights(self.weights, earlier[-1].coef, self._variances)
+
+    def _method(
+        self, with_trace: bool, final: bool, checkpoint: Callable[[], None]
+    ) -> tuple[str, Control]:
+        settings = self.settings
+        solver = settings.solver if final else "auto"
+        if solver == "auto":
+            solver = "newton" if settings.likelihood else "admm" if with_trace else "cd"
+        most = _NEWTON_MAX_ITER if solver == "newton" else _MAX_ITER
+        if not final:
+            return solver, Control(_SEARCH_TOL[solver], min(most, _SEARCH_MAX_ITER), checkpoint)
+        # With the trace norm, Newton's tolerance is that of the ADMM inside it.
+        tol = settings.tol or _TOL["admm" if solver == "newton" and with_trace else solver]
+        return solver, Control(tol, settings.max_iter or most, checkpoint, settings.line_search)
 
     def solve(
         self,
@@ -90,24 +127,23 @@ class Estimator:
         final: bool,
     ) -> Estimate:
         """Return the estimate; a rough one, good enough to be scored, unless `final`."""
-        settings = self.settings
-        solver = settings.solver
-        if solver == "auto":
-            solver = "admm" if trace * self.weights.trace else "cd"
-        tol, max_iter = _SEARCH_TOL[solver], _SEARCH_MAX_ITER
-        if final:
-            tol, max_iter = settings.tol or _FINAL_TOL[solver], settings.max_iter or _FINAL_MAX_ITER
-
+        solver, control = self._method(bool(trace * self.weights.trace), final, checkpoint)
+        # From an empty network, the paper's solvers give histories that compare across losses.
+        cold = None if solver in FIRST_ORDER and self._intercept else self._start
         stages: tuple[Solution, ...] = ()
-        for stage in range(2 if settings.adaptive and l1 else 1):
-            problem = self.problem(self.stage_weights(stages), l1, trace)
+        for stage in range(2 if self.settings.adaptive and l1 else 1):
+            penalty = self.penalty(self.stage_weights(stages), l1, trace)
             known = start.stages[: stage + 1] if start else stages
-            warm = known[-1] if known else None
-            stages += (_SOLVERS[solver](problem, warm, tol, max_iter, checkpoint),)
-        return Estimate(stages, problem.baseline(stages[-1].coef), solver)
+            stages += (_SOLVERS[solver](self.loss, penalty, known[-1] if known else cold, control),)
+        return Estimate(stages, solver)
+
+    def objective(self, estimate: Estimate, l1: float, trace: float) -> float:
+        """Return the objective that the last stage of `estimate` minimized."""
+        penalty = self.penalty(self.stage_weights(estimate.stages[:-1]), l1, trace)
+        return penalty.objective(self.loss, estimate.baseline, estimate.coef)
 
     def emptying_l1(self) -> float:
         """Return the least `l1` at which every penalized coefficient is zero without the trace."""
         weights = to_stacked(self.weights.l1)
-        pull = self.problem(self.weights, 0.0, 0.0).pull()
+        pull = self.penalty(self.weights, 0.0, 0.0).pull(self.loss)
         return float(np.divide(pull, weights, out=np.zeros_like(pull), where=weights > 0).max())

@@ -1,70 +1,89 @@
 """From a design and options to tuned multipliers and an outcome."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import cached_property
 
 import pandas as pd
 
+from .._data.timeline import Pieces
+from .._design.kernels import Dictionary
 from .._moments.moments import Moments
+from .._moments.rows import EventRows
+from .._moments.statistics import Statistics
 from .._results.record import Design, Outcome, Tuning
 from .._support.checks import ConvergenceWarning, counted, warn
 from .._support.runner import Runner
 from .._theory.bernstein import bernstein_weights, concentration_bounds
-from .._theory.weights import Weights, centered_weights, check_weights, uniform_weights
+from .._theory.weights import Weights, check_weights, uniform_weights
 from .budget import trace_search_is_affordable
 from .criteria import N_FOLDS, Criterion, CrossValidation, ExtendedBic
 from .estimator import Estimate, Estimator
-from .loss import build_loss
+from .families import Family, LeastSquares, MaximumLikelihood, Sample
 from .options import Options
+from .profile import profile_kernel
 from .search import Search, build_ladders
 
 
 class Fitting:
-    """One call of `fit` or `fit_path`."""
+    """One call of `fit` or `fit_path`, with one dictionary."""
 
     def __init__(self, design: Design, options: Options, runner: Runner) -> None:
         self._design, self._options, self._runner = design, options, runner
         self._given: Weights | None = None
         if isinstance(options.weights, Weights):
-            n_kernels = len(design.kernel.decay)
-            self._given = check_weights(options.weights, design.events.nodes, n_kernels)
-        self._whole: Estimator | None = None
+            self._given = check_weights(options.weights, design.events.nodes, design.kernel._size)
+        # Cross-validation splits the observed time before anything else is computed.
+        self._parts: list[Pieces] = [design.statistics.timeline.windows]
 
-    @property
-    def _total(self) -> Moments:
-        return self._design.statistics.total(self._runner)
+    @cached_property
+    def _family(self) -> Family:
+        design, settings, checkpoint = self._design, self._options.settings, self._runner.checkpoint
+        if not settings.likelihood:
+            return LeastSquares(design.intercept)
+        rows = EventRows(design.statistics.features, self._parts, checkpoint)
+        return MaximumLikelihood(
+            design.intercept, rows, settings.mask, settings.positive, checkpoint
+        )
 
-    @property
+    @cached_property
+    def _sample(self) -> Sample:
+        total = self._design.statistics.total(self._runner)
+        return self._family.sample(total, range(len(self._parts)))
+
+    @cached_property
     def whole(self) -> Estimator:
         """The estimator on all the data."""
-        if self._whole is None:
-            self._whole = self._estimator(self._total)
-        return self._whole
+        return self._estimator(self._sample)
 
-    def _weights(self, moments: Moments) -> Weights:
-        scheme, x = self._options.scheme, self._options.x
+    def _weights(self, sample: Sample) -> Weights:
+        scheme, statistics = self._options.scheme, self._design.statistics
         if self._given is not None:
             return self._given
         if scheme == "uniform":
-            return uniform_weights(moments)
+            return uniform_weights(sample.moments)
         if scheme != "bernstein":
-            return centered_weights(moments, self._design.intercept)
+            return sample.noise
         # A fold borrows the extremes of the whole data, which spares it their passes.
-        extremes = self._design.statistics.extremes(self._runner)
-        variance = extremes.matrix_variance * (moments.duration / self._total.duration)
-        extremes = replace(extremes, matrix_variance=variance)
-        return bernstein_weights(concentration_bounds(moments, extremes, x))
+        extremes = statistics.extremes(self._runner)
+        share = sample.moments.duration / statistics.total(self._runner).duration
+        extremes = replace(extremes, matrix_variance=share * extremes.matrix_variance)
+        return bernstein_weights(concentration_bounds(sample.moments, extremes, self._options.x))
 
-    def _estimator(self, moments: Moments) -> Estimator:
-        loss = build_loss(moments, self._design.intercept)
-        return Estimator(loss, self._weights(moments), self._options.settings)
+    def _estimator(self, sample: Sample) -> Estimator:
+        settings = self._options.settings
+        return Estimator(sample, self._weights(sample), settings, self._design.intercept)
 
     def _criterion(self, select: str) -> tuple[str, Criterion]:
         """Return the criterion and its name; EBIC stands in if the data make only one fold."""
-        design, runner = self._design, self._runner
-        folds = design.statistics.folds(N_FOLDS, runner) if select == "cv" else []
-        if len(folds) > 1:
-            return "cv", CrossValidation(folds, self._estimator, design.intercept, runner)
-        return "ebic", ExtendedBic(self._total, self.whole, design.intercept, runner)
+        statistics, runner = self._design.statistics, self._runner
+        runner.stage("summing over events")
+        parts = statistics.timeline.split(N_FOLDS if select == "cv" else 1)
+        if len(parts) == 1:
+            return "ebic", ExtendedBic(self._family, self._sample, self.whole, runner)
+        self._parts = parts
+        folds: Sequence[Moments] = statistics.moments(parts, runner)
+        return "cv", CrossValidation(self._family, folds, self._estimator, runner)
 
     def fixed(self, l1: float, trace: float) -> Tuning:
         """Return the tuning with these multipliers."""
@@ -73,9 +92,13 @@ class Fitting:
 
     def tune(self, l1: float | None, trace: float | None, select: str) -> Tuning:
         """Choose each multiplier that is None."""
-        shape = len(self._design.events.nodes), len(self._design.kernel.decay)
+        design, likelihood = self._design, self._options.settings.likelihood
+        own_grams = likelihood or design.kernel.mean_delay.ndim > 1
+        affordable = trace_search_is_affordable(
+            len(design.events.nodes), design.kernel._size, own_grams
+        )
         # With l1=0, leaving out the trace norm would leave no penalty at all.
-        skipped = trace is None and l1 != 0 and not trace_search_is_affordable(*shape)
+        skipped = trace is None and l1 != 0 and not affordable
         if skipped:
             trace = 0.0
         if l1 is not None and trace is not None:
@@ -83,8 +106,7 @@ class Fitting:
 
         name, criterion = self._criterion(select)
         self._runner.stage("choosing the penalty")
-        centered = centered_weights(self._total, self._design.intercept)
-        ladders = build_ladders(self.whole, centered, l1, trace)
+        ladders = build_ladders(self.whole, self._sample.noise, l1, trace)
         best, candidates = Search(criterion, ladders, self._runner).run()
         rows = [{**asdict(candidate), "selected": candidate is best} for candidate in candidates]
         return replace(
@@ -97,11 +119,10 @@ class Fitting:
 
     def solve(self, tuning: Tuning, start: Estimate | None = None) -> tuple[Outcome, Estimate]:
         """Fit all the data, and warn if the solver runs out of iterations."""
-        whole, l1, trace = self.whole, tuning.l1, tuning.trace
         self._runner.stage("fitting")
+        whole, l1, trace = self.whole, tuning.l1, tuning.trace
         estimate = whole.solve(l1, trace, start, self._runner.checkpoint, final=True)
         self._runner.step()
-        weights = whole.stage_weights(estimate.stages[:-1])
         n_iter = max(stage.n_iter for stage in estimate.stages)
         if not estimate.converged:
             warn(
@@ -112,11 +133,49 @@ class Fitting:
         outcome = Outcome(
             baseline=estimate.baseline,
             coef=estimate.coef,
-            weights=weights,
-            objective=whole.problem(weights, l1, trace).objective(estimate.coef),
+            weights=whole.stage_weights(estimate.stages[:-1]),
+            objective=whole.objective(estimate, l1, trace),
             rank=estimate.stages[-1].rank,
             solver=estimate.solver,
             converged=estimate.converged,
             n_iter=n_iter,
+            history=estimate.stages[-1].history,
         )
         return outcome, estimate
+
+
+def estimate_design(
+    design: Design, options: Options, l1: float | None, trace: float | None, runner: Runner
+) -> Design:
+    """Return `design` with the dictionary that minimizes the fitted objective.
+
+    A multiplier that is still to be chosen stands at a mild value meanwhile.
+    """
+    runner.stage("estimating the kernel")
+    settings = replace(options.settings, solver="auto", tol=None, max_iter=None)
+    if l1 is None:
+        options, settings = replace(options, weights="adaptive"), replace(settings, adaptive=True)
+    options, timeline = replace(options, settings=settings), design.statistics.timeline
+    multipliers = 1.0 if l1 is None else l1, trace or 0.0
+
+    def with_kernel(kernel: Dictionary) -> Design:
+        return replace(design, kernel=kernel, statistics=Statistics(timeline, kernel))
+
+    def objective(kernel: Dictionary) -> float:
+        estimator = Fitting(with_kernel(kernel), options, runner).whole
+        estimate = estimator.solve(*multipliers, None, runner.checkpoint, final=True)
+        runner.step()
+        return estimator.objective(estimate, *multipliers)
+
+    found = profile_kernel(design.kernel, timeline, objective)
+    if not found.converged:
+        warn(
+            f"estimate_kernel did not converge; it stopped at {found.kernel!r}", ConvergenceWarning
+        )
+    return replace(
+        with_kernel(found.kernel),
+        scales="estimated",
+        n_estimated=found.n_parameters,
+        kernel_converged=found.converged,
+        kernel_at_bound=found.at_bound,
+    )

@@ -11,7 +11,7 @@ from .._support.arrays import Bools
 from .._support.checks import check_choice, check_count, check_flag, check_number, show, suggest
 from .._theory.bernstein import DEFAULT_X
 from .._theory.weights import Weights
-from .estimator import Settings
+from .estimator import FIRST_ORDER, Settings
 
 _SCHEMES = ("adaptive", "centered", "bernstein", "uniform")
 
@@ -41,6 +41,9 @@ def check_options(
     solver: Any,
     tol: Any,
     max_iter: Any,
+    line_search: Any,
+    likelihood: bool,
+    with_l1: bool,
     with_trace: bool,
 ) -> Options:
     """Return the options, or raise an error that names the argument at fault."""
@@ -51,22 +54,46 @@ def check_options(
                 f"not a {type(weights).__name__}"
             )
         check_choice("weights", weights, _SCHEMES)
-    if check_choice("solver", solver, ["auto", "cd", "admm"]) == "cd" and with_trace:
+    free = not with_l1 and not check_flag("positive", positive) and mask is None
+    _check_solver(solver, likelihood, with_trace, free)
+    if line_search is not None and solver not in ("ista", "fista"):
+        raise ValueError(f"line_search is for solver='ista' or 'fista', not {solver!r}")
+    searches = likelihood if line_search is None else check_flag("line_search", line_search)
+    if likelihood and not searches:
         raise ValueError(
-            "solver='cd' cannot handle the trace norm; pass trace=0, or use solver='admm'"
+            "the likelihood's gradient has no Lipschitz constant, so it needs line_search"
         )
     if tol is not None and check_number("tol", tol) >= 1:
         raise ValueError(f"tol is relative, so it must be below 1, not {show(tol)}")
     settings = Settings(
+        likelihood=likelihood,
         baseline_l1=check_number("baseline_l1", baseline_l1, zero=True),
         adaptive=weights == "adaptive",
         positive=check_flag("positive", positive),
         mask=None if mask is None else _check_mask(mask, nodes),
         solver=solver,
+        line_search=searches,
         tol=None if tol is None else float(tol),
         max_iter=None if max_iter is None else min(check_count("max_iter", max_iter), 2**31 - 2),
     )
     return Options(weights, DEFAULT_X if x is None else check_number("x", x), settings)
+
+
+def _check_solver(solver: Any, likelihood: bool, with_trace: bool, free: bool) -> None:
+    """`free` says that the coefficients have no L1 term and no constraint."""
+    check_choice("solver", solver, ["auto", "cd", "admm", "newton", *FIRST_ORDER])
+    if likelihood and solver in ("cd", "admm", "gfb"):
+        raise ValueError(f"solver={solver!r} is for least squares; use 'newton', 'ista' or 'fista'")
+    if not likelihood and solver == "newton":
+        raise ValueError("solver='newton' is for the likelihood; use 'cd' or 'admm'")
+    others = "'newton'" if likelihood else "'admm' or 'gfb'"
+    if solver == "cd" and with_trace:
+        raise ValueError(f"solver='cd' cannot handle the trace norm; pass trace=0, or use {others}")
+    if solver in ("ista", "fista") and with_trace and not free:
+        raise ValueError(
+            f"solver={solver!r} can handle the trace norm only alone, with l1=0, positive=False "
+            f"and no mask; pass trace=0, or use {others}"
+        )
 
 
 def check_multiplier(name: str, value: Any) -> float | None:

@@ -11,14 +11,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.timeline import Timeline
-from .._moments.exponential import compute_moments
+from .._design.kernels import Exp
 from .._moments.moments import Moments
+from .._moments.statistics import Statistics
 from .._support.arrays import Floats, Ints
 from .._support.runner import Runner
-from .._theory.weights import centered_weights, gradient_noise
+from .._theory.weights import gradient_noise
 from .criteria import N_FOLDS, CrossValidation, first_least, is_clear_gain
 from .estimator import Estimator, Settings
-from .loss import build_loss
+from .families import LeastSquares, Sample, build_quadratic
 
 # A larger network is represented by this many of its most strongly linked nodes.
 _PANEL_NODES = 40
@@ -67,8 +68,8 @@ def _panel(timeline: Timeline, scales: Floats, intercept: bool, runner: Runner) 
     n_nodes = timeline.n_nodes
     strongest = np.zeros((n_nodes, n_nodes))
     for scale in scales[len(scales) // 2 % 3 :: 3]:
-        (moments,) = compute_moments(timeline, [timeline.windows], np.array([1 / scale]), runner)
-        scores = build_loss(moments, intercept).linear / gradient_noise(moments, intercept)
+        moments = Statistics(timeline, Exp(scale=scale)).total(runner)
+        scores = build_quadratic(moments, intercept).linear / gradient_noise(moments, intercept)
         np.maximum(strongest, scores, out=strongest)
         runner.step()
     # Both ends of a node's strongest pair share its score, so they enter together or nearly.
@@ -93,15 +94,16 @@ class _Judge:
         self._runner = runner
         self._scored: dict[Chosen, Floats] = {(): np.zeros(len(folds))}
 
-    def _estimator(self, moments: Moments) -> Estimator:
-        weights = centered_weights(moments, self._intercept)
-        return Estimator(build_loss(moments, self._intercept), weights, self._settings)
+    def _estimator(self, sample: Sample) -> Estimator:
+        return Estimator(sample, sample.noise, self._settings, self._intercept)
 
     def terms(self, chosen: Chosen) -> Floats:
         """Return each fold's held-out deviance, relative to a network without edges."""
         if chosen not in self._scored:
             folds = [fold.restrict(self._n_nodes, chosen) for fold in self._folds]
-            criterion = CrossValidation(folds, self._estimator, self._intercept, self._runner)
+            criterion = CrossValidation(
+                LeastSquares(self._intercept), folds, self._estimator, self._runner
+            )
             trials = [criterion(_L1_VALUES[0], 0.0, None)]
             trials += [criterion(l1, 0.0, trials[0]) for l1 in _L1_VALUES[1:]]
             self._scored[chosen] = min(trials, key=lambda trial: trial.score).terms
@@ -148,7 +150,7 @@ def choose_scales(timeline: Timeline, intercept: bool, runner: Runner) -> ScaleC
         codes[_panel(timeline, scales, intercept, runner)] = np.arange(_PANEL_NODES)
         timeline = replace(timeline, nodes=codes[timeline.nodes], n_nodes=_PANEL_NODES + 1)
         n_nodes = _PANEL_NODES
-    folds = compute_moments(timeline, parts, 1 / scales, runner)
+    folds = Statistics(timeline, Exp(scale=scales)).moments(parts, runner)
     # If nothing excites, something may still inhibit.
     for positive in (True, False):
         chosen = _select(_Judge(folds, n_nodes, intercept, positive, runner), len(scales), most)

@@ -97,6 +97,8 @@ class Search:
         leader = self._leader()[0]
         plain = [point for point in sorted(self._scored) if point[1] == 0]
         rival = plain[first_least([self._scored[point].score for point in plain])]
+        if rival == leader:
+            return leader
         return leader if is_clear_gain(self._terms[rival] - self._terms[leader]) else rival
 
     def _leader(self) -> tuple[Point, Trial]:
@@ -110,7 +112,7 @@ class Search:
             l1,
             trace,
             trial.score,
-            nonzero=float(np.mean([np.count_nonzero(each.coef) for each in trial.estimates])),
+            nonzero=float(np.mean([np.count_nonzero(e.coef) for e in trial.estimates] or np.nan)),
             converged=all(each.converged for each in trial.estimates),
         )
         self._terms[point] = trial.terms

@@ -12,7 +12,8 @@ from .._support.arrays import Floats
 class Moments:
     """Sums over some observed time. Those of separate stretches add up.
 
-    H(t) has p = K d features; source s and kernel k make feature k d + s.
+    H(t) has p = K d features; source s and kernel k make feature k d + s. With kernels per
+    pair each target has its own H, and `integral`, `outer_integral` and `jump` gain a first axis.
 
     Attributes
     ----------
@@ -27,7 +28,7 @@ class Moments:
     event_sum, event_square : (d, p)
         H(t-) and its square, summed over the events of each target.
     jump : (p,)
-        What one event adds to H.
+        The most that one event adds to H.
     """
 
     duration: float
@@ -47,6 +48,11 @@ class Moments:
     def mean(self) -> Floats:
         """The time average of H."""
         return self.integral / self.duration
+
+    @property
+    def mean_square(self) -> Floats:
+        """The time average of H squared."""
+        return self.outer_integral.diagonal(axis1=-2, axis2=-1) / self.duration
 
     def restrict(self, n_nodes: int, kernels: Sequence[int]) -> "Moments":
         """Keep the first `n_nodes` nodes and some kernels."""
@@ -92,7 +98,7 @@ class Extremes:
 
     Attributes
     ----------
-    peak : (p,)
+    peak : (p,), or (d, p) with kernels per pair
         The supremum of H.
     peak_norm
         The supremum of the Euclidean norm of H.

@@ -1,47 +1,67 @@
 """The statistics of one set of events under one dictionary, each computed on first use."""
 
-import numpy as np
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Protocol
 
-from .._data.timeline import Timeline
-from .._support.arrays import Floats
+from .._data.timeline import Pieces, Timeline
+from .._design.kernels import Dictionary
 from .._support.runner import Runner
-from .exponential import compute_moments, find_extremes
+from .exponential import ExponentialPasses
+from .features import Features
+from .general import GeneralPasses
 from .moments import Extremes, Moments, combine
 
-# Each thread fills p x p sums of its own, so beyond this many features one thread does the pass.
-_MOST_THREADED_FEATURES = 3000
+# Each thread fills sums of its own, so beyond this many numbers in them one thread does the pass.
+_MOST_THREADED_SUMS = 1e7
 # With fewer events, cutting the timeline costs more than threads save.
 _LEAST_THREADED_EVENTS = 50_000
+
+
+class Passes(Protocol):
+    """The passes over the events for one kind of dictionary."""
+
+    def moments(self, pieces: Pieces, checkpoint: Callable[[], None]) -> Moments: ...
+
+    def extremes(self, moments: Moments, checkpoint: Callable[[], None]) -> Extremes: ...
 
 
 class Statistics:
     """Runs the passes over the events, and keeps what later fits and results need again."""
 
-    def __init__(self, timeline: Timeline, decays: Floats) -> None:
-        self._timeline, self._decays = timeline, np.array(decays)
+    def __init__(self, timeline: Timeline, kernel: Dictionary) -> None:
+        self.timeline, self.features = timeline, Features(timeline, kernel)
         self._total: Moments | None = None
         self._extremes: Extremes | None = None
 
-    def folds(self, n_folds: int, runner: Runner) -> list[Moments]:
-        """Return the moments of at most `n_folds` parts of the observed time."""
-        runner.stage("summing over events")
-        folds = compute_moments(self._timeline, self._timeline.split(n_folds), self._decays, runner)
+    @cached_property
+    def _passes(self) -> Passes:
+        decays = self.features.kernel._shared_decays
+        if decays is None:
+            return GeneralPasses(self.features)
+        return ExponentialPasses(self.timeline, decays)
+
+    def moments(self, parts: Sequence[Pieces], runner: Runner) -> list[Moments]:
+        """Return the moments of each of `parts`, which together make up the observed time."""
+        passes = self._passes
+        work = len(self.timeline.gaps) / len(parts) * (self.features.size + 100)
+        each = runner.map(lambda part: passes.moments(part, runner.checkpoint), parts, work)
         if self._total is None:
-            self._total = combine(folds)
-        return folds
+            self._total = combine(each)
+        return each
 
     def total(self, runner: Runner) -> Moments:
         """Return the moments of all the observed time."""
         if self._total is None:
-            threaded = self._timeline.n_nodes * len(self._decays) <= _MOST_THREADED_FEATURES
-            threaded &= len(self._timeline.gaps) >= _LEAST_THREADED_EVENTS
-            self.folds(min(runner.threads, 8) if threaded else 1, runner)
+            threaded = self.features.size**2 <= _MOST_THREADED_SUMS
+            threaded &= len(self.timeline.gaps) >= _LEAST_THREADED_EVENTS
+            threaded &= self.features.kernel.mean_delay.ndim == 1
+            self.moments(self.timeline.split(min(runner.threads, 8) if threaded else 1), runner)
         assert self._total is not None
         return self._total
 
     def extremes(self, runner: Runner) -> Extremes:
         """Return the suprema and the matrix variance."""
         if self._extremes is None:
-            total = self.total(runner)
-            self._extremes = find_extremes(self._timeline, self._decays, total, runner.checkpoint)
+            self._extremes = self._passes.extremes(self.total(runner), runner.checkpoint)
         return self._extremes

@@ -42,7 +42,7 @@ def collect_notes(res: "HawkesResults") -> list[str]:
 def oracle_note(oracle: Complexity) -> str:
     """Say what the oracle bound does and does not promise."""
     note = (
-        f"The oracle inequality covers fit_theory() alone, with probability "
+        f"The oracle inequality covers HawkesLS.fit_theory() alone, with probability "
         f"{oracle.probability:.4g}. Its proof gives the constant {CONSTANT}; the paper prints "
         f"{PRINTED_CONSTANT}."
     )
@@ -55,14 +55,16 @@ def oracle_note(oracle: Complexity) -> str:
 
 
 def _vacuity(res: "HawkesResults") -> str:
-    """At the optimum, minus the objective is the mean square of the fitted intensity."""
-    if not -res.objective < res.oracle.bound < math.inf:
+    """At the least-squares optimum, minus the objective is the mean squared intensity."""
+    if res._design.likelihood or not -res.objective < res.oracle.bound < math.inf:
         return ""
     return " Here the bound exceeds the mean squared intensity itself, so it says little."
 
 
 def _convergence(res: "HawkesResults") -> Iterator[str]:
-    if not res.converged:
+    if not res._design.kernel_converged:
+        yield "The kernel's parameters did not converge; start again from these values."
+    if not res._outcome.converged:
         yield (
             f"The solver did not converge in {counted(res.n_iter, 'iteration')}, so these numbers "
             "are not the optimum. Raise max_iter, or loosen tol."
@@ -117,14 +119,19 @@ def _emptiness(res: "HawkesResults") -> Iterator[str]:
 def _overshoot(res: "HawkesResults") -> Iterator[str]:
     counts = res._design.events._counts
     integral = res._design.statistics.total(Runner()).integral
-    excited = res._outcome.coef @ integral
+    excited = (res._outcome.coef * integral).sum(axis=1)
     over = (excited > _OVERSHOOT * counts) & (counts >= _FEW_EVENTS)
-    if res._design.intercept and over.any():
+    if res._design.intercept and not res._design.likelihood and over.any():
         yield (
             f"For {counted(int(over.sum()), 'node')} the baseline is held at zero, and the edges "
             f"alone predict {excited[over].sum() / counts[over].sum() - 1:.0%} more events than "
             "occurred. Least squares favours the densest bursts, so those weights are likely "
-            "too large."
+            "too large; HawkesMLE does not overshoot."
+        )
+    if res._design.likelihood and (res.tensor < 0).any():
+        yield (
+            "Some weights are negative. The fitted loss does not cut the intensity at zero, so "
+            "strong inhibition is overstated; the log-likelihood above does cut it."
         )
 
 
@@ -140,7 +147,14 @@ def _ties(res: "HawkesResults") -> Iterator[str]:
 
 def _scales(res: "HawkesResults") -> Iterator[str]:
     design = res._design
-    timeline, clock, scales = design.events._timeline, design.events._clock, res.kernel.scale
+    timeline, clock, scales = design.events._timeline, design.events._clock, res.kernel.mean_delay
+    if design.kernel_at_bound:
+        yield (
+            "An estimated kernel parameter ended on a bound: a time as short as the shortest gap "
+            "or as long as the window, or an exponent of 1.01 or 20. The data do not pin it down."
+        )
+    if design.scales == "estimated" and not res.tensor.any():
+        yield "Without edges, the estimated kernel parameters mean nothing."
     if design.scales == "guessed":
         yield "No time scale clearly lowered the held-out loss, so the one shown is a guess."
     if design.scales != "given":
@@ -152,7 +166,7 @@ def _scales(res: "HawkesResults") -> Iterator[str]:
             f"between events, {span(gap, clock)}, so it sees little. Check the time unit."
         )
     longest = timeline.windows.duration.max()
-    if scales.max() > longest:
+    if longest < scales.max() < np.inf:
         yield (
             f"A kernel of mean delay {span(scales.max(), clock)} outlasts the window, "
             f"{span(longest, clock)}, so its weights are extrapolated. Check the time unit."

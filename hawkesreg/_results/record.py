@@ -6,7 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from .._data.events import Events
-from .._design.kernels import Exp
+from .._design.kernels import Dictionary
 from .._moments.statistics import Statistics
 from .._support.arrays import Floats
 from .._theory.weights import Weights
@@ -16,16 +16,20 @@ from .._theory.weights import Weights
 class Design:
     """The model that was fitted.
 
-    `scales` says where the kernel's time scales came from: the user, the held-out loss, or a
-    guess because no scale improved that loss.
+    `scales` says where the kernel's time scales came from: the user, the held-out loss, a guess
+    because no scale improved that loss, or `estimate_kernel`, which the last three describe.
     """
 
     events: Events
-    kernel: Exp
-    scales: Literal["given", "chosen", "guessed"]
+    kernel: Dictionary
+    scales: Literal["given", "chosen", "guessed", "estimated"]
     intercept: bool
     formula: str | None
     statistics: Statistics
+    likelihood: bool
+    n_estimated: int = 0
+    kernel_converged: bool = True
+    kernel_at_bound: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,3 +74,4 @@ class Outcome:
     solver: str
     converged: bool
     n_iter: int
+    history: Floats | None

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._design.kernels import Exp
+from .._design.kernels import Dictionary
+from .._process.likelihood import log_likelihood
 from .._process.process import HawkesProcess
 from .._support.arrays import Floats, read_only, to_tensor
 from .._support.checks import check_count, counted
-from .._support.linalg import matrix_rank
+from .._support.linalg import count_free, matrix_rank
 from .._support.runner import Runner
 from .._theory.bernstein import Bounds, concentration_bounds
 from .._theory.oracle import measure_complexity
@@ -32,7 +33,7 @@ class HawkesResults:
 
     Attributes
     ----------
-    model : HawkesLS
+    model : HawkesLS or HawkesMLE
     """
 
     def __init__(self, model: Any, design: Design, tuning: Tuning, outcome: Outcome) -> None:
@@ -50,8 +51,8 @@ class HawkesResults:
         return self._design.events.nodes
 
     @property
-    def kernel(self) -> Exp:
-        """The dictionary, with its ``decay`` and ``scale`` in the model's time unit."""
+    def kernel(self) -> Dictionary:
+        """The dictionary, in the model's time unit, with any parameters that were estimated."""
         return self._design.kernel
 
     @property
@@ -112,13 +113,49 @@ class HawkesResults:
 
     @property
     def converged(self) -> bool:
-        """Whether the solver met its tolerance, in the pilot of an adaptive fit too."""
-        return self._outcome.converged
+        """Whether the solver met its tolerance, as did any pilot fit and `estimate_kernel`."""
+        return self._outcome.converged and self._design.kernel_converged
 
     @property
     def n_iter(self) -> int:
         """The most iterations that one solve took; sweeps of one row for coordinate descent."""
         return self._outcome.n_iter
+
+    @property
+    def history(self) -> pd.DataFrame | None:
+        """The objective and the seconds spent by iteration, from "ista", "fista" and "gfb"."""
+        history = self._outcome.history
+        if history is None:
+            return None
+        table = pd.DataFrame(history, columns=["objective", "seconds"], copy=True)
+        return table.rename_axis("iteration")
+
+    @cached_property
+    def llf(self) -> float:
+        """The log-likelihood; minus infinity if the fitted intensity is zero at some event."""
+        outcome = self._outcome
+        statistics = self._design.statistics
+        return log_likelihood(statistics, outcome.baseline, outcome.coef, Runner(), clipped=True)
+
+    @property
+    def df_model(self) -> int:
+        """The non-zero coefficients and the estimated kernel parameters.
+
+        With the trace norm, the tensor counts for no more than a matrix of its rank has free.
+        """
+        outcome = self._outcome
+        n_baselines = int(np.count_nonzero(outcome.baseline))
+        return n_baselines + count_free(outcome.coef, outcome.rank) + self._design.n_estimated
+
+    @property
+    def aic(self) -> float:
+        """``-2 llf + 2 df_model``."""
+        return -2 * self.llf + 2 * self.df_model
+
+    @property
+    def bic(self) -> float:
+        """``-2 llf + log(nobs) df_model``."""
+        return -2 * self.llf + float(np.log(self.nobs)) * self.df_model
 
     @property
     def nobs(self) -> int:

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._data.clock import Clock
+from .._support.arrays import Floats
 from .._support.checks import counted
 from .._theory.oracle import CONSTANT, Complexity
 from .notes import collect_notes, oracle_note
@@ -15,6 +17,12 @@ if TYPE_CHECKING:
     from .results import HawkesResults
 
 _CRITERIA = {"cv": "cross-validation", "ebic": "EBIC"}
+_ORIGINS = {
+    "given": "as given",
+    "chosen": "with time scales chosen from the data",
+    "guessed": "with a guessed time scale",
+    "estimated": "with estimated parameters",
+}
 _MOST_KERNEL_ROWS = 8
 
 
@@ -64,7 +72,11 @@ def _header(res: "HawkesResults") -> Table:
         ("Solver:", f"{outcome.solver}, {counted(res.n_iter, 'step')}"),
         ("Converged:", "yes" if res.converged else "NO"),
     ]
-    title = "Hawkes least squares" + (f": {design.formula}" if design.formula else "")
+    if design.likelihood:
+        left += [("Log-likelihood:", f"{res.llf:,.1f}"), ("Parameters:", f"{res.df_model:,}")]
+        right += [("AIC:", f"{res.aic:,.1f}"), ("BIC:", f"{res.bic:,.1f}")]
+    title = "Hawkes maximum likelihood" if design.likelihood else "Hawkes least squares"
+    title += f": {design.formula}" if design.formula else ""
     rows = [(*a, *b) for a, b in zip(left, right, strict=True)]
     return Table(textwrap.shorten(title, 88, placeholder=" ..."), [], rows, "lrlr")
 
@@ -74,19 +86,19 @@ def _kernels(res: "HawkesResults", max_rows: int) -> Table:
     triggered = np.abs(res.tensor).sum(axis=0).T @ res._design.events._counts
     shares = triggered / triggered.sum() if triggered.any() else triggered * np.nan
     nonzero = np.count_nonzero(res.tensor, axis=(0, 1))
+    delays = kernel.mean_delay.reshape(-1, len(shares))
     rows = [
-        (
-            span(kernel.scale[k], clock),
-            number(kernel.decay[k]),
-            f"{nonzero[k]:,}",
-            percent(shares[k]),
-        )
-        for k in range(len(shares))[:max_rows]
+        (name, _span_range(delays[:, k], clock), f"{nonzero[k]:,}", percent(shares[k]))
+        for k, name in enumerate(kernel._term_names()[:max_rows])
     ]
-    origin = "as given" if res._design.scales == "given" else "chosen from the data"
-    title = f"Time scales, {origin}" + _shown(len(rows), len(shares), "first", "res.kernel")
-    headers = ["mean delay", f"decay {per_unit(clock)}", "coefficients", "share of effect"]
-    return Table(title, headers, rows, "lrrr")
+    title = f"Kernels, {_ORIGINS[res._design.scales]}"
+    title += _shown(len(rows), len(shares), "first", "res.kernel")
+    return Table(title, ["kernel", "mean delay", "coefficients", "share of effect"], rows, "lrrr")
+
+
+def _span_range(lengths: Floats, clock: Clock) -> str:
+    low, high = span(lengths.min(), clock), span(lengths.max(), clock)
+    return low if low == high else f"{low} to {high}"
 
 
 def _baselines(res: "HawkesResults", max_rows: int) -> Table:
@@ -116,7 +128,8 @@ def _edges(res: "HawkesResults", max_rows: int) -> Table:
     targets, sources = np.nonzero(res.tensor.any(axis=2))
     coefs = res.tensor[targets, sources]
     weights = coefs.sum(axis=1)
-    delays = np.abs(coefs) @ res.kernel.scale / np.abs(coefs).sum(axis=1)
+    each = np.broadcast_to(res.kernel.mean_delay, res.tensor.shape)[targets, sources]
+    delays = np.average(np.where(coefs != 0, each, 0), axis=1, weights=np.abs(coefs))
     triggered = weights * events._counts[sources]
     rows = [
         (

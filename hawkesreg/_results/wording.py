@@ -30,6 +30,8 @@ def percent(share: float) -> str:
 
 def span(length: float, clock: Clock) -> str:
     """Write a length of the model's time, in a unit that suits it if the clock has units."""
+    if np.isinf(length):
+        return "infinite"
     if clock.kind == "number":
         return number(length)
     nanoseconds = length * unit_length(clock.unit)

@@ -1,8 +1,8 @@
 from collections.abc import Callable
 
 from .._support.arrays import Floats
-from .problem import Problem
+from .quadratic import Reduced
 
 def solve_rows(
-    problem: Problem, coef: Floats, tol: float, max_iter: int, checkpoint: Callable[[], None]
+    problem: Reduced, coef: Floats, tol: float, max_iter: int, checkpoint: Callable[[], None]
 ) -> int: ...

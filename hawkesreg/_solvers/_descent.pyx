@@ -4,7 +4,7 @@ A row minimizes  x' G x - 2 c' x + max(0, m' x - cap)^2 + <cost, |x|>.  Gradient
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdlib cimport qsort
 from scipy.linalg.cython_lapack cimport dposv
 
@@ -25,10 +25,10 @@ cdef int descending(const void *left, const void *right) noexcept nogil:
 
 @cython.final
 cdef class RowSolver:
-    """The Gram matrix, and the scratch space that the rows share."""
+    """A Gram matrix, and the scratch space that the rows share."""
 
-    cdef const double[:, ::1] gram
-    cdef const double[::1] mean
+    cdef const double *gram
+    cdef const double *mean
     cdef bint positive
     cdef Py_ssize_t p
     cdef double[::1] spread, gradient, violations, ranked
@@ -41,16 +41,21 @@ cdef class RowSolver:
     cdef double spent
     cdef object checkpoint
 
-    def __init__(self, gram, mean, positive, checkpoint):
-        self.gram, self.mean, self.positive, self.checkpoint = gram, mean, positive, checkpoint
-        self.p = p = len(mean)
-        self.spread = np.sqrt(np.maximum(np.diagonal(gram), 0))
-        self.gradient, self.violations, self.ranked = np.zeros((3, p))
-        self.x, self.slope, self.m, self.threshold, self.step = np.zeros((5, p))
-        self.members, self.support = np.zeros((2, p), dtype=np.intp)
+    def __init__(self, Py_ssize_t p, bint positive, checkpoint):
+        self.p, self.positive, self.checkpoint, self.spent = p, positive, checkpoint, 0
+        cdef double[:, ::1] vectors = np.zeros((9, p))
+        self.spread, self.gradient, self.violations = vectors[0], vectors[1], vectors[2]
+        self.ranked, self.x, self.slope = vectors[3], vectors[4], vectors[5]
+        self.m, self.threshold, self.step = vectors[6], vectors[7], vectors[8]
+        self.members, self.support = np.zeros(p, dtype=np.intp), np.zeros(p, dtype=np.intp)
         # Only the pages that a working set touches take up memory.
         self.block, self.factor = np.empty(p * p), np.empty(p * p)
-        self.spent = 0
+
+    cdef void use(self, const double *gram, const double *mean) noexcept nogil:
+        cdef Py_ssize_t a
+        self.gram, self.mean = gram, mean
+        for a in range(self.p):
+            self.spread[a] = sqrt(max(gram[a * self.p + a], 0.0))
 
     cdef inline double violation(self, double x, double gradient, double threshold) noexcept nogil:
         """Return the distance of the gradient from the optimality condition."""
@@ -76,11 +81,12 @@ cdef class RowSolver:
         cdef double worst, slope, limit = 0
         for a in range(self.p):
             if allowed[a]:
-                slope = fabs(linear[a]) + self.mean[a] * max(-cap, 0.0)
+                slope = linear[a] - self.mean[a] * max(-cap, 0.0)
+                slope = slope if self.positive else fabs(slope)
                 limit = max(limit, slope / self.spread[a])
             else:
                 coef[a] = 0
-        if limit == 0:
+        if limit == 0:  # Nothing pulls away from zero.
             for a in range(self.p):
                 coef[a] = 0
             return 0
@@ -108,7 +114,7 @@ cdef class RowSolver:
             self.gradient[a] = -linear[a]
         for a in range(self.p):
             if coef[a] != 0:
-                add_scaled(&self.gradient[0], &self.gram[a, 0], coef[a], self.p)
+                add_scaled(&self.gradient[0], self.gram + a * self.p, coef[a], self.p)
                 self.excess += self.mean[a] * coef[a]
                 spend(&self.spent, self.p, self.checkpoint)
         excess = max(self.excess, 0.0)
@@ -146,7 +152,7 @@ cdef class RowSolver:
         self.size = size
         for i in range(size):
             for j in range(size):
-                self.block[i * size + j] = self.gram[self.members[i], self.members[j]]
+                self.block[i * size + j] = self.gram[self.members[i] * self.p + self.members[j]]
 
     cdef inline void move(self, Py_ssize_t i, double value) noexcept nogil:
         cdef double change = value - self.x[i]
@@ -237,15 +243,18 @@ cdef class RowSolver:
 
 def solve_rows(problem, double[:, ::1] coef, double tol, Py_ssize_t max_iter, checkpoint):
     """Solve every row in place. Return the most sweeps of a row; max_iter + 1 if they ran out."""
-    cdef RowSolver solver = RowSolver(
-        problem.loss.gram, problem.loss.mean, problem.positive, checkpoint
-    )
-    cdef const double[:, ::1] linear = problem.linear, cost = problem.l1_cost
-    cdef const unsigned char[:, ::1] allowed = problem.allowed.view(np.uint8)
+    cdef Py_ssize_t p = coef.shape[1]
+    cdef RowSolver solver = RowSolver(p, problem.penalty.positive, checkpoint)
+    cdef const double[:, :, ::1] grams = problem.loss.gram.reshape(-1, p, p)
+    cdef const double[:, ::1] means = problem.loss.mean.reshape(-1, p)
+    cdef const double[:, ::1] linear = problem.linear, cost = problem.penalty.l1_cost
+    cdef const unsigned char[:, ::1] allowed = problem.penalty.allowed.view(np.uint8)
     cdef const double[::1] cap = problem.cap
     cdef Py_ssize_t j, sweeps, most = 0
     with nogil:
         for j in range(coef.shape[0]):
+            if j < grams.shape[0]:
+                solver.use(&grams[j, 0, 0], &means[j, 0])
             sweeps = solver.solve(
                 &coef[j, 0], &linear[j, 0], &cost[j, 0], &allowed[j, 0], cap[j], tol, max_iter
             )

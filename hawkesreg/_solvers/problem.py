@@ -1,125 +1,95 @@
-"""The convex problem that every solver takes, and the solution that it returns."""
+"""What every solver takes, and what it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Protocol
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .._support.arrays import Bools, Floats
-from .._support.linalg import invert
 
 
-@dataclass(frozen=True)
-class Quadratic:
-    """A least-squares loss in centered form, with one row of coefficients for each target.
+class Loss(Protocol):
+    """A sum over targets, each with a baseline and a row of `coef`, which is hstack(A)."""
 
-    With ``level = baseline + coef @ mean``, the loss of a row is
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of `coef`: (d, p)."""
 
-        coef' gram coef - 2 linear' coef + level**2 - 2 rate level.
-
-    Centering conditions `gram` better and changes nothing else. A model without a baseline is
-    left uncentered, with zeros for `mean` and `rate`.
-
-    Attributes
-    ----------
-    gram : (p, p)
-    linear : (d, p)
-    mean : (p,)
-    rate : (d,)
-    """
-
-    gram: Floats
-    linear: Floats
-    mean: Floats
-    rate: Floats
-
-    @cached_property
+    @property
     def live(self) -> Bools:
-        """Which features vary by more than rounding. The others keep zero coefficients."""
-        return self.gram.diagonal() > 1e-13 * self.mean**2
-
-    @cached_property
-    def curvatures(self) -> Floats:
-        """The diagonal of `gram`, with a typical value standing in for features not live."""
-        diagonal = self.gram.diagonal()
-        return np.where(self.live, diagonal, diagonal[self.live].mean())
-
-    @cached_property
-    def inverse(self) -> Floats:
-        """The inverse of `gram`, with a ridge of 1e-9 in case features are collinear."""
-        return invert(self.gram, 1e-9 * self.curvatures + 1e-13 * self.mean**2)
+        """Which coefficients the data say anything about; it broadcasts to (d, p)."""
 
     def row_losses(self, baseline: Floats, coef: Floats) -> Floats:
-        """Return the loss of each target."""
-        is_sparse = coef.size > 1e5 and np.count_nonzero(coef) < 0.02 * coef.size
-        product = (sparse.csr_array(coef) if is_sparse else coef) @ self.gram
-        level = baseline + coef @ self.mean
-        return (
-            np.einsum("ja,ja->j", coef, product)
-            - 2 * np.einsum("ja,ja->j", coef, self.linear)
-            + level * (level - 2 * self.rate)
-        )
+        """Return the loss of each target; infinite outside the domain."""
+
+    def gradient(self, baseline: Floats, coef: Floats) -> tuple[Floats, Floats]:
+        """Return the gradients in the baseline and in the coefficients."""
+
+    def idle_baseline(self, cost: Floats) -> Floats:
+        """Return the baseline of a network without edges, at this cost a unit."""
+
+    def slope_units(self) -> tuple[Floats, Floats]:
+        """Return natural sizes for the two gradients, which make tolerances free of units."""
+
+    def first_step(self) -> tuple[float, float]:
+        """Return a unit for the baseline, and a gradient step with the baseline in that unit."""
 
 
 @dataclass(frozen=True)
-class Problem:
-    """Minimize ``loss + <baseline_cost, baseline> + <l1_cost, |coef|> + trace_cost ||coef||_*``.
+class Penalty:
+    """``<baseline_cost, baseline> + <l1_cost, |coef|> + trace_cost ||coef||_*``, and constraints.
 
     The baseline is never negative, and neither is `coef` if `positive`. Coefficients outside
-    `allowed`, of shape (d, p), are zero; `allowed` must exclude features that are not live.
+    `allowed`, of shape (d, p), are zero; `allowed` must exclude those that are not live.
     """
 
-    loss: Quadratic
     baseline_cost: Floats
     l1_cost: Floats
     trace_cost: float
     allowed: Bools
     positive: bool
 
-    # The best baseline for given coefficients is max(0, cap - coef @ mean). With it in place,
-    # the smooth part of a row is, up to a constant,
-    #     coef' gram coef - 2 linear' coef + max(0, coef @ mean - cap)**2,
-    # so the solvers see coefficients alone.
+    def linear_part(self, baseline: Floats, coef: Floats) -> float:
+        """Return the two L1 terms."""
+        return float(self.baseline_cost @ baseline + np.vdot(self.l1_cost, np.abs(coef)))
 
-    @cached_property
-    def cap(self) -> Floats:
-        """The mean excitation of each target at which its baseline reaches zero."""
-        return self.loss.rate - self.baseline_cost / 2
+    def trace_part(self, coef: Floats) -> float:
+        """Return the trace-norm term."""
+        if not self.trace_cost:
+            return 0.0
+        return self.trace_cost * float(linalg.svdvals(coef, check_finite=False).sum())
 
-    @cached_property
-    def linear(self) -> Floats:
-        """The linear term once the baseline is eliminated."""
-        if not self.baseline_cost.any():
-            return self.loss.linear
-        return self.loss.linear + np.outer(self.baseline_cost / 2, self.loss.mean)
+    def objective(self, loss: Loss, baseline: Floats, coef: Floats) -> float:
+        """Return the loss plus the penalty."""
+        total = float(loss.row_losses(baseline, coef).sum())
+        return total + self.linear_part(baseline, coef) + self.trace_part(coef)
 
-    def baseline(self, coef: Floats) -> Floats:
-        """Return the best baseline for `coef`."""
-        return np.maximum(self.cap - coef @ self.loss.mean, 0.0)
+    def pull(self, loss: Loss) -> Floats:
+        """Return how steeply the loss falls from an empty network, in each allowed direction."""
+        _, slope = loss.gradient(loss.idle_baseline(self.baseline_cost), np.zeros(loss.shape))
+        return (np.maximum(-slope, 0.0) if self.positive else np.abs(slope)) * self.allowed
 
-    def gradient(self, coef: Floats) -> Floats:
-        """Return the gradient of the smooth part."""
-        excess = np.maximum(coef @ self.loss.mean - self.cap, 0.0)
-        return 2 * (coef @ self.loss.gram - self.linear + np.outer(excess, self.loss.mean))
+    def subgradient_near(self, values: Floats) -> Floats:
+        """Project `values` on the subgradients, at zero, of the L1 term and the constraints."""
+        bound = np.where(self.allowed, self.l1_cost, np.inf)
+        return np.clip(values, -np.inf if self.positive else -bound, bound)
 
-    def pull(self) -> Floats:
-        """Return how steeply the smooth part falls from zero, in each allowed direction."""
-        descent = 2 * (self.linear - np.outer(np.maximum(-self.cap, 0.0), self.loss.mean))
-        return (np.maximum(descent, 0.0) if self.positive else np.abs(descent)) * self.allowed
+    def shrink(self, coef: Floats, step: float) -> Floats:
+        """Return the proximal map of the L1 term and the constraints."""
+        scaled = coef / step
+        return step * (scaled - self.subgradient_near(scaled))
 
-    def objective_without_trace(self, coef: Floats) -> float:
-        """Return the loss and the two L1 terms at `coef` and its best baseline."""
-        baseline = self.baseline(coef)
-        total = self.loss.row_losses(baseline, coef).sum() + self.baseline_cost @ baseline
-        return float(total + np.vdot(self.l1_cost, np.abs(coef)))
 
-    def objective(self, coef: Floats) -> float:
-        """Return the objective at `coef` and its best baseline."""
-        total = self.objective_without_trace(coef)
-        if self.trace_cost:
-            total += self.trace_cost * linalg.svdvals(coef, check_finite=False).sum()
-        return float(total)
+@dataclass(frozen=True)
+class Control:
+    """When a solver stops. Long loops call `checkpoint`, so that they can be interrupted."""
+
+    tol: float
+    max_iter: int
+    checkpoint: Callable[[], None]
+    line_search: bool = False
 
 
 @dataclass(frozen=True)
@@ -128,15 +98,40 @@ class Solution:
 
     Attributes
     ----------
-    coef : (d, p)
     rank
-        Known only from ADMM's trace split.
+        Known only where singular values were thresholded.
     subgradient : (d, p)
         ADMM's subgradient of the trace norm.
+    history : (n_iter + 1, 2)
+        The objective and the seconds spent, from the first-order solvers.
     """
 
+    baseline: Floats
     coef: Floats
     converged: bool
     n_iter: int
     rank: int | None = None
     subgradient: Floats | None = None
+    history: Floats | None = None
+
+
+def cap_singular_values(matrix: Floats, cap: float) -> tuple[Floats, int]:
+    """Lower the singular values of a wide matrix to `cap`, and count those that were above it.
+
+    The matrix less the result is the proximal map of the trace norm.
+    """
+    if cap == 0:
+        return np.zeros_like(matrix), len(matrix)
+    squares, left = np.linalg.eigh(matrix @ matrix.T)
+    if squares[-1] > 1e6 * cap**2:  # Squaring has blurred the values near the cap.
+        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+        return (left * np.minimum(values, cap)) @ right, int((values > cap).sum())
+    above = squares > cap**2
+    left = left[:, above]
+    excess = (left * (1 - cap / np.sqrt(squares[above]))) @ (left.T @ matrix)
+    return matrix - excess, int(above.sum())
+
+
+def possible_rank(rank: int, coef: Floats) -> int:
+    """Keep the rank of a low-rank copy within what the zeros of `coef` allow."""
+    return int(np.clip(rank, coef.any(), min(coef.any(axis=0).sum(), coef.any(axis=1).sum())))

@@ -13,7 +13,12 @@ _LANCZOS_VECTORS = 10
 
 
 def invert(matrix: Floats, extra_diagonal: Floats) -> Floats:
-    """Return the inverse of a positive semi-definite matrix plus a positive diagonal."""
+    """Return the inverse of a positive semi-definite matrix plus a positive diagonal.
+
+    Both may be stacks.
+    """
+    if matrix.ndim == 3:
+        return np.array([invert(*pair) for pair in zip(matrix, extra_diagonal, strict=True)])
     factor = linalg.cho_factor(matrix + np.diag(extra_diagonal), check_finite=False)
     return linalg.cho_solve(factor, np.eye(len(matrix)), check_finite=False)
 
@@ -79,6 +84,12 @@ def central_node(matrix: Floats) -> int:
         left, right = left @ shifted, shifted @ right
         left, right = left / left.max(), right / right.max()
     return int(np.argmax(left * right))
+
+
+def count_free(matrix: Floats, rank: int | None) -> int:
+    """Return the non-zero entries, or what a matrix of that rank has free if that is fewer."""
+    nonzero = int(np.count_nonzero(matrix))
+    return nonzero if rank is None else min(nonzero, rank * (sum(matrix.shape) - rank))
 
 
 def matrix_rank(matrix: Floats) -> int:

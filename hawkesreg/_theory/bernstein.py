@@ -12,6 +12,7 @@ from .weights import Weights, describe_range
 
 # The three bounds fail together with probability at most FAILURE_FACTOR * exp(-x).
 FAILURE_FACTOR = 70.35
+SUP_CONSTANT = 14.39
 DEFAULT_X = math.log(FAILURE_FACTOR / 0.05)
 
 
@@ -48,22 +49,22 @@ class Bounds:
         )
 
 
-def _deviation(variance: Any, peak: Any, x: float, n_bounds: int) -> Any:
+def deviation(variance: Any, peak: Any, x: float, n_bounds: int) -> Any:
     """Bound a martingale from its observed variance and largest jump, as one of `n_bounds`."""
     peeling = 2 * np.log(np.log(np.maximum(4 * variance / x, 2)))
     peeling = peeling + 2 * np.log(np.log(np.maximum(4 * peak, 2)))
     # log log 2 is negative, so a small x could otherwise take the level below zero.
     level = np.maximum(x + math.log(n_bounds) + peeling, 0.0)
-    return 2 * np.sqrt(variance * level) + 14.39 * level * (1 + peak)
+    return 2 * np.sqrt(variance * level) + SUP_CONSTANT * level * (1 + peak)
 
 
 def concentration_bounds(moments: Moments, extremes: Extremes, x: float) -> Bounds:
     """Return the bounds on the noise."""
-    operator = _deviation(extremes.matrix_variance, extremes.peak_norm, x, 2 * len(moments.counts))
+    operator = deviation(extremes.matrix_variance, extremes.peak_norm, x, 2 * len(moments.counts))
     variances = moments.event_square
-    entry = _deviation(variances, extremes.peak, x, variances.size) / moments.duration
+    entry = deviation(variances, extremes.peak, x, variances.size) / moments.duration
     return Bounds(
-        baseline=read_only(_deviation(moments.counts, 1.0, x, len(variances)) / moments.duration),
+        baseline=read_only(deviation(moments.counts, 1.0, x, len(variances)) / moments.duration),
         entry=read_only(to_tensor(entry)),
         operator=float(operator) / moments.duration,
         probability=max(1 - FAILURE_FACTOR * math.exp(-x), 0.0),

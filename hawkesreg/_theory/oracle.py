@@ -61,11 +61,13 @@ class Complexity:
 
 
 def _kappa(moments: Moments, intercept: bool) -> float:
-    gram = moments.outer_integral / moments.duration
-    if intercept:
-        mean = moments.mean[None, :]
-        gram = np.block([[np.ones((1, 1)), mean], [mean.T, gram]])
-    least = smallest_eigenvalue(gram)
+    least, size = math.inf, moments.event_sum.shape[1]
+    outers = moments.outer_integral.reshape(-1, size, size)
+    for outer, mean in zip(outers, moments.mean.reshape(-1, 1, size), strict=True):
+        gram = outer / moments.duration
+        if intercept:
+            gram = np.block([[np.ones((1, 1)), mean], [mean.T, gram]])
+        least = min(least, smallest_eigenvalue(gram))
     return least**-0.5 if least > 0 else math.inf
 
 

@@ -79,33 +79,33 @@ def gradient_noise(moments: Moments, intercept: bool) -> Floats:
     variance = moments.event_square - mean * (moments.event_sum + signal)
 
     # Half of what it would be if the target's events fell at random times.
-    spread = moments.outer_integral.diagonal() / moments.duration - mean**2
+    spread = moments.mean_square - mean**2
     np.maximum(variance, counts * (spread / 2), out=variance)
     # What one target event just after a source event would add.
     np.maximum(variance, moments.jump**2, out=variance)
     # A source with n events is worth sqrt(n) standard deviations at most: the burst that
     # happened to follow its only event is one observation, however large.
-    n_source = np.resize(np.maximum(moments.counts, 1), len(mean))
+    n_source = np.resize(np.maximum(moments.counts, 1), signal.shape[1])
     np.maximum(variance, np.square(signal, out=signal) / n_source, out=variance)
     return np.sqrt(variance, out=variance) * (2 / moments.duration)
 
 
-def centered_weights(moments: Moments, intercept: bool) -> Weights:
+def centered_weights(noise: Floats, baseline_noise: Floats) -> Weights:
     """Return weights on the scale of the noise, so that a multiplier counts standard deviations."""
-    noise = gradient_noise(moments, intercept)
     squares = noise**2
     # Half the usual estimate of the operator norm of a matrix with independent entries.
     trace = (np.sqrt(squares.sum(axis=1).max()) + np.sqrt(squares.sum(axis=0).max())) / 2
-    baseline = 2 * np.sqrt(np.maximum(moments.counts, 1)) / moments.duration
-    return Weights(baseline, to_tensor(noise), float(trace))
+    return Weights(baseline_noise, to_tensor(noise), float(trace))
 
 
 def adapt_weights(weights: Weights, pilot: Floats, variances: Floats) -> Weights:
     """Lower the L1 weights where a pilot fit, hstack(A), is large against its standard error.
 
-    W becomes W / (1 + |A| / (2 s)) with s = W / (2 G_aa); `variances` holds the G_aa.
+    W becomes W / (1 + |A| / (2 s)) with s = W / (2 G_aa). `variances` holds the G_aa, which are
+    half the curvatures of the loss.
     """
     stacked = to_stacked(weights.l1).copy()
     cells = np.nonzero(pilot)
-    stacked[cells] /= 1 + np.abs(pilot[cells]) * variances[cells[1]] / stacked[cells]
+    halves = np.broadcast_to(variances, pilot.shape)[cells]
+    stacked[cells] /= 1 + np.abs(pilot[cells]) * halves / stacked[cells]
     return Weights(weights.baseline, to_tensor(stacked), weights.trace)

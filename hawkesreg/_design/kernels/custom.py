@@ -1,0 +1,143 @@
+"""A kernel from a user's function."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._support.arrays import Floats
+from ..._support.checks import is_number, show
+from ..piecewise import Piecewise, TooRoughError, tabulate
+from ..shapes import Expansion
+from .arguments import Lengths
+from .dictionary import Delay, Dictionary
+
+_TOLERANCE = 1e-10
+_MOST_PIECES = 500
+
+
+class Kernel(Dictionary):
+    """Any bounded, non-negative function on ``0 < t <= support``, scaled to integrate to 1.
+
+    The function is called only while the kernel is made. It is then held as polynomial pieces,
+    within 1e-10 of its peak; jumps and kinks are found and kept.
+
+    Parameters
+    ----------
+    func : callable
+        Maps lags, in the model's unit, to values. It may take an array or one number.
+    support : number or time span
+        The lag beyond which the kernel is 0.
+    """
+
+    def __init__(self, func: Callable[..., Any], support: Any) -> None:
+        self._name = getattr(func, "__name__", type(func).__name__)
+        if not callable(func):
+            raise TypeError(f"Kernel's func must be a function of the lag, not {show(func)}")
+        if is_number(support) and support == np.inf:
+            raise ValueError(
+                f"Kernel(func={self._name}) needs a finite support, to be sure to be integrable; "
+                "Exp and PowerLaw have no end"
+            )
+        self._support = Lengths.read("support", support)
+        if len(self._support.given) > 1:
+            raise ValueError(f"{self!r} must have one support; add terms for more kernels")
+        # The function is let go once it is tabulated, so that a fit can be pickled.
+        self._source: Piecewise | Callable[..., Any] = func
+        if self._support.are_numbers:
+            self._source = self._tabulate(func)
+
+    @property
+    def support(self) -> float:
+        """The lag beyond which the kernel is 0."""
+        return float(self._support.values[0])
+
+    @property
+    def _table(self) -> Piecewise:
+        if not isinstance(self._source, Piecewise):
+            raise ValueError(f"{self!r} has no unit yet; use a model's or a result's kernel")
+        return self._source
+
+    @property
+    def mean_delay(self) -> Floats:
+        lags, weights = self._table.rule()
+        return np.array([weights @ (lags * self._table(lags))])
+
+    def _sample(self, func: Callable[..., Any], lags: Floats) -> Floats:
+        """Call the user's function, and check what comes back."""
+        try:
+            with np.errstate(all="ignore"):
+                try:
+                    values = np.asarray(func(lags.copy()))
+                except (TypeError, ValueError):
+                    values = np.empty(())
+                if values.ndim == 0:  # It takes one number at a time.
+                    values = np.array([func(lag) for lag in lags.tolist()])
+            values = values.astype(float, casting="same_kind")
+        except Exception as error:
+            raise ValueError(f"{self!r} failed to give real numbers: {error!r}") from error
+        if values.shape != lags.shape:
+            raise ValueError(
+                f"{self!r} has the wrong shape: for {len(lags)} lags it gave {values.shape}"
+            )
+        negative = values < -1e-12 * np.abs(values).max()
+        for bad, fault in ((~np.isfinite(values), "not finite"), (negative, "negative")):
+            if bad.any():
+                at = np.argmax(bad)
+                raise ValueError(f"{self!r} is {fault}: it is {values[at]:g} at lag {lags[at]:g}")
+        return np.maximum(values, 0.0)
+
+    def _tabulate(self, func: Callable[..., Any]) -> Piecewise:
+        # Even knots find narrow bumps; geometric ones find what happens close to zero.
+        knots = self.support * np.union1d(np.linspace(0, 1, 257), 2.0 ** -np.arange(9, 30))
+        try:
+            table = tabulate(lambda lags: self._sample(func, lags), knots, _TOLERANCE, merge=True)
+        except TooRoughError:
+            table = None
+        if table is None or len(table.knots) > _MOST_PIECES:
+            raise ValueError(
+                f"{self!r} is too rough, or not integrable: {_MOST_PIECES} polynomial pieces "
+                "cannot follow it"
+            )
+        wide = np.diff(table.knots) > 1e-7 * self.support
+        ceilings = table.ceilings()
+        if ceilings.max() > 2 * ceilings[wide].max():
+            raise ValueError(
+                f"{self!r} is not integrable, or not bounded: it blows up near lag "
+                f"{table.knots[ceilings.argmax()]:.3g}"
+            )
+        mass = table.masses().sum()
+        if not mass > 0:
+            raise ValueError(f"{self!r} is zero everywhere, so it cannot integrate to 1")
+        return Piecewise(table.knots, table.coefs / mass)
+
+    def _values(self, lags: Floats) -> Floats:
+        return np.maximum(self._table(lags), 0.0)
+
+    def _names(self, digits: int) -> list[str]:
+        return [f"Kernel({self._name}, support={self.support:.{digits}g})"]
+
+    def _expand(self, span: float) -> Expansion:
+        return Expansion([self._table])
+
+    def _delays(self) -> list[Delay]:
+        return [Delay("table", table=self._table)]
+
+    def _probes(self) -> Floats:
+        lags, weights = self._table.rule()
+        values = self._table(lags)
+        if np.diff(values).max(initial=0) <= 1e-9 * values.max():
+            return np.zeros(1)
+        spread = np.searchsorted(np.cumsum(weights * values), np.linspace(0.03, 0.97, 12))
+        # The peak may sit at a jump, so look on both sides of the knots around it.
+        around = self._table.knots[np.searchsorted(self._table.knots, lags[values.argmax()]) - 1 :]
+        sides = np.outer(around[:2], [1 - 1e-7, 1 + 1e-7]).ravel()
+        return np.unique(np.r_[0, lags[spread], lags[values.argmax()], sides])
+
+    def _in_unit(self, unit: str) -> Dictionary:
+        if isinstance(self._source, Piecewise):
+            return self
+        return Kernel(self._source, self._support.in_unit(unit)[0])
+
+    def __repr__(self) -> str:
+        return f"Kernel(func={self._name}, support={repr(self._support)[1:-1]})"

@@ -1,0 +1,81 @@
+"""Erlang kernels, whose effect peaks after a delay."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..._support.arrays import Floats, read_only
+from ..._support.checks import check_count
+from ..shapes import Expansion, Smooth, poisson_term
+from .arguments import check_magnitude, listed, paired
+from .dictionary import Delay, Dictionary, Parameter
+
+# The cost of a pass grows with the square of the order.
+_HIGHEST_ORDER = 30
+
+
+class Erlang(Dictionary):
+    """Kernels ``decay**order * t**(order - 1) * exp(-decay * t) / (order - 1)!``.
+
+    The peak is at ``(order - 1) / decay``. Order 1 is the exponential.
+
+    Parameters
+    ----------
+    decay : number or list of numbers
+    order : whole number from 1 to 30, or list of them
+        Two lists are paired, and a single value goes with every value of the other.
+    """
+
+    def __init__(self, decay: Any, order: Any = 2) -> None:
+        decays, orders = paired(
+            decay=[check_magnitude("decay", one) for one in listed("decay", decay)],
+            order=[check_count("order", one) for one in listed("order", order)],
+        )
+        if max(orders) > _HIGHEST_ORDER:
+            raise ValueError(f"order may be at most {_HIGHEST_ORDER}, not {max(orders)}")
+        self._decays, self._orders = np.array(decays), np.array(orders)
+
+    @property
+    def decay(self) -> Floats:
+        """The rates, of shape (K,)."""
+        return read_only(self._decays)
+
+    @property
+    def order(self) -> Floats:
+        """The orders, of shape (K,)."""
+        return read_only(self._orders)
+
+    @property
+    def mean_delay(self) -> Floats:
+        return self._orders / self._decays
+
+    def _each(self) -> list[tuple[float, int]]:
+        return list(zip(self._decays.tolist(), self._orders.tolist(), strict=True))
+
+    def _values(self, lags: Floats) -> Floats:
+        return self._decays * poisson_term(self._orders - 1, self._decays * lags)
+
+    def _names(self, digits: int) -> list[str]:
+        return [f"Erlang(decay={rate:.{digits}g}, order={order})" for rate, order in self._each()]
+
+    def _expand(self, span: float) -> Expansion:
+        return Expansion([Smooth((rate,), (order - 1,), (rate,)) for rate, order in self._each()])
+
+    def _delays(self) -> list[Delay]:
+        return [Delay("gamma", 1 / rate, order) for rate, order in self._each()]
+
+    def _probes(self) -> Floats:
+        levels = np.linspace(0.04, 0.8, 10)
+        lags = [special.gammaincinv(n, levels) / rate for rate, n in self._each() if n > 1]
+        return np.concatenate([[0.0], *lags])
+
+    def _parameters(self) -> list[Parameter]:
+        return [Parameter(delay) for delay in self.mean_delay]
+
+    def _with_parameters(self, values: Sequence[float]) -> Dictionary:
+        return Erlang(self._orders / np.array(values), self._orders)
+
+    def __repr__(self) -> str:
+        return f"Erlang(decay={self._decays.tolist()}, order={self._orders.tolist()})"

@@ -1,0 +1,139 @@
+"""Exponential kernels."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import BarycentricInterpolator
+
+from ..._support.arrays import Floats, read_only
+from ..._support.checks import check_floats
+from ..shapes import Expansion, Smooth
+from .arguments import Lengths, check_magnitude, listed, paired
+from .dictionary import Delay, Dictionary, Parameter
+
+_WIDEST_PAIR_RATIO = 1e8
+
+
+class Exp(Dictionary):
+    """Exponential kernels, ``decay * exp(-decay * t)``.
+
+    With no argument, a model chooses them from its data.
+
+    Parameters
+    ----------
+    decay : number, list of numbers, or array of shape (d, d, K), optional
+        Rates, per unit of time. An array gives each (target, source) rates of its own.
+    scale : number, time span or list of them, optional
+        Mean delays, ``1 / decay``. A span such as ``"5min"`` is converted to the model's
+        ``unit``.
+    """
+
+    def __init__(self, decay: Any = None, *, scale: Any = None) -> None:
+        if decay is not None and scale is not None:
+            raise ValueError("Exp takes decay or scale, not both: one is 1 over the other")
+        self._decays: Floats | None = None
+        self._scales: Lengths | None = None
+        if scale is not None:
+            self._scales = Lengths.read("scale", scale)
+            paired(scale=self._scales.given)
+            if self._scales.are_numbers:
+                self._decays = 1 / self._scales.values
+        elif decay is not None and np.ndim(np.asarray(decay, dtype=object)) > 1:
+            self._decays = _per_pair(decay)
+        elif decay is not None:
+            (rates,) = paired(decay=[check_magnitude("decay", v) for v in listed("decay", decay)])
+            self._decays = np.array(rates)
+
+    @property
+    def decay(self) -> Floats:
+        """The rates: (K,), or (d, d, K) if they are per pair."""
+        if self._decays is None:
+            raise ValueError(f"{self!r} has no decays yet; use a model's or a result's kernel")
+        return read_only(self._decays)
+
+    @property
+    def scale(self) -> Floats:
+        """``1 / decay``."""
+        return 1 / self.decay
+
+    @property
+    def mean_delay(self) -> Floats:
+        return self.scale
+
+    def _values(self, lags: Floats) -> Floats:
+        return self.decay * np.exp(-self.decay * lags)
+
+    def _names(self, digits: int) -> list[str]:
+        if self.decay.ndim > 1:
+            return [f"Exp(per pair, {k})" for k in range(self._size)]
+        return [f"Exp(decay={decay:.{digits}g})" for decay in self.decay]
+
+    def _expand(self, span: float) -> Expansion:
+        if self.decay.ndim == 1:
+            return Expansion([Smooth.exponentials([rate], [rate]) for rate in self.decay])
+        rates, blend = _interpolate(self.decay)
+        return Expansion([Smooth.exponentials([rate], [rate]) for rate in rates], blend)
+
+    def _delays(self) -> list[Delay]:
+        return [Delay("gamma", self.scale[..., k]) for k in range(self._size)]
+
+    def _in_unit(self, unit: str) -> Dictionary:
+        return self if self._scales is None else Exp(scale=self._scales.in_unit(unit))
+
+    @property
+    def _shared_decays(self) -> Floats | None:
+        return self.decay if self.decay.ndim == 1 else None
+
+    @property
+    def _is_automatic(self) -> bool:
+        return self._decays is None and self._scales is None
+
+    def _parameters(self) -> list[Parameter]:
+        return [Parameter(scale) for scale in self.scale] if self.decay.ndim == 1 else []
+
+    def _with_parameters(self, values: Sequence[float]) -> Dictionary:
+        return Exp(decay=1 / np.array(values)) if len(values) else self
+
+    def __repr__(self) -> str:
+        if self._scales is not None:
+            return f"Exp(scale={self._scales!r})"
+        if self._decays is not None and self._decays.ndim > 1:
+            return f"Exp(decay=<array of shape {self._decays.shape}>)"
+        return "Exp()" if self._decays is None else f"Exp(decay={self._decays.tolist()!r})"
+
+
+def _per_pair(decay: Any) -> Floats:
+    if hasattr(decay, "columns"):
+        raise TypeError("decay per pair must be an array in the order of the nodes, not a table")
+    rates = check_floats("decay", decay, signed=True)
+    if rates.ndim > 3 or rates.shape[0] != rates.shape[1] or not rates.size:
+        raise ValueError(f"decay per pair must have shape (d, d, K) or (d, d), not {rates.shape}")
+    low, high = check_magnitude("decay", rates.min()), check_magnitude("decay", rates.max())
+    if high > _WIDEST_PAIR_RATIO * low:
+        raise ValueError(
+            f"decay per pair may span a factor of {_WIDEST_PAIR_RATIO:g}, not {high / low:.3g}"
+        )
+    return rates.reshape(len(rates), len(rates), -1)
+
+
+def _interpolate(decays: Floats) -> tuple[Floats, Floats]:
+    """Return a few shared rates, and each pair's kernels as combinations of theirs.
+
+    exp(-rate t) is analytic in log(rate), in a strip of half-width pi / 2 whatever t is. So
+    Chebyshev interpolation in log(rate) reaches rounding error with a few dozen rates, and one
+    pass over the events serves every target.
+    """
+    distinct = np.unique(decays)
+    if len(distinct) > 1:
+        low, high = np.log(distinct[[0, -1]])
+        needed = 2 + math.ceil((33 + high - low) / math.asinh(math.pi / max(high - low, 1e-3)))
+        if needed < len(distinct):
+            points = np.cos(np.pi * np.arange(needed) / (needed - 1))
+            weights = (-1.0) ** np.arange(needed) * np.r_[0.5, np.ones(needed - 2), 0.5]
+            places = (2 * np.log(decays) - low - high) / (high - low)
+            shares = BarycentricInterpolator(points, np.eye(needed), wi=weights)(places)
+            rates = np.exp((low + high + points * (high - low)) / 2)
+            return rates, shares * decays[..., None] / rates
+    return distinct, (decays[..., None] == distinct).astype(float)

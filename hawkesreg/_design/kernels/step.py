@@ -1,0 +1,72 @@
+"""Histogram kernels."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..._support.arrays import Floats
+from ..piecewise import Piecewise
+from ..shapes import Expansion
+from .arguments import Lengths
+from .dictionary import Delay, Dictionary
+
+# The Gram matrix takes one table for each pair of bins.
+_MOST_BINS = 100
+
+
+class Step(Dictionary):
+    """One flat kernel for each bin of lags, ``edges[k] < t <= edges[k + 1]``.
+
+    Parameters
+    ----------
+    edges : list of numbers or time spans
+        Rising, from 0 or later; at most 100 bins.
+    """
+
+    def __init__(self, edges: Any) -> None:
+        self._edges = Lengths.read("edges", edges, zero=True)
+        if not 2 <= len(self._edges.given) <= _MOST_BINS + 1:
+            raise ValueError(
+                f"Step needs from 2 to {_MOST_BINS + 1} edges, not {len(self._edges.given)}"
+            )
+        if self._edges.are_numbers and (np.diff(self.edges) <= 1e-6 * self.edges[1:]).any():
+            raise ValueError(f"the edges of {self!r} must rise, each by over a millionth of itself")
+
+    @property
+    def edges(self) -> Floats:
+        """The K + 1 edges of the bins."""
+        return self._edges.values
+
+    @property
+    def mean_delay(self) -> Floats:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    def _tables(self) -> list[Piecewise]:
+        return [
+            Piecewise.steps([0, low, high], [0, 1 / (high - low)])
+            if low
+            else Piecewise.steps([0, high], [1 / high])
+            for low, high in pairwise(self.edges)
+        ]
+
+    def _values(self, lags: Floats) -> Floats:
+        return ((self.edges[:-1] < lags) & (lags <= self.edges[1:])) / np.diff(self.edges)
+
+    def _names(self, digits: int) -> list[str]:
+        return [f"Step({low:.{digits}g}, {high:.{digits}g})" for low, high in pairwise(self.edges)]
+
+    def _expand(self, span: float) -> Expansion:
+        return Expansion(self._tables())
+
+    def _delays(self) -> list[Delay]:
+        return [Delay("table", table=table) for table in self._tables()]
+
+    def _probes(self) -> Floats:
+        return self.edges[:-1]
+
+    def _in_unit(self, unit: str) -> Dictionary:
+        return Step(self._edges.in_unit(unit))
+
+    def __repr__(self) -> str:
+        return f"Step(edges={self._edges!r})"

@@ -1,0 +1,145 @@
+"""The two kinds of function that the passes convolve, and every dictionary in terms of them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._support.arrays import Floats
+from .piecewise import Piecewise
+
+
+def poisson_term(order: Any, x: Any) -> Floats:
+    """Return x**order exp(-x) / order!."""
+    return np.exp(special.xlogy(order, x) - x - special.gammaln(np.add(order, 1)))
+
+
+def _graded_knots(decays: Iterable[float], order: int) -> Floats:
+    rates = list(decays)
+    first, last = 0.5 / max(rates), (60 + 2.5 * order) / min(rates)
+    n_cells = math.ceil(math.log2(last / first) * math.sqrt(order + 1))
+    return np.r_[0, np.geomspace(first, last, n_cells + 1)]
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """The sum of ``weight * poisson_term(order, decay * t)``, which has a recursion."""
+
+    decays: tuple[float, ...]
+    orders: tuple[int, ...]
+    weights: tuple[float, ...]
+
+    @classmethod
+    def exponentials(cls, decays: Iterable[float], weights: Iterable[float]) -> "Smooth":
+        """Return a sum of exponentials."""
+        rates = tuple(decays)
+        return cls(rates, (0,) * len(rates), tuple(weights))
+
+    def __call__(self, lags: Floats) -> Floats:
+        values = np.zeros(lags.shape)
+        for decay, order, weight in zip(self.decays, self.orders, self.weights, strict=True):
+            values += weight * (
+                poisson_term(order, decay * lags) if order else np.exp(-decay * lags)
+            )
+        return values
+
+    @property
+    def knots(self) -> Floats:
+        """Cells on which Gauss-Legendre integrates it, and its products, to rounding error."""
+        return _graded_knots(self.decays, max(self.orders))
+
+
+Shape = Smooth | Piecewise
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """A dictionary as C shapes that all pairs share.
+
+    Without `blend` the shapes are the kernels. With it, kernel k of a pair is the sum over c of
+    ``blend[target, source, k, c] * shapes[c]``.
+    """
+
+    shapes: Sequence[Shape]
+    blend: Floats | None = None
+
+    @classmethod
+    def join(cls, parts: Sequence["Expansion"]) -> "Expansion":
+        """Return the expansion of a sum of terms."""
+        shapes = [shape for part in parts for shape in part.shapes]
+        blends = [np.eye(len(p.shapes)) if p.blend is None else p.blend for p in parts]
+        pairs = np.broadcast_shapes(*(blend.shape[:-2] for blend in blends))
+        if not pairs:
+            return cls(shapes)
+        joined = np.zeros((*pairs, sum(blend.shape[-2] for blend in blends), len(shapes)))
+        k = c = 0
+        for blend in blends:
+            n_kernels, n_shapes = blend.shape[-2:]
+            joined[..., k : k + n_kernels, c : c + n_shapes] = blend
+            k, c = k + n_kernels, c + n_shapes
+        return cls(shapes, joined)
+
+    @cached_property
+    def tables(self) -> dict[int, Piecewise]:
+        """The shapes of bounded support, by their number."""
+        return {c: shape for c, shape in enumerate(self.shapes) if isinstance(shape, Piecewise)}
+
+    @cached_property
+    def states(self) -> "States":
+        """The recursions behind the smooth shapes."""
+        terms = [
+            (c, *term)
+            for c, shape in enumerate(self.shapes)
+            if isinstance(shape, Smooth)
+            for term in zip(shape.decays, shape.orders, shape.weights, strict=True)
+        ]
+        highest: dict[float, int] = {}
+        for _, decay, order, _ in terms:
+            highest[decay] = max(order, highest.get(decay, 0))
+        chains = [(decay, order) for decay, top in highest.items() for order in range(top + 1)]
+        place = {state: m for m, state in enumerate(chains)}
+        mix = np.zeros((len(self.shapes), len(chains)))
+        for c, decay, order, weight in terms:
+            mix[c, place[decay, order]] += weight
+        return States(
+            np.array([decay for decay, _ in chains], dtype=float),
+            np.array([order for _, order in chains], dtype=np.intp),
+            mix,
+        )
+
+
+@dataclass(frozen=True)
+class States:
+    """M functions ``poisson_term(order, decay * t)``, closed under shifts of time.
+
+    Those of one decay are adjacent, with orders rising from 0. Shape c is ``mix[c] @ states``.
+    """
+
+    decays: Floats
+    orders: np.ndarray
+    mix: Floats
+
+    def __len__(self) -> int:
+        return len(self.decays)
+
+    def __call__(self, lags: Floats) -> Floats:
+        """Return every state at `lags`, of shape (lags, M)."""
+        return poisson_term(self.orders, np.outer(lags, self.decays))
+
+    @property
+    def knots(self) -> Floats:
+        """Cells on which Gauss-Legendre integrates their products to rounding error."""
+        return _graded_knots(self.decays, int(self.orders.max()))
+
+    @cached_property
+    def shifted(self) -> Floats:
+        """S, of shape (C, M, M), with shape_c(u + v) = sum of S[c, m, n] state_m(u) state_n(v)."""
+        shifted = np.zeros((*self.mix.shape, len(self)))
+        for m, order in enumerate(self.orders):
+            for q in range(order + 1):
+                shifted[:, m - order + q, m - q] = self.mix[:, m]
+        return shifted

@@ -1,0 +1,342 @@
+"""What the two models share: their constructors and their fits."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from contextlib import AbstractContextManager
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._data.events import Events
+from .._data.labels import align
+from .._design.formula import parse_formula
+from .._design.kernels import Dictionary, Exp, add_up, check_kernel
+from .._moments.statistics import Statistics
+from .._process.process import check_tensor
+from .._results.path import HawkesPath
+from .._results.record import Design
+from .._results.results import HawkesResults
+from .._support.arrays import Floats, to_stacked
+from .._support.checks import check_choice, check_count, check_flag, check_floats
+from .._support.runner import Runner, count_threads, running
+from .._theory.weights import Weights
+from .budget import require_fit_memory
+from .fitting import Fitting, estimate_design
+from .options import check_grid, check_multiplier, check_options
+from .profile import check_estimable
+from .scales import choose_scales
+
+# From this many nodes on, BLAS gains by threads.
+_LARGE_NETWORK = 200
+# The default path ends at this share of the l1 that empties the network.
+_PATH_DEPTH = 1e-3
+
+
+Kind = TypeVar("Kind", bound="Model")
+
+
+class Model(ABC):
+    """A multivariate Hawkes process to be fitted, by the loss that a subclass names."""
+
+    _likelihood: ClassVar[bool]
+
+    def __init__(
+        self,
+        events: Events,
+        kernel: Dictionary | None = None,
+        *,
+        intercept: bool = True,
+        n_jobs: int | None = None,
+    ) -> None:
+        if not isinstance(events, Events):
+            raise TypeError(
+                f"events must be a hawkesreg.Events, not a {type(events).__name__}; use "
+                "from_formula, Events.from_frame or Events.from_arrays"
+            )
+        self._events = events
+        kernel = Exp() if kernel is None else kernel
+        self._kernel = check_kernel(kernel, len(events.nodes), events._clock.unit)
+        self._intercept = check_flag("intercept", intercept)
+        self._threads = count_threads(n_jobs)
+        self._formula: str | None = None
+        self._known_design: Design | None = None
+        self._require_memory()
+
+    @classmethod
+    def from_formula(
+        cls: type[Kind],
+        formula: str,
+        data: pd.DataFrame,
+        time: Hashable = "time",
+        *,
+        groups: Hashable | None = None,
+        start: Any = None,
+        end: Any = None,
+        unit: str = "s",
+        ties: str = "strict",
+        n_jobs: int | None = None,
+    ) -> Kind:
+        """Make a model from a formula and a table with one row an event.
+
+        Parameters
+        ----------
+        formula : str
+            ``"node ~ Exp(node)"`` chooses time scales from the data;
+            ``"node ~ Exp(node, decay=[1, 10])"`` or ``scale=["1s", "1min"]`` gives them.
+            ``Erlang``, ``PowerLaw``, ``Step`` and ``Kernel`` work likewise, and terms add up.
+            ``0 +`` removes the baseline, and ``"~ Exp()"`` makes one process of all the rows.
+            The values of keywords are Python, evaluated in the caller's scope.
+        data, time, groups, start, end, unit, ties
+            See :meth:`Events.from_frame`.
+        n_jobs : int, optional
+            Threads to use; by default, every core.
+        """
+        frame = inspect.currentframe()
+        caller = frame.f_back if frame else None
+        scope = {**caller.f_globals, **caller.f_locals} if caller else {}
+        del frame, caller  # A frame that refers to itself would keep `data` alive.
+        wanted = parse_formula(formula, scope)
+        events = Events.from_frame(
+            data, time, wanted.node, groups=groups, start=start, end=end, unit=unit, ties=ties
+        )
+        model = cls(events, wanted.kernel, intercept=wanted.intercept, n_jobs=n_jobs)
+        model._formula = formula
+        return model
+
+    @property
+    def events(self) -> Events:
+        """The events and their windows."""
+        return self._events
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, if the model was made from one."""
+        return self._formula
+
+    @property
+    def kernel(self) -> Dictionary:
+        """The dictionary, in the model's unit. Automatic time scales are chosen on first use."""
+        with self._running("auto") as runner:
+            return self._design(runner).kernel
+
+    def fit(
+        self,
+        l1: float | str = "auto",
+        trace: float | str | None = None,
+        *,
+        baseline_l1: float = 0.0,
+        weights: str | Weights = "adaptive",
+        select: str = "cv",
+        positive: bool = True,
+        mask: Any = None,
+        x: float | None = None,
+        solver: str = "auto",
+        tol: float | None = None,
+        max_iter: int | None = None,
+        line_search: bool | None = None,
+        estimate_kernel: bool = False,
+        progress: bool | str = "auto",
+    ) -> HawkesResults:
+        """Minimize ``loss + baseline_l1 <w, mu> + l1 <W, |A|> + trace tau ||hstack(A)||_*``.
+
+        Parameters
+        ----------
+        l1, trace : float or "auto"
+            Multipliers; 0 turns a term off, and "auto" leaves it to `select`. For a large
+            network ``trace="auto"`` means 0, and the summary says so. By default `trace` is
+            "auto" for HawkesLS and 0 for HawkesMLE.
+        baseline_l1 : float
+            The multiplier of the L1 penalty on the baseline.
+        weights : {"adaptive", "centered", "bernstein", "uniform"} or Weights
+            "centered" weights are one standard deviation of the noise. "adaptive" fits with
+            those, then again with lower weights on large coefficients. "bernstein" are the
+            paper's, and "uniform" are all 1.
+        select : {"cv", "ebic"}
+            Five-fold cross-validation, or the extended BIC, which is faster and sparser.
+        positive : bool
+            False allows negative coefficients, for inhibition. Baselines stay non-negative.
+        mask : (d, d) booleans, optional
+            By (target, source); False forces a pair to zero. A DataFrame is read by label.
+        x : float, optional
+            The confidence level of the Bernstein weights and of the bounds. The default,
+            ``log(70.35 / 0.05)``, makes them hold with probability 95%.
+        solver : {"auto", "cd", "admm", "newton", "ista", "fista", "gfb"}
+            "auto" is coordinate descent for least squares, ADMM once it has the trace norm, and
+            proximal Newton for the likelihood. The last three are the paper's, and keep a
+            ``history``. A solver that does not suit the problem is an error.
+        tol : float, optional
+            The solver's relative tolerance, for the returned fit.
+        max_iter : int, optional
+            For the returned fit: 25,000 by default, or 200 for "newton". Reaching it gives a
+            ConvergenceWarning.
+        line_search : bool, optional
+            For "ista" and "fista": backtrack, instead of taking the fixed step 1 / L. The
+            likelihood always does.
+        estimate_kernel : bool
+            Also estimate shared decays, and a power law's cutoff and exponent, starting from the
+            dictionary's values. The result's ``kernel`` has them.
+        progress : bool or "auto"
+            "auto" shows a bar on long fits in a terminal or a notebook.
+        """
+        if trace is None:
+            trace = 0.0 if self._likelihood else "auto"
+        if check_flag("estimate_kernel", estimate_kernel):
+            check_estimable(self._kernel)
+        given_l1, given_trace = check_multiplier("l1", l1), check_multiplier("trace", trace)
+        check_choice("select", select, ["cv", "ebic"])
+        options = check_options(
+            self._events.nodes,
+            baseline_l1=baseline_l1,
+            weights=weights,
+            positive=positive,
+            mask=mask,
+            x=x,
+            solver=solver,
+            tol=tol,
+            max_iter=max_iter,
+            line_search=line_search,
+            likelihood=self._likelihood,
+            with_l1=given_l1 != 0,
+            with_trace=given_trace != 0,
+        )
+        # An automatic trace is searched only where memory is no concern, or where l1 is 0.
+        searches_trace = given_trace is None and given_l1 == 0
+        self._require_memory(
+            folds=select == "cv" and (given_l1 is None or searches_trace),
+            trace=bool(given_trace) or searches_trace or solver == "admm",
+        )
+        with self._running(progress) as runner:
+            design = self._design(runner)
+            if estimate_kernel:
+                design = estimate_design(design, options, given_l1, given_trace, runner)
+            fitting = Fitting(design, options, runner)
+            tuning = fitting.tune(given_l1, given_trace, select)
+            return HawkesResults(self, design, tuning, fitting.solve(tuning)[0])
+
+    def fit_path(
+        self,
+        l1: Any = "auto",
+        trace: Any = 0.0,
+        *,
+        n_points: int = 20,
+        baseline_l1: float = 0.0,
+        weights: str | Weights = "adaptive",
+        positive: bool = True,
+        mask: Any = None,
+        x: float | None = None,
+        solver: str = "auto",
+        tol: float | None = None,
+        max_iter: int | None = None,
+        line_search: bool | None = None,
+        progress: bool | str = "auto",
+    ) -> HawkesPath:
+        """Fit along a grid of multipliers, each fit starting from the one before.
+
+        Parameters
+        ----------
+        l1 : float, list of floats or "auto"
+            "auto" takes `n_points` values, falling geometrically from the least that empties
+            the network to a thousandth of it.
+        trace : float or list of floats
+            Every `l1` is fitted with the first of these, then with the second, and so on.
+        n_points : int
+        baseline_l1, weights, positive, mask, x, solver, tol, max_iter, line_search, progress
+            See :meth:`fit`.
+        """
+        automatic = isinstance(l1, str) and check_multiplier("l1", l1) is None
+        shares = np.geomspace(1, _PATH_DEPTH, check_count("n_points", n_points))
+        l1_values, traces = (
+            shares if automatic else check_grid("l1", l1),
+            check_grid("trace", trace),
+        )
+        options = check_options(
+            self._events.nodes,
+            baseline_l1=baseline_l1,
+            weights=weights,
+            positive=positive,
+            mask=mask,
+            x=x,
+            solver=solver,
+            tol=tol,
+            max_iter=max_iter,
+            line_search=line_search,
+            likelihood=self._likelihood,
+            with_l1=any(l1_values),
+            with_trace=any(traces),
+        )
+        self._require_memory(
+            trace=any(traces) or solver == "admm", n_results=len(l1_values) * len(traces)
+        )
+        results, estimate = [], None
+        with self._running(progress) as runner:
+            design = self._design(runner)
+            fitting = Fitting(design, options, runner)
+            # The margin keeps rounding from letting one coefficient into the first fit.
+            top = fitting.whole.emptying_l1() * (1 + 1e-9) if automatic else 1.0
+            for trace_value in traces:
+                for value in l1_values:
+                    tuning = fitting.fixed(float(top * value), trace_value)
+                    outcome, estimate = fitting.solve(tuning, estimate)
+                    results.append(HawkesResults(self, design, tuning, outcome))
+        return HawkesPath(results)
+
+    def loss(self, baseline: Any, tensor: Any) -> float:
+        """Return the loss, without any penalty.
+
+        Parameters
+        ----------
+        baseline : array of shape (d,), or pandas.Series by node
+        tensor : array of shape (target, source, kernel)
+        """
+        nodes = self._events.nodes
+        rates = check_floats("baseline", align(baseline, nodes, "baseline"), signed=True)
+        if np.atleast_1d(rates).shape != (len(nodes),):
+            raise ValueError(f"baseline must have shape ({len(nodes)},), not {rates.shape}")
+        with self._running("auto") as runner:
+            design = self._design(runner)
+            coef = to_stacked(check_tensor(tensor, nodes, design.kernel._size))
+            return self._loss(design.statistics, np.atleast_1d(rates), coef, runner)
+
+    @abstractmethod
+    def _loss(
+        self, statistics: Statistics, baseline: Floats, coef: Floats, runner: Runner
+    ) -> float:
+        """Return the loss at checked parameters."""
+
+    def _running(self, progress: Any) -> AbstractContextManager[Runner]:
+        return running(self._threads, progress, large=len(self._events.nodes) >= _LARGE_NETWORK)
+
+    def _require_memory(
+        self, *, folds: bool = False, trace: bool = False, n_results: int = 1
+    ) -> None:
+        require_fit_memory(
+            self._events,
+            self._known_design.kernel if self._known_design else self._kernel,
+            likelihood=self._likelihood,
+            folds=folds,
+            trace=trace,
+            n_results=n_results,
+        )
+
+    def _design(self, runner: Runner) -> Design:
+        if self._known_design is None:
+            timeline, kernel, choice = self._events._timeline, self._kernel, None
+            if kernel._is_automatic:
+                choice = choose_scales(timeline, self._intercept, runner)
+                chosen = Exp(decay=1 / choice.scales)
+                kernel = add_up([chosen if t._is_automatic else t for t in kernel.terms])
+            self._known_design = Design(
+                self._events,
+                kernel,
+                "given" if choice is None else "chosen" if choice.informed else "guessed",
+                self._intercept,
+                self._formula,
+                Statistics(timeline, kernel),
+                self._likelihood,
+            )
+        return self._known_design
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._formula or self._kernel!r}, on {self._events!r}>"

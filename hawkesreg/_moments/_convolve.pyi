@@ -1,0 +1,21 @@
+from collections.abc import Callable, Sequence
+
+from .._data.queries import Queries
+from .._data.timeline import Timeline
+from .._design.piecewise import Packed
+from .._design.shapes import States
+from .._support.arrays import Floats, Ints
+
+class Convolver:
+    def __init__(
+        self,
+        timeline: Timeline,
+        states: States,
+        mix: Floats,
+        packed: Packed,
+        table_rows: Sequence[int],
+        checkpoint: Callable[[], None],
+    ) -> None: ...
+    def add(
+        self, queries: Queries, where: Ints, sums: Floats, squares: Floats | None = None
+    ) -> None: ...

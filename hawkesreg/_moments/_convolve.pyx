@@ -1,0 +1,155 @@
+"""Convolutions of the events with any shapes, at any times, without the GIL."""
+
+cimport cython
+from libc.string cimport memset
+
+from hawkesreg._design.tables cimport Tables, cell_value, unpack
+from hawkesreg._support.loops cimport add_powers, add_scaled, fade_each, scale_and_flush, spend
+
+import numpy as np
+
+# These two keep states above 1e-100 or at zero, so that no product of two is subnormal and slow.
+cdef double LEAST_FACTOR = 1e-40
+cdef double LEAST_VALUE = 1e-60
+
+
+@cython.final
+cdef class Convolver:
+    """Sums F functions of the lag over each source's past events.
+
+    Function f is ``mix[f] @ states`` plus the table t, if any, with ``table_rows[t] == f``. States
+    follow a recursion, so queries cost least in time order; tables slide a window.
+    """
+
+    cdef const double[::1] gaps, decays, weights
+    cdef const int[::1] nodes
+    cdef const Py_ssize_t[::1] orders, mix_rows, mix_states, table_rows
+    cdef object packed
+    cdef Tables tables
+    cdef double support
+    cdef Py_ssize_t n_nodes, n_states, size
+    # Events origin:position are in the states, as of the last of them. State m is factors[m]
+    # times values[m], so that time passes at one product for a plain exponential.
+    cdef Py_ssize_t origin, position
+    cdef double[:, ::1] values
+    cdef double[::1] factors, fades, powers, ages, scratch
+    cdef double spent
+    cdef object checkpoint
+
+    def __init__(self, timeline, states, mix, packed, table_rows, checkpoint):
+        self.gaps, self.nodes, self.n_nodes = timeline.gaps, timeline.nodes, timeline.n_nodes
+        self.decays, self.orders, self.n_states = states.decays, states.orders, len(states)
+        rows, columns = np.nonzero(mix)
+        self.mix_rows, self.mix_states = rows.copy(), columns.copy()
+        self.weights = mix[rows, columns]
+        self.packed, self.tables = packed, unpack(packed)
+        self.table_rows, self.support = np.array(table_rows, np.intp), packed.limit.max(initial=-1)
+        self.size = len(mix) * self.n_nodes
+        self.values = np.zeros((self.n_states + 1, self.n_nodes))
+        self.factors, self.fades, self.powers = np.ones((3, self.n_states + 1))
+        # Only the pages that the fullest window touches take up memory.
+        self.ages = np.empty(len(timeline.gaps) if len(table_rows) else 1)
+        self.scratch = np.zeros(self.size)
+        self.origin = self.position = -1
+        self.spent, self.checkpoint = 0, checkpoint
+
+    cdef inline void elapse(self, double time) noexcept nogil:
+        """Split each state's function at `time` into fades, exp(-x), and powers, x^r / r!."""
+        cdef Py_ssize_t m
+        fade_each(&self.fades[0], &self.decays[0], time, self.n_states)
+        for m in range(self.n_states):
+            if self.orders[m]:
+                self.powers[m] = self.powers[m - 1] * self.decays[m] * time / self.orders[m]
+                if self.fades[m] == 0:
+                    self.powers[m] = 0
+
+    cdef int advance(self, Py_ssize_t origin, Py_ssize_t stop) except -1 nogil:
+        cdef Py_ssize_t i, m, q, d = self.n_nodes
+        if origin != self.origin or stop < self.position:
+            self.origin = self.position = origin
+            memset(&self.values[0, 0], 0, self.n_states * d * sizeof(double))
+        for i in range(self.position, stop):
+            if self.gaps[i] > 0:
+                self.elapse(self.gaps[i])
+                for m in range(self.n_states - 1, -1, -1):
+                    for q in range(1, self.orders[m] + 1):
+                        add_scaled(
+                            &self.values[m, 0], &self.values[m - q, 0],
+                            self.powers[m - self.orders[m] + q], d,
+                        )
+                    spend(&self.spent, 10 + self.orders[m] * d, self.checkpoint)
+                for m in range(self.n_states):
+                    self.factors[m] *= self.fades[m]
+                    if self.factors[m] < LEAST_FACTOR:
+                        scale_and_flush(&self.values[m, 0], self.factors[m], LEAST_VALUE, d)
+                        self.factors[m] = 1
+            for m in range(self.n_states):
+                if self.orders[m] == 0:
+                    self.values[m, self.nodes[i]] += 1 / self.factors[m]
+        self.position = stop
+        return 0
+
+    cdef int add_states(self, double *row, double offset) except -1 nogil:
+        cdef Py_ssize_t entry, m, q, d = self.n_nodes
+        cdef double weight
+        self.elapse(offset)
+        for entry in range(self.weights.shape[0]):
+            m = self.mix_states[entry]
+            if self.fades[m] < LEAST_VALUE:
+                continue
+            weight = self.weights[entry] * self.factors[m] * self.fades[m]
+            for q in range(self.orders[m] + 1):
+                add_scaled(
+                    row + self.mix_rows[entry] * d, &self.values[m - q, 0],
+                    weight * self.powers[m - self.orders[m] + q], d,
+                )
+            spend(&self.spent, (self.orders[m] + 1) * (d + 10), self.checkpoint)
+        return 0
+
+    cdef int add_tables(
+        self, double *row, Py_ssize_t origin, Py_ssize_t stop, double age
+    ) except -1 nogil:
+        cdef Py_ssize_t n = 0, table, cell, i
+        cdef double *out
+        while stop - n > origin and age <= self.support:
+            self.ages[n] = age
+            n += 1
+            age += self.gaps[stop - n]
+        for table in range(self.tables.size):
+            out, i = row + self.table_rows[table] * self.n_nodes, 0
+            for cell in range(self.tables.first[table], self.tables.first[table + 1]):
+                if i == n:
+                    break
+                while i < n and self.ages[i] <= self.tables.limit[cell]:
+                    if self.tables.n_coefs[cell]:
+                        age = self.ages[i]
+                        out[self.nodes[stop - 1 - i]] += cell_value(&self.tables, cell, age)
+                    i += 1
+            spend(&self.spent, 20 * (n + 1), self.checkpoint)
+        return 0
+
+    def add(self, queries, const Py_ssize_t[::1] where, double[:, ::1] sums, squares=None):
+        """Add the (F, d) sums of query q to ``sums[where[q]]``, and their squares to `squares`."""
+        cdef const Py_ssize_t[::1] origins = queries.origin, stops = queries.stop
+        cdef const double[::1] offsets = queries.offset
+        cdef bint squaring = squares is not None
+        cdef double[:, ::1] square_sums = squares if squaring else sums
+        cdef double one = 1
+        cdef double *row
+        cdef Py_ssize_t q
+        with nogil:
+            for q in range(where.shape[0]):
+                if stops[q] == origins[q]:
+                    continue
+                row = &self.scratch[0] if squaring else &sums[where[q], 0]
+                if self.n_states:
+                    self.advance(origins[q], stops[q])
+                    self.add_states(row, offsets[q])
+                if self.tables.size:
+                    self.add_tables(row, origins[q], stops[q], offsets[q])
+                if squaring:
+                    add_powers(
+                        &sums[where[q], 0], &square_sums[where[q], 0], row, &one, 1, self.size
+                    )
+                    memset(row, 0, self.size * sizeof(double))
+                    spend(&self.spent, self.size, self.checkpoint)

@@ -1,0 +1,89 @@
+"""The features H(t) of any dictionary, a block of times at once."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .._data.queries import Locator, Queries
+from .._data.timeline import Timeline
+from .._design.kernels import Dictionary
+from .._design.piecewise import pack
+from .._design.shapes import Expansion
+from .._support.arrays import Floats, Ints, to_stacked, to_tensor
+from ._convolve import Convolver
+
+# Numbers in one block: small enough to stay in cache.
+_BLOCK = 2**18
+
+
+class Features:
+    """Evaluates the convolutions of one timeline with one dictionary."""
+
+    def __init__(self, timeline: Timeline, kernel: Dictionary) -> None:
+        self.timeline, self.kernel, self.locator = timeline, kernel, Locator(timeline)
+        self.size = timeline.n_nodes * kernel._size
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        """The dictionary in shapes, good for every lag in the timeline."""
+        return self.kernel._expand(self.timeline.longest_lag())
+
+    def convolver(self, checkpoint: Callable[[], None], just_after: bool = False) -> Convolver:
+        """Return a new convolver of the shapes. It holds state, so threads do not share one."""
+        states, tables = self.expansion.states, self.expansion.tables
+        packed = pack(list(tables.values()), just_after=just_after)
+        return Convolver(self.timeline, states, states.mix, packed, list(tables), checkpoint)
+
+    def shapes(
+        self, queries: Queries, checkpoint: Callable[[], None], just_after: bool = False
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Yield blocks of queries, and the convolved shapes there, of shape (queries, C d)."""
+        width = len(self.expansion.shapes) * self.timeline.n_nodes
+        convolver, length = self.convolver(checkpoint, just_after), max(_BLOCK // width, 16)
+        for first in range(0, len(queries), length):
+            block = slice(first, min(first + length, len(queries)))
+            values = np.zeros((block.stop - first, width))
+            convolver.add(queries[block], np.arange(len(values)), values)
+            checkpoint()
+            yield block, values
+
+    def for_target(self, values: Floats, target: int) -> Floats:
+        """Turn convolved shapes into the features of one target."""
+        blend = self.expansion.blend
+        if blend is None:
+            return values
+        by_source = values.reshape(len(values), -1, self.timeline.n_nodes).transpose(2, 1, 0)
+        blended = blend[target] @ np.ascontiguousarray(by_source)
+        return np.maximum(blended.transpose(2, 1, 0), 0.0).reshape(len(values), -1)
+
+    def combine(self, values: Floats, coef: Floats, targets: Ints) -> Floats:
+        """Turn convolved shapes into the excitation of `targets`, of shape (queries, targets)."""
+        blend, rows = self.expansion.blend, coef[targets]
+        if blend is not None:
+            rows = to_stacked(np.einsum("jsk,jskc->jsc", to_tensor(coef), blend))[targets]
+        return values @ rows.T
+
+    def at_events(
+        self, events: Ints, checkpoint: Callable[[], None]
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Yield blocks of `events`, and H(t-) of each one's own node, of shape (events, p)."""
+        for block, values in self.shapes(self.locator.before(events), checkpoint):
+            if self.expansion.blend is None:
+                yield block, values
+                continue
+            targets = self.timeline.nodes[events[block]]
+            own = np.empty((len(values), self.size))
+            for target in np.unique(targets):
+                own[targets == target] = self.for_target(values[targets == target], target)
+            yield block, own
+
+    def gather(self, events: Ints, where: Ints, checkpoint: Callable[[], None]) -> Floats:
+        """Return H(t-) at rising `events`, that of ``events[i]`` in row ``where[i]``."""
+        rows = np.zeros((len(events), self.size))
+        if self.expansion.blend is None:
+            self.convolver(checkpoint).add(self.locator.before(events), where, rows)
+        else:
+            for block, values in self.at_events(events, checkpoint):
+                rows[where[block]] = values
+        return rows

@@ -1,0 +1,150 @@
+"""The least-squares loss, and its problem with the baseline eliminated."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._support.arrays import Bools, Floats
+from .._support.linalg import invert
+from .problem import Penalty
+
+
+def row_products(rows: Floats, matrix: Floats) -> Floats:
+    """Multiply each row by the matrix, or by its own if there is a stack of them."""
+    return rows @ matrix if matrix.ndim == 2 else (rows[:, None] @ matrix)[:, 0]
+
+
+def row_dots(rows: Floats, vector: Floats) -> Floats:
+    """Dot each row with the vector, or with its own if there is a stack of them."""
+    return rows @ vector if vector.ndim == 1 else np.einsum("ja,ja->j", rows, vector)
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """A least-squares loss in centered form, with one row of coefficients for each target.
+
+    With ``level = baseline + coef @ mean``, the loss of a row is
+
+        coef' gram coef - 2 linear' coef + level**2 - 2 rate level.
+
+    Centering conditions `gram` better and changes nothing else. A model without a baseline is
+    left uncentered, with zeros for `mean` and `rate`.
+
+    Attributes
+    ----------
+    gram : (p, p), or (d, p, p) if each target has its own
+    linear : (d, p)
+    mean : (p,), or (d, p) likewise
+    rate : (d,)
+    """
+
+    gram: Floats
+    linear: Floats
+    mean: Floats
+    rate: Floats
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.linear.shape
+
+    @property
+    def variances(self) -> Floats:
+        """The diagonal of `gram`."""
+        return self.gram.diagonal(axis1=-2, axis2=-1)
+
+    @cached_property
+    def live(self) -> Bools:
+        return self.variances > 1e-13 * self.mean**2
+
+    @cached_property
+    def curvatures(self) -> Floats:
+        """`variances`, with a typical value standing in for features that are not live."""
+        return np.where(self.live, self.variances, self.variances[self.live].mean())
+
+    @cached_property
+    def inverse(self) -> Floats:
+        """The inverse of `gram`, with a ridge of 1e-9 in case features are collinear."""
+        return invert(self.gram, 1e-9 * self.curvatures + 1e-13 * self.mean**2)
+
+    def times_gram(self, coef: Floats) -> Floats:
+        """Return each row of `coef` times its Gram matrix."""
+        if self.gram.ndim == 2 and coef.size > 1e5 and np.count_nonzero(coef) < 0.02 * coef.size:
+            return sparse.csr_array(coef) @ self.gram
+        return row_products(coef, self.gram)
+
+    def row_losses(self, baseline: Floats, coef: Floats) -> Floats:
+        level = baseline + row_dots(coef, self.mean)
+        centered = row_dots(coef, self.times_gram(coef)) - 2 * row_dots(coef, self.linear)
+        return centered + level * (level - 2 * self.rate)
+
+    def gradient(self, baseline: Floats, coef: Floats) -> tuple[Floats, Floats]:
+        surplus = baseline + row_dots(coef, self.mean) - self.rate
+        return 2 * surplus, 2 * (self.times_gram(coef) - self.linear + surplus[:, None] * self.mean)
+
+    def idle_baseline(self, cost: Floats) -> Floats:
+        return np.maximum(self.rate - cost / 2, 0.0)
+
+    def slope_units(self) -> tuple[Floats, Floats]:
+        spread = np.sqrt(self.curvatures)
+        size = np.maximum((np.abs(self.linear) / spread).max(axis=1), 1e-3 * self.rate)
+        size = np.where(size > 0, size, size.max() or 1.0)
+        return 2 * size, 2 * size[:, None] * spread
+
+    def first_step(self) -> tuple[float, float]:
+        """Return 1 / L, for the top eigenvalue L of the Hessian."""
+        unit = float(np.sqrt(np.mean(self.curvatures + self.mean**2)))
+        n_features, top = self.shape[1], 0.0
+        grams, means = self.gram.reshape(-1, n_features, n_features), np.atleast_2d(self.mean)
+        for gram, mean in zip(grams, means, strict=True):
+            hessian = np.outer(np.r_[unit, mean], np.r_[unit, mean])
+            hessian[1:, 1:] += gram
+            top = max(top, linalg.eigvalsh(hessian, subset_by_index=[n_features] * 2)[0])
+        return unit, 1 / (2 * top)
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """Penalized least squares in the coefficients alone.
+
+    The best baseline for given coefficients is max(0, cap - coef @ mean). With it in place, the
+    smooth part of a row is, up to a constant,
+
+        coef' gram coef - 2 linear' coef + max(0, coef @ mean - cap)**2.
+    """
+
+    loss: Quadratic
+    penalty: Penalty
+
+    @cached_property
+    def cap(self) -> Floats:
+        """The mean excitation of each target at which its baseline reaches zero."""
+        return self.loss.rate - self.penalty.baseline_cost / 2
+
+    @cached_property
+    def linear(self) -> Floats:
+        """The linear term once the baseline is eliminated."""
+        cost = self.penalty.baseline_cost
+        return (
+            self.loss.linear + cost[:, None] / 2 * self.loss.mean
+            if cost.any()
+            else self.loss.linear
+        )
+
+    def excess(self, coef: Floats) -> Floats:
+        """Return by how much each target's mean excitation passes `cap`, as a column."""
+        return np.maximum(row_dots(coef, self.loss.mean) - self.cap, 0.0)[:, None]
+
+    def baseline(self, coef: Floats) -> Floats:
+        """Return the best baseline for `coef`."""
+        return np.maximum(self.cap - row_dots(coef, self.loss.mean), 0.0)
+
+    def gradient(self, coef: Floats) -> Floats:
+        """Return the gradient of the smooth part."""
+        return 2 * (self.loss.times_gram(coef) - self.linear + self.excess(coef) * self.loss.mean)
+
+    def objective_without_trace(self, coef: Floats) -> float:
+        """Return the loss and the two L1 terms at `coef` and its best baseline."""
+        baseline = self.baseline(coef)
+        return self.loss.row_losses(baseline, coef).sum() + self.penalty.linear_part(baseline, coef)
