@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from .._support.arrays import Floats
-from .._support.quadrature import POINTS, gauss
+from .._support.quadrature import POINTS
 
 # A lag within this share above a knot counts as on it. On a coarse clock lags fall exactly on
 # the edges of bins, and the rounding of a change of unit must not move them across.
@@ -53,10 +53,6 @@ class Piecewise:
             values *= place
             values += coefs[cell]
         return values * (lags <= self.knots[-1])
-
-    def rule(self) -> tuple[Floats, Floats]:
-        """Return a quadrature rule over the support."""
-        return gauss(self.knots)
 
     def masses(self) -> Floats:
         """Return the integral over each cell."""

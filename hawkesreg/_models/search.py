@@ -13,10 +13,10 @@ from .estimator import Estimator
 
 # Candidates are counted in standard deviations of the noise, whatever the weights.
 _L1_RATIO = 2**0.5
-_LEAST_L1 = 1 / 16
+_LEAST_L1, _MOST_L1 = 1 / 16, 32
 _TRACE_LADDER = np.r_[0, 1 / 16, 1 / 8, 2 ** np.arange(-2, 6.1, 0.5)]
-# A scan ends after this many candidates in a row that do not improve on its best.
-_PATIENCE = 3
+# A scan ends after this many candidates in a row that lower its best deviance by less than this.
+_PATIENCE, _LEAST_PROGRESS = 3, 1.0
 _MOVES = ((0, 1), (1, 0), (1, 1), (-1, 0), (0, -1), (-1, -1))
 
 Point = tuple[int, int]
@@ -54,10 +54,12 @@ def build_ladders(
     l1_values, l1_noise = np.array([l1 or 0.0]), 0
     if l1 is None and penalized.any():
         ratios = to_stacked(centered.l1)[penalized] / weights[penalized]
-        low, unit = np.quantile(ratios, [0.1, 0.5])
-        top = max(np.ceil(np.log(max(estimator.emptying_l1() / unit, 1)) / np.log(_L1_RATIO)), 1)
-        bottom = np.round(np.log(_LEAST_L1 * low / unit) / np.log(_L1_RATIO))
-        l1_values, l1_noise = unit * _L1_RATIO ** np.arange(top, bottom - 1, -1), int(top)
+        low, unit, high = np.quantile(ratios, [0.1, 0.5, 0.9])
+        ends = [max(estimator.emptying_l1(), 1.1 * unit), _MOST_L1 * high, _LEAST_L1 * low]
+        empty, most, least = np.log(np.array(ends) / unit) / np.log(_L1_RATIO)
+        rungs = np.arange(min(np.ceil(empty) - 1, np.round(most)), np.round(least) - 1, -1)
+        rungs = np.r_[np.ceil(empty), rungs]
+        l1_values, l1_noise = unit * _L1_RATIO**rungs, int(np.argmax(rungs == 0))
     trace_values, trace_noise = np.array([trace or 0.0]), 0
     if trace is None and estimator.weights.trace and centered.trace:
         trace_values = _TRACE_LADDER * (centered.trace / estimator.weights.trace)
@@ -123,10 +125,11 @@ class Search:
 
     def _scan(self, points: Iterable[Point], at_least: int) -> None:
         """Score `points` in turn, until they stop improving after the first `at_least`."""
-        trial, misses = None, 0
+        trial, misses, record = None, 0, np.inf
         for number, point in enumerate(points, start=1):
             trial = self._try(point, trial)
-            misses = 0 if self._leader()[0] == point else misses + 1
+            misses = 0 if trial.score < record - _LEAST_PROGRESS else misses + 1
+            record = min(record, trial.score)
             if misses >= _PATIENCE and number >= at_least:
                 return
 

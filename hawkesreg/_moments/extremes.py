@@ -10,7 +10,7 @@ from .features import Features
 from .moments import Moments
 
 _CANDIDATES = 3
-_ZOOMS = 10
+_ZOOMS = 7
 _GRID = np.linspace(-1, 1, 9)
 
 
@@ -52,8 +52,9 @@ class _Scanner:
         best = np.zeros((self.n_rows * (features.size + 1) if own is None else len(own), 3))
         queries = locator.at(windows[order], times[order], just_after=just_after)
         for block, shapes in features.shapes(queries, self._checkpoint, just_after):
-            rows = [features.for_target(shapes, target) for target in range(self.n_rows)]
-            values = np.column_stack([*rows, *(np.linalg.norm(row, axis=1) for row in rows)])
+            rows = features.for_targets(shapes)
+            norms = np.sqrt(np.einsum("ija,ija->ij", rows, rows))
+            values = np.hstack([rows.reshape(len(rows), -1), norms])
             at = order[block]
             if own is None:
                 better = np.flatnonzero(values.max(axis=0) > best[:, 0])
@@ -79,15 +80,26 @@ def search_peaks(features: Features, checkpoint: Callable[[], None]) -> tuple[Fl
     every, probes = np.arange(len(locator.starts)), features.kernel._probes()
     found = [scan(np.r_[every, every], np.r_[locator.starts, locator.ends], just_after=False)]
     owners, times = np.r_[every, owners], np.r_[locator.starts, locator.times]
-    found += [scan(owners, times + lag) for lag in np.union1d(probes, [0])]
+    found += [scan(owners, times + lag) for lag in np.union1d(features.kernel._rises(), [0])]
+    for lags in probes:
+        # Where events are dense, their probes coincide on a grid as fine as the probes.
+        spacing, marks = np.diff(lags).min(), np.zeros(0, dtype=complex)
+        for lag in lags:
+            marks = np.union1d(marks, owners + 1j * np.round((times + lag) / spacing))
+        parts = np.array_split(marks, 2 * _CANDIDATES)
+        found += [scan(part.real.astype(np.intp), part.imag * spacing) for part in parts]
 
     ranked = np.array(found)
     ranked = np.take_along_axis(ranked, np.argsort(-ranked[..., :1], axis=0)[:_CANDIDATES], axis=0)
     best = ranked.reshape(-1, 3)
-    if len(probes) > 1:
+    if probes:
         own = np.repeat(np.tile(np.arange(ranked.shape[1]), len(ranked)), len(_GRID))
         windows = np.repeat(best[:, 1].astype(np.intp), len(_GRID))
-        for radius in np.diff(probes).max() / 4.0 ** np.arange(_ZOOMS):
+        widest, finest = (
+            max(np.diff(p).max() for p in probes),
+            min(np.diff(p).min() for p in probes),
+        )
+        for radius in widest / 4.0 ** np.arange(_ZOOMS + np.log(widest / finest) / np.log(4)):
             near = scan(windows, (best[:, 2:] + radius * _GRID).ravel(), own)
             near = near.reshape(len(best), len(_GRID), 3)
             best = near[np.arange(len(best)), near[..., 0].argmax(axis=1)]

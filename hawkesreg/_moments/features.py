@@ -48,14 +48,14 @@ class Features:
             checkpoint()
             yield block, values
 
-    def for_target(self, values: Floats, target: int) -> Floats:
-        """Turn convolved shapes into the features of one target."""
-        blend = self.expansion.blend
-        if blend is None:
-            return values
-        by_source = values.reshape(len(values), -1, self.timeline.n_nodes).transpose(2, 1, 0)
-        blended = blend[target] @ np.ascontiguousarray(by_source)
-        return np.maximum(blended.transpose(2, 1, 0), 0.0).reshape(len(values), -1)
+    def for_targets(self, values: Floats) -> Floats:
+        """Turn convolved shapes into features: (queries, targets, p), with one target if shared."""
+        if self.expansion.blend is None:
+            return values[:, None]
+        blend, n_nodes = self.expansion.blend, self.timeline.n_nodes
+        by_source = np.ascontiguousarray(values.reshape(len(values), -1, n_nodes).T)
+        blended = blend.swapaxes(0, 1).reshape(n_nodes, -1, blend.shape[3]) @ by_source
+        return np.maximum(blended.T, 0.0, order="C").reshape(len(values), len(blend), -1)
 
     def combine(self, values: Floats, coef: Floats, targets: Ints) -> Floats:
         """Turn convolved shapes into the excitation of `targets`, of shape (queries, targets)."""
@@ -72,11 +72,10 @@ class Features:
             if self.expansion.blend is None:
                 yield block, values
                 continue
-            targets = self.timeline.nodes[events[block]]
-            own = np.empty((len(values), self.size))
-            for target in np.unique(targets):
-                own[targets == target] = self.for_target(values[targets == target], target)
-            yield block, own
+            blend = self.expansion.blend[self.timeline.nodes[events[block]]]
+            by_shape = values.reshape(len(values), -1, self.timeline.n_nodes)
+            own = np.einsum("iskc,isc->iks", blend, np.ascontiguousarray(by_shape.swapaxes(1, 2)))
+            yield block, np.maximum(own, 0.0).reshape(len(values), -1)
 
     def gather(self, events: Ints, where: Ints, checkpoint: Callable[[], None]) -> Floats:
         """Return H(t-) at rising `events`, that of ``events[i]`` in row ``where[i]``."""

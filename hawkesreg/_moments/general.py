@@ -27,6 +27,7 @@ from .moments import Extremes, Moments
 # only event is at the very end, rounding is all that is left of it.
 _LEAST_REMAINDER = 1e-9
 _BLOCK = 2**20
+_MOST_DENSE = 300
 
 
 class GeneralPasses:
@@ -186,9 +187,12 @@ class GeneralPasses:
         """Return the suprema and lambda_max(V-hat(T)), given the moments of the whole timeline."""
         events = np.flatnonzero(self._timeline.fitted())
 
-        def multiply(vector: Floats) -> Floats:
+        def multiply(vectors: Floats) -> Floats:
             blocks = self._features.at_events(events, checkpoint)
-            return sum((rows @ vector @ rows for _, rows in blocks), np.zeros(len(vector)))
+            return sum((rows.T @ (rows @ vectors) for _, rows in blocks), np.zeros(vectors.shape))
 
+        # While the matrix is small, forming it costs less than the passes of Lanczos.
+        size = self._features.size
+        product = multiply(np.eye(size)).__matmul__ if size <= _MOST_DENSE else multiply
         peak, norm = search_peaks(self._features, checkpoint)
-        return Extremes(peak, norm, find_matrix_variance(multiply, moments))
+        return Extremes(peak, norm, find_matrix_variance(product, moments))

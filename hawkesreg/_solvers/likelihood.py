@@ -14,7 +14,9 @@ Blocks = Iterable[Floats]
 
 def combine_columns(blocks: Blocks, coef: Floats) -> Floats:
     """Return the features at each event, times `coef`."""
-    return np.concatenate([np.zeros(0), *(rows @ coef for rows in blocks)])
+    used = np.flatnonzero(coef)
+    columns = used if 16 * len(used) < len(coef) else slice(None)
+    return np.concatenate([np.zeros(0), *(rows[:, columns] @ coef[columns] for rows in blocks)])
 
 
 def with_values(blocks: Blocks, values: Floats) -> Iterator[tuple[Floats, Floats]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._support.arrays import Floats
 from ..._support.checks import is_number, show
+from ..._support.quadrature import gauss
 from ..piecewise import Piecewise, TooRoughError, tabulate
 from ..shapes import Expansion
 from .arguments import Lengths
@@ -60,7 +61,7 @@ class Kernel(Dictionary):
 
     @property
     def mean_delay(self) -> Floats:
-        lags, weights = self._table.rule()
+        lags, weights = gauss(self._table.knots)
         return np.array([weights @ (lags * self._table(lags))])
 
     def _sample(self, func: Callable[..., Any], lags: Floats) -> Floats:
@@ -123,16 +124,18 @@ class Kernel(Dictionary):
     def _delays(self) -> list[Delay]:
         return [Delay("table", table=self._table)]
 
-    def _probes(self) -> Floats:
-        lags, weights = self._table.rule()
+    def _rises(self) -> Floats:
+        coefs = self._table.coefs
+        starts, ends = coefs @ (-1.0) ** np.arange(coefs.shape[1]), coefs.sum(axis=1)
+        return np.r_[0, self._table.knots[1:-1][starts[1:] - ends[:-1] > 1e-3 * starts.max()]]
+
+    def _probes(self) -> list[Floats]:
+        lags, weights = gauss(np.union1d(self._table.knots, np.linspace(0, self.support, 64)))
         values = self._table(lags)
-        if np.diff(values).max(initial=0) <= 1e-9 * values.max():
-            return np.zeros(1)
-        spread = np.searchsorted(np.cumsum(weights * values), np.linspace(0.03, 0.97, 12))
-        # The peak may sit at a jump, so look on both sides of the knots around it.
-        around = self._table.knots[np.searchsorted(self._table.knots, lags[values.argmax()]) - 1 :]
-        sides = np.outer(around[:2], [1 - 1e-7, 1 + 1e-7]).ravel()
-        return np.unique(np.r_[0, lags[spread], lags[values.argmax()], sides])
+        if np.diff(values).max() <= 1e-9 * values.max():
+            return []
+        levels = np.linspace(0.02, 0.98, 24)
+        return [np.interp(levels, np.cumsum(weights * np.maximum(values, 0)), lags)]
 
     def _in_unit(self, unit: str) -> Dictionary:
         if isinstance(self._source, Piecewise):

@@ -86,9 +86,13 @@ class Dictionary(ABC):
     def _delays(self) -> list[Delay]:
         """Say how to draw from each kernel."""
 
-    def _probes(self) -> Floats:
-        """Return lags after an event near which a sum of these kernels can peak."""
+    def _rises(self) -> Floats:
+        """Return the lags at which some kernel jumps up."""
         return np.zeros(1)
+
+    def _probes(self) -> list[Floats]:
+        """For each kernel that rises smoothly, return lags that are dense where it is large."""
+        return []
 
     def _in_unit(self, unit: str) -> "Dictionary":
         """Return this dictionary with its time spans as numbers of `unit`."""
@@ -149,8 +153,11 @@ class Sum(Dictionary):
     def _delays(self) -> list[Delay]:
         return [delay for term in self._terms for delay in term._delays()]
 
-    def _probes(self) -> Floats:
-        return np.unique(np.concatenate([term._probes() for term in self._terms]))
+    def _rises(self) -> Floats:
+        return np.unique(np.concatenate([term._rises() for term in self._terms]))
+
+    def _probes(self) -> list[Floats]:
+        return [lags for term in self._terms for lags in term._probes()]
 
     def _in_unit(self, unit: str) -> Dictionary:
         return Sum([term._in_unit(unit) for term in self._terms])

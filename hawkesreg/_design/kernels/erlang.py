@@ -66,10 +66,9 @@ class Erlang(Dictionary):
     def _delays(self) -> list[Delay]:
         return [Delay("gamma", 1 / rate, order) for rate, order in self._each()]
 
-    def _probes(self) -> Floats:
-        levels = np.linspace(0.04, 0.8, 10)
-        lags = [special.gammaincinv(n, levels) / rate for rate, n in self._each() if n > 1]
-        return np.concatenate([[0.0], *lags])
+    def _probes(self) -> list[Floats]:
+        levels = np.linspace(0.04, 0.8, 16)
+        return [special.gammaincinv(n, levels) / rate for rate, n in self._each() if n > 1]
 
     def _parameters(self) -> list[Parameter]:
         return [Parameter(delay) for delay in self.mean_delay]

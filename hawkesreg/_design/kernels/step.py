@@ -62,7 +62,7 @@ class Step(Dictionary):
     def _delays(self) -> list[Delay]:
         return [Delay("table", table=table) for table in self._tables()]
 
-    def _probes(self) -> Floats:
+    def _rises(self) -> Floats:
         return self.edges[:-1]
 
     def _in_unit(self, unit: str) -> Dictionary:
