@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard hawkesreg/*/*.pyx hawkesreg/*/*.pxd hawkesreg/*/*.h)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench paper clean
 
 demo: $(VENV)/built
 	$(BIN)/python examples/ridgecrest.py
@@ -21,6 +21,11 @@ lint: $(VENV)/with-lint
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.coverage
+
+# PAPER=--quick for a short run; see --help.
+paper: $(VENV)/with-bench
+	$(BIN)/python -m benchmarks.paper $(PAPER)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info hawkesreg/*/*.so hawkesreg/*/_*.c

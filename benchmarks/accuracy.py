@@ -9,8 +9,9 @@ import numpy as np
 from scipy.stats import gmean
 
 import hawkesreg as hr
+from hawkesreg.metrics import estimation_error
 
-from .networks import DECAYS, SHAPES, estimation_error, make_process
+from .networks import DECAYS, SHAPES, make_process
 
 ENDS = (5_000, 20_000)
 SEEDS = (0, 1, 2)

@@ -33,8 +33,3 @@ def make_process(shape):
     tensor *= 0.8 / np.linalg.norm(tensor.sum(axis=2), 2)
     baseline = np.repeat([0.1, 0.3, 0.2], N_NODES // 3)
     return hr.HawkesProcess(baseline, tensor, hr.Exp(decay=DECAYS))
-
-
-def estimation_error(estimate, truth):
-    """Return the paper's metric: the squared error, relative to the squared norm of the truth."""
-    return float(np.sum((estimate - truth) ** 2) / np.sum(truth**2))

@@ -1,0 +1,1 @@
+"""The paper's numerical section: python -m benchmarks.paper --help"""
