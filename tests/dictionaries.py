@@ -50,8 +50,13 @@ def steps(edges):
     return Case(hr.Step(edges), functions, tuple(edges))
 
 
+# No lag of a test falls on a multiple of this, where the side of a jump would be a convention.
+STRETCH = np.pi / 3
+
+
 def tent_and_shelf(t):
-    """A kink at 0.3, a jump at 0.7 and another at the end of the support; its integral is 0.58."""
+    """A kink, a jump, and another at the end of the support; its integral is 0.58 * STRETCH."""
+    t = t / STRETCH
     return np.where(t < 0.7, 1 - np.abs(t - 0.3) / 0.5, 0.26) * (t <= 1.2)
 
 
@@ -66,7 +71,10 @@ BUMP = Case(
     (2,),
 )
 ROUGH = Case(
-    hr.Kernel(tent_and_shelf, 1.2), [lambda t: tent_and_shelf(t) / 0.58], (0.3, 0.7, 1.2), 1e-8
+    hr.Kernel(tent_and_shelf, 1.2 * STRETCH),
+    [lambda t: tent_and_shelf(t) / (0.58 * STRETCH)],
+    tuple(STRETCH * np.array([0.3, 0.7, 1.2])),
+    1e-8,
 )
 PAIRS = exponentials(
     np.random.default_rng(0).uniform(2, 2.5, (N_NODES, N_NODES, 4))[..., :2] * [1, 3]

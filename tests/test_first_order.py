@@ -71,6 +71,12 @@ def test_the_time_unit_does_not_change_the_iterates(frame):
     assert_allclose(fits[0].tensor, fits[1].tensor, atol=1e-10)
 
 
+@pytest.mark.parametrize("solver", ["ista", "fista", "gfb", "admm"])
+def test_a_problem_without_any_usable_feature(solver):
+    res = hr.HawkesLS(hr.Events.from_arrays([[4.0]]), hr.Exp(1)).fit(1, 0, solver=solver)
+    assert res.params.tolist() == pytest.approx([0.25, 0])
+
+
 def test_a_gram_matrix_for_each_target():
     model = hr.HawkesLS(
         hr.Events.from_frame(process_for(PAIRS).simulate(500, seed=0)), PAIRS.kernel

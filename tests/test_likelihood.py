@@ -165,9 +165,7 @@ def test_streaming_gives_the_same_fit(monkeypatch, batch, trace):
 def test_selection_recovers_the_network(model, select, weights):
     res = hr.HawkesMLE(model.events, model.kernel).fit(select=select, weights=weights)
     assert res.strength["trace"] == 0
-    assert_allclose(
-        res.adjacency, small_process().adjacency, atol=0.15 if select == "ebic" else 0.1
-    )
+    assert hr.metrics.estimation_error(res.adjacency, small_process().adjacency) < 0.1
 
 
 def test_the_trace_norm_can_be_searched_and_paths_work(model):

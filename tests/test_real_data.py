@@ -1,62 +1,68 @@
-"""Default fits of real logs. All but the bundled catalogue need HAWKESREG_DATA."""
+"""Fits of real logs. All but the bundled catalogue need HAWKESREG_DATA."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import hawkesreg as hr
+from benchmarks.real_data import auc_of_weights, default_fit, read, true_edges
+
+both_models = pytest.mark.parametrize("kind", [hr.HawkesLS, hr.HawkesMLE])
 
 
-def default_fit(table, node, **arguments):
-    res = hr.HawkesLS.from_formula(f"{node} ~ Exp({node})", table, **arguments).fit()
+def sound(res):
     assert res.converged
     assert res.selection.converged.all()
     assert max(map(len, str(res.summary()).split("\n"))) <= 88
     return res
 
 
-def test_ridgecrest():
+@both_models
+def test_ridgecrest(kind):
     quakes = hr.datasets.ridgecrest()
     assert (len(quakes), quakes.mag.max(), quakes.isna().any().any()) == (829, 5.5, False)
-    res = default_fit(quakes, "segment", unit="h")
+    res = sound(kind.from_formula("segment ~ Exp(segment)", quakes, unit="h").fit())
     assert 0.5 < res.spectral_radius < 1
     assert res.adjacency.loc["north", "north"] > res.adjacency.loc["north", "Coso"]
 
 
-@pytest.mark.parametrize("folder", ["18V_55N_Wireless", "24V_439N_Microwave"])
-def test_alarm_edges_are_true_more_often_than_chance(data_folder, folder):
-    alarms = pd.read_csv(data_folder / "alarms" / folder / "Alarm.csv")
-    truth = np.load(data_folder / "alarms" / folder / "DAG.npy").T > 0
-    res = default_fit(alarms, "alarm_id", time="start_timestamp", groups="device_id")
-    pairs = ~np.eye(len(truth), dtype=bool)
-    found = pairs & (res.adjacency.to_numpy() > 0)
-    assert truth[found].mean() > truth[pairs].mean()
+@pytest.mark.parametrize(
+    ("kind", "name"), [(hr.HawkesLS, "18V"), (hr.HawkesLS, "24V"), (hr.HawkesMLE, "18V")]
+)
+def test_alarm_weights_rank_true_edges_above_chance(data_folder, kind, name):
+    res = sound(default_fit(kind, data_folder, name))
+    assert auc_of_weights(res, true_edges(data_folder, name)) > 0.5
     assert res.kernel.scale.min() >= 0.99
 
 
 def test_spikes_act_within_milliseconds(data_folder):
-    file = np.load(data_folder / "spikes" / "sim1917Cell1Block1_tiny.npz")
-    res = default_fit(pd.DataFrame({"time": file["times"], "neuron": file["ids"]}), "neuron")
+    res = sound(default_fit(hr.HawkesLS, data_folder, "spikes"))
     assert 0.0005 < res.kernel.scale.min() < 0.01
-    weights = np.array([res.adjacency.loc[int(t), int(s)] for s, t, _ in file["marked_edges"]])
-    linked = file["marked_edges"][:, 2] > 0
-    assert np.median(weights[linked]) > 2 * np.median(weights[~linked])
+    assert auc_of_weights(res, true_edges(data_folder, "spikes")) > 0.75
 
 
-def test_earthquakes_act_over_days_and_mostly_nearby(data_folder):
-    quakes = pd.read_csv(data_folder / "earthquakes" / "usgs-earthquakes-oklahoma-region.csv")
-    quakes["band"] = pd.cut(quakes.longitude, [-120, -102, -95, -80])
-    res = default_fit(quakes, "band", unit="D")
+@both_models
+def test_earthquakes_act_over_days_and_mostly_nearby(data_folder, kind):
+    res = sound(default_fit(kind, data_folder, "earthquakes"))
     assert res.kernel.scale.max() > 1
-    assert np.trace(res.adjacency) > 0.75 * res.adjacency.to_numpy().sum()
+    triggered = (res.adjacency * res.model.events.counts).to_numpy()
+    assert np.trace(triggered) > 0.75 * triggered.sum()
+
+
+def test_the_likelihood_with_the_trace_norm_converges_on_bursts(data_folder):
+    """Curvatures here span twelve orders of magnitude."""
+    table, _, arguments = read(data_folder, "earthquakes")
+    model = hr.HawkesMLE.from_formula("cell ~ Exp(cell, scale=['1h', '2D'])", table, **arguments)
+    res = model.fit(1, 0.1, weights="centered")
+    assert res.converged
+    assert 0 < res.rank < model.fit(1, 0, weights="centered").rank
 
 
 def test_messages_link_people_who_write_to_each_other(data_folder):
-    messages = pd.read_csv(data_folder / "messages" / "CollegeMsg.txt", sep=" ")
-    res = default_fit(messages, "src")
+    res = sound(default_fit(hr.HawkesLS, data_folder, "messages"))
     assert "too costly" in str(res.summary())
     assert res.adjacency.to_numpy().max() < 5
     # The fit never sees the recipients.
+    messages = read(data_folder, "messages")[0]
     triggered = (res.adjacency * res.model.events.counts).stack()
     strongest = [(t, s) for t, s in triggered.nlargest(1000).index if t != s][:100]
     wrote = set(zip(messages.dst, messages.src, strict=True))

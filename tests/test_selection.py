@@ -69,9 +69,7 @@ def test_threads_change_nothing():
 @pytest.mark.parametrize("weights", ["adaptive", "centered", "uniform", "bernstein"])
 def test_selection_recovers_the_network(model, select, weights):
     res = model.fit(select=select, weights=weights)
-    assert_allclose(
-        res.adjacency, small_process().adjacency, atol=0.15 if select == "ebic" else 0.1
-    )
+    assert hr.metrics.estimation_error(res.adjacency, small_process().adjacency) < 0.1
     table = res.selection
     assert table.score[table.selected].item() <= table.score[table.trace == 0].min()
     assert table.l1[table.selected].item() == res.strength["l1"]

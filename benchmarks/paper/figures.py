@@ -52,7 +52,8 @@ def estimates(procedures):
     best = tuned(runs, "procedure").query("metric == 'error'").groupby("procedure").first()
     model, truth = make_model(shape, end, 0)
     fits = {"truth": truth, "hawkesreg's default": model.fit(progress=False).tensor}
-    for name, (weights, _, _) in PROCEDURES.items():
+    for name in PROCEDURES:
+        weights = PROCEDURES[best.fitted_as[name]][0]
         multipliers = best.loc[name, ["l1", "trace"]]
         fits[name] = model.fit(**multipliers, weights=weights, x=np.log(end)).tensor
     figure, grid = _grid(4, 2, 12, 9)

@@ -58,7 +58,9 @@ def _convergence(table):
     for (end, loss, solver), run in table.groupby(["end", "loss", "solver"]):
         near = run[run.gap < 1e-4].head(1)
         reached = (
-            (near.iteration.item(), f"{near.seconds.item():.3g}") if len(near) else ("never", "")
+            (near.iteration.item(), f"{near.seconds.item():.3g}")
+            if len(near)
+            else (f"over {run.iteration.max()}", "")
         )
         rows.append([end, loss, solver, *reached])
     return _table(["T", "loss", "solver", "iterations", "seconds"], rows)

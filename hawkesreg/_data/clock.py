@@ -202,13 +202,13 @@ def _from_text(text: pd.Series, what: str) -> pd.Series:
     """Read ISO 8601 dates. Other spellings can be ambiguous, so the user converts them."""
     if _is_bare_number(text.iloc[0]):
         numbers = pd.to_numeric(text, errors="coerce")
-        _refuse(text, numbers.isna(), what, "not numbers")
+        _refuse(text, numbers.isna(), what, "not numeric")
         raise ValueError(
             f"{what} holds numbers stored as text, such as {show(text.iloc[0])}; convert it with "
             "pd.to_numeric, or with pd.to_datetime(..., format=...) if they spell dates"
         )
     dates = _parse_dates(text, utc=True)
     advice = "; for other spellings, convert it with pd.to_datetime(..., format=...)"
-    _refuse(text, dates.isna(), what, "not ISO 8601 dates", advice)
+    _refuse(text, dates.isna(), what, "not in ISO 8601 form", advice)
     zoned = _all_zoned(text, text.str.contains(_ISO_OFFSET).to_numpy(bool), what)
     return dates if zoned else dates.dt.tz_localize(None)

@@ -151,9 +151,9 @@ def choose_scales(timeline: Timeline, intercept: bool, runner: Runner) -> ScaleC
         timeline = replace(timeline, nodes=codes[timeline.nodes], n_nodes=_PANEL_NODES + 1)
         n_nodes = _PANEL_NODES
     folds = Statistics(timeline, Exp(scale=scales)).moments(parts, runner)
-    # If nothing excites, something may still inhibit.
-    for positive in (True, False):
-        chosen = _select(_Judge(folds, n_nodes, intercept, positive, runner), len(scales), most)
-        if chosen:
-            return ScaleChoice(scales[list(chosen)], informed=True)
-    return guess
+    judge, signed = (_Judge(folds, n_nodes, intercept, sign, runner) for sign in (True, False))
+    chosen = _select(judge, len(scales), most)
+    # Where inhibition is the main effect, its scales are the ones that matter.
+    if signed.terms(_select(signed, len(scales), 1)).sum() < 2 * judge.terms(chosen).sum():
+        chosen = _select(signed, len(scales), most)
+    return ScaleChoice(scales[list(chosen)], informed=True) if chosen else guess

@@ -50,8 +50,11 @@ class _Iteration:
     def __init__(self, problem: Reduced, multiples: Floats) -> None:
         loss, penalty = problem.loss, problem.penalty
         self.problem, self.multiples = problem, multiples
-        self.sparse_step = multiples[0] * 2 * loss.curvatures
-        self.trace_step = float(multiples[1] * loss.curvatures.mean())
+        # The trace norm itself curves by about its cost, over a singular value near 1.
+        natural = min(loss.curvatures.mean(), 30 * penalty.trace_cost or np.inf)
+        self.trace_step = float(multiples[1] * natural)
+        # Where the loss is flat, the constraints must still hold their own against the other copy.
+        self.sparse_step = np.maximum(multiples[0] * 2 * loss.curvatures, self.trace_step)
         self._inverse = invert(2 * loss.gram, self.sparse_step + self.trace_step)
         direction = row_products(np.atleast_2d(loss.mean), self._inverse)
         self._relief = 2 * direction / (1 + 2 * row_dots(direction, loss.mean)[:, None])

@@ -19,9 +19,10 @@ from .problem import Control, Penalty, Solution
 from .quadratic import Quadratic, row_dots, row_products
 
 # Damping keeps the model bounded where a target has fewer events than features. It shortens steps
-# without moving the optimum. ADMM needs more of it than a factorization does.
-_DAMPING = 1e-9
-_ADMM_DAMPING = 1e-4
+# without moving the optimum. These are a share of each curvature, and a constant. ADMM needs more
+# than a factorization does, and its constant is in units of the trace norm's cost.
+_DAMPING = (1e-9, 1e-7)
+_ADMM_DAMPING = (1e-4, 1e-2)
 _LEAST_GROWTH = 32
 # A Hessian serves until the intensity at some event has changed by this share.
 _MOST_DRIFT = 0.2
@@ -77,12 +78,12 @@ def _model(
     coef: Floats,
     slopes: tuple[Floats, Floats],
     intercept: bool,
-    damping: float,
+    damping: tuple[float, float],
 ) -> tuple[Quadratic, Floats]:
     """Return the quadratic model of some rows, and what multiplies their baselines in it."""
     corner, edge, gram = hessians[:, 0, 0], hessians[:, 0, 1:], hessians[:, 1:, 1:].copy()
     diagonal = np.einsum("jaa->ja", gram)
-    diagonal += damping * (diagonal + 100)
+    diagonal += damping[0] * diagonal + damping[1]
     if not intercept:
         linear = row_products(coef, gram) - slopes[1]
         return Quadratic(gram / 2, linear / 2, 0 * coef, 0 * baseline), np.ones(len(coef))
@@ -236,6 +237,7 @@ def _solve_together(
         l1_cost=duration * penalty.l1_cost,
         trace_cost=duration * penalty.trace_cost,
     )
+    damping = _ADMM_DAMPING[0], _ADMM_DAMPING[1] * max(scaled.trace_cost, 1)
 
     def cost(coef: Floats) -> float:
         return scaled.linear_part(0 * prices, coef) + scaled.trace_part(coef)
@@ -255,7 +257,7 @@ def _solve_together(
             slope[j] -= combine_rows(blocks, inverses[j], n_features)
             hessians[j] = _hessian(blocks, inverses[j], np.arange(n_features))
         model, root = _model(
-            hessians, here.baseline, here.coef, (rise, slope), loss.intercept, _ADMM_DAMPING
+            hessians, here.baseline, here.coef, (rise, slope), loss.intercept, damping
         )
         tol = max(control.tol, 1e-4) if rough else control.tol
         there = solve_admm(model, scaled, here, Control(tol, 10_000, control.checkpoint))

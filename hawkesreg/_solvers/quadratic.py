@@ -61,7 +61,8 @@ class Quadratic:
     @cached_property
     def curvatures(self) -> Floats:
         """`variances`, with a typical value standing in for features that are not live."""
-        return np.where(self.live, self.variances, self.variances[self.live].mean())
+        typical = self.variances[self.live].mean() if self.live.any() else 1.0
+        return np.where(self.live, self.variances, typical)
 
     @cached_property
     def inverse(self) -> Floats:

@@ -1,0 +1,80 @@
+"""Default fits of five public logs: python -m benchmarks.real_data FOLDER [--summaries]"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import hawkesreg as hr
+
+from .timing import hardware
+
+ALARMS = {"18V": "alarms/18V_55N_Wireless", "24V": "alarms/24V_439N_Microwave"}
+SPIKES = "spikes/sim1917Cell1Block1_tiny.npz"
+LOGS = (*ALARMS, "spikes", "earthquakes", "messages")
+
+
+def read(folder, name):
+    """Return a log's table, its node column and the other arguments of from_formula."""
+    if name in ALARMS:
+        table = pd.read_csv(folder / ALARMS[name] / "Alarm.csv")
+        return table, "alarm_id", {"time": "start_timestamp", "groups": "device_id"}
+    if name == "spikes":
+        file = np.load(folder / SPIKES)
+        return pd.DataFrame({"time": file["times"], "neuron": file["ids"]}), "neuron", {}
+    if name == "earthquakes":
+        table = pd.read_csv(folder / "earthquakes/usgs-earthquakes-oklahoma-region.csv")
+        north, west = (table.latitude // 2 * 2).astype(int), (-table.longitude // 3 * 3).astype(int)
+        return (
+            table.assign(cell=north.astype(str) + "N " + west.astype(str) + "W"),
+            "cell",
+            {"unit": "D"},
+        )
+    return pd.read_csv(folder / "messages/CollegeMsg.txt", sep=" "), "src", {}
+
+
+def true_edges(folder, name):
+    """Return the known network as (target, source), or None."""
+    if name in ALARMS:
+        return np.load(folder / ALARMS[name] / "DAG.npy").T
+    if name == "spikes":
+        marked = pd.DataFrame(np.load(folder / SPIKES)["marked_edges"], columns=["s", "t", "edge"])
+        return marked.pivot(index="t", columns="s", values="edge").fillna(0).to_numpy()
+    return None
+
+
+def default_fit(kind, folder, name):
+    table, node, arguments = read(folder, name)
+    return kind.from_formula(f"{node} ~ Exp({node})", table, **arguments).fit()
+
+
+def auc_of_weights(res, truth):
+    pairs = ~np.eye(len(truth), dtype=bool)
+    return hr.metrics.auc(res.adjacency.to_numpy()[pairs], truth[pairs])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--summaries", action="store_true", help="print every summary")
+    arguments = parser.parse_args()
+    print(hardware())
+    for name in LOGS:
+        for kind in (hr.HawkesLS, hr.HawkesMLE):
+            began = time.perf_counter()
+            res = default_fit(kind, arguments.folder, name)
+            seconds, truth = time.perf_counter() - began, true_edges(arguments.folder, name)
+            print(
+                f"{name:12} {kind.__name__:10} {seconds:6.1f} s  converged {res.converged}  "
+                f"edges {np.count_nonzero(res.adjacency):6}  radius {res.spectral_radius:.2f}  "
+                + ("" if truth is None else f"AUC {auc_of_weights(res, truth):.2f}"),
+                flush=True,
+            )
+            if arguments.summaries:
+                print(res.summary())
+
+
+if __name__ == "__main__":
+    main()
