@@ -117,6 +117,7 @@ def losses(table):
                 *point, margin(runs.value), marker="o", capsize=4, label=f"{loss}, {name}"
             )
         axes.set(title=LABELS[metric], xlabel="CPU seconds for six strengths", xscale="log")
+        axes.ticklabel_format(axis="y", useOffset=False)
     figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 

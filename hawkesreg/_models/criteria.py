@@ -91,7 +91,7 @@ class CrossValidation:
         n_targets, n_features = test.shape
         # Python's own steps do not overlap, so the likelihood gains only if its rows are long.
         per_row = counts.mean() * n_features if estimator.settings.likelihood else 0
-        self._work = 20 * per_row if per_row else 2 * n_targets * n_features**2
+        self._work = 5 * per_row if per_row else 2 * n_targets * n_features**2
 
     def __call__(self, l1: float, trace: float, near: Trial | None) -> Trial:
         def run(fold: int) -> tuple[float, Estimate | None]:

@@ -30,6 +30,7 @@ _NEWTON_MAX_ITER = 200
 # For a fit that is only scored.
 _SEARCH_TOL = {"cd": 1e-4, "admm": 1e-4, "newton": 1e-4}
 _SEARCH_MAX_ITER = 2_000
+_SEARCH_GAIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,8 @@ class Estimator:
             solver = "newton" if settings.likelihood else "admm" if with_trace else "cd"
         most = _NEWTON_MAX_ITER if solver == "newton" else _MAX_ITER
         if not final:
-            return solver, Control(_SEARCH_TOL[solver], min(most, _SEARCH_MAX_ITER), checkpoint)
+            most = min(most, _SEARCH_MAX_ITER)
+            return solver, Control(_SEARCH_TOL[solver], most, checkpoint, negligible=_SEARCH_GAIN)
         # With the trace norm, Newton's tolerance is that of the ADMM inside it.
         tol = settings.tol or _TOL["admm" if solver == "newton" and with_trace else solver]
         return solver, Control(tol, settings.max_iter or most, checkpoint, settings.line_search)

@@ -37,12 +37,14 @@ class Candidate:
 class Ladders:
     """The values to try: `l1` falling, `trace` rising.
 
-    `noise` indexes the rungs nearest to the level of the noise.
+    `noise` indexes the rungs nearest to the level of the noise. A scan gives up after `patience`
+    rungs without progress.
     """
 
     l1: Floats
     trace: Floats
     noise: Point
+    patience: int
 
 
 def build_ladders(
@@ -58,13 +60,17 @@ def build_ladders(
         ends = [max(estimator.emptying_l1(), 1.1 * unit), _MOST_L1 * high, _LEAST_L1 * low]
         empty, most, least = np.log(np.array(ends) / unit) / np.log(_L1_RATIO)
         rungs = np.arange(min(np.ceil(empty) - 1, np.round(most)), np.round(least) - 1, -1)
+        # The likelihood's candidates cost passes over the events, and its score varies slowly.
+        if estimator.settings.likelihood:
+            rungs = rungs[rungs % 2 == 0]
         rungs = np.r_[np.ceil(empty), rungs]
         l1_values, l1_noise = unit * _L1_RATIO**rungs, int(np.argmax(rungs == 0))
     trace_values, trace_noise = np.array([trace or 0.0]), 0
     if trace is None and estimator.weights.trace and centered.trace:
         trace_values = _TRACE_LADDER * (centered.trace / estimator.weights.trace)
         trace_noise = int(np.searchsorted(_TRACE_LADDER, 0.5))
-    return Ladders(l1_values, trace_values, (l1_noise, trace_noise))
+    patience = _PATIENCE - estimator.settings.likelihood
+    return Ladders(l1_values, trace_values, (l1_noise, trace_noise), patience)
 
 
 class Search:
@@ -130,7 +136,7 @@ class Search:
             trial = self._try(point, trial)
             misses = 0 if trial.score < record - _LEAST_PROGRESS else misses + 1
             record = min(record, trial.score)
-            if misses >= _PATIENCE and number >= at_least:
+            if misses >= self._ladders.patience and number >= at_least:
                 return
 
     def _climb(self) -> None:

@@ -14,7 +14,7 @@ Blocks = Iterable[Floats]
 
 def combine_columns(blocks: Blocks, coef: Floats) -> Floats:
     """Return the features at each event, times `coef`."""
-    used = np.flatnonzero(coef)
+    used = np.flatnonzero(coef != 0)
     columns = used if 16 * len(used) < len(coef) else slice(None)
     return np.concatenate([np.zeros(0), *(rows[:, columns] @ coef[columns] for rows in blocks)])
 

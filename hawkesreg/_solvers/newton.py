@@ -128,7 +128,7 @@ class _Row:
         """Return the support and the worst violators, and whether those are all of them."""
         violation = ((-slope if self.positive else np.abs(slope)) - self.cost) * self.allowed
         violators = np.flatnonzero((violation > 1e-10 * self.integral) & (coef == 0))
-        support = np.flatnonzero(coef)
+        support = np.flatnonzero(coef != 0)
         room = max(len(support), _LEAST_GROWTH)
         whole = len(violators) <= room
         if not whole:
@@ -175,7 +175,8 @@ class _Row:
             new_coef[members] = there.coef[0]
 
             lift, step = new_baseline - baseline, new_coef - coef
-            decrease = -(rise * lift + slope @ step + self.cost @ (np.abs(new_coef) - np.abs(coef)))
+            growth = np.abs(there.coef[0]) - np.abs(here.coef[0])
+            decrease = -(rise * lift + slope @ step + self.cost[members] @ growth)
             change = (lift + combine_columns(self.blocks, step)) * inverse
             length = _step_length(change, decrease, self._other_terms(coef, lift, step))
             if length == 0:
@@ -187,7 +188,8 @@ class _Row:
             drift += last_change
             if not self.positive and np.abs(coef).max() > _LARGEST_COEF:
                 raise UnboundedError
-            if whole and length == 1 and decrease <= control.tol * len(intensity):
+            small = max(control.tol * len(intensity), control.negligible)
+            if whole and length == 1 and decrease <= small:
                 return baseline, coef, n_iter
         return baseline, coef, control.max_iter + 1
 

@@ -90,6 +90,8 @@ class Control:
     max_iter: int
     checkpoint: Callable[[], None]
     line_search: bool = False
+    # A gain of a row's log-likelihood that is small enough to stop at, whatever `tol` says.
+    negligible: float = 0.0
 
 
 @dataclass(frozen=True)
