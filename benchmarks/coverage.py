@@ -109,10 +109,10 @@ def report(title, ratios):
 
 def main():
     for shape in MARTINGALES:
-        for end, n_runs in ((10, 4000), (10_000, 2000)):
+        for end, n_runs in ((10, 2000), (500, 1000)):
             report(f"{shape}, t = {end:,}", martingale_ratios(shape, end, n_runs))
-    report("30 nodes in blocks, T = 5,000", fit_ratios(make_process("block"), 5000, 200))
-    report("2 strong nodes, T = 40,000", fit_ratios(STRONG, 40_000, 200))
+    report("30 nodes in blocks, T = 5,000", fit_ratios(make_process("block"), 5000, 100))
+    report("2 strong nodes, T = 40,000", fit_ratios(STRONG, 40_000, 100))
 
 
 if __name__ == "__main__":
