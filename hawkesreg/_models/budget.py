@@ -13,7 +13,7 @@ _MOST_SEARCHED_STEP = 5e7
 def trace_search_is_affordable(n_nodes: int, n_kernels: int, own_grams: bool) -> bool:
     """Whether ``trace="auto"`` should search.
 
-    With three kernels, that is up to 156 nodes; or 48 if each target has its own Gram matrix,
+    With three kernels, that is up to 156 nodes; or 47 if each target has its own Gram matrix,
     which is read from memory at every step.
     """
     return n_nodes**3 * (n_kernels**2 * (50 if own_grams else 1) + 4) <= _MOST_SEARCHED_STEP
