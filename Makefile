@@ -9,10 +9,10 @@ BUILD_INPUTS := pyproject.toml setup.py $(wildcard hawkesreg/*/*.pyx hawkesreg/*
 demo: $(VENV)/built
 	$(BIN)/python examples/ridgecrest.py
 
-test: $(VENV)/with-test
-	$(BIN)/python -m pytest
+test: $(VENV)/with-dev
+	$(BIN)/python -m pytest -n 2
 
-lint: $(VENV)/with-lint
+lint: $(VENV)/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -34,9 +34,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/built: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
 
 $(VENV)/with-%: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	touch $@ $(VENV)/built

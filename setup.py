@@ -8,7 +8,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # No -march=native and no -ffast-math: a build must run, and agree, on other machines.
-FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3"]
+FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0"]
 SUPPORT = Path("hawkesreg/_support")
 
 extensions = [
@@ -23,6 +23,7 @@ extensions = [
 ]
 
 setup(
+    options={"build_ext": {"parallel": True}},
     ext_modules=cythonize(
         extensions,
         compiler_directives={
