@@ -22,6 +22,7 @@ bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.calibration
 
 # PAPER=--quick for a short run; see --help.
 paper: $(VENV)/with-bench

@@ -50,18 +50,31 @@ def default_fit(kind, folder, name):
     return kind.from_formula(f"{node} ~ Exp({node})", table, **arguments).fit()
 
 
-def auc_of_weights(res, truth):
+def auc_of(res, truth, column):
+    """Rank pairs of different nodes by a column of edges(); a low p-value ranks high."""
+    scores = res.edges().pivot(index="target", columns="source", values=column)
+    ranks = scores.stack().rank(ascending=column != "pvalue").unstack().to_numpy()
     pairs = ~np.eye(len(truth), dtype=bool)
-    return hr.metrics.auc(res.adjacency.to_numpy()[pairs], truth[pairs])
+    return hr.metrics.auc(ranks[pairs], truth[pairs])
+
+
+def recovery(res, truth):
+    found = res.edges(fdr=0.05).query("source != target")
+    hits = truth[res.nodes.get_indexer(found.target), res.nodes.get_indexer(found.source)].sum()
+    aucs = "  ".join(f"{name} {auc_of(res, truth, name):.3f}" for name in ("weight", "z", "pvalue"))
+    return (
+        f"AUC by {aucs}  at FDR 0.05: {hits:.0f} of {len(found)} are among {truth.sum():.0f} true"
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--summaries", action="store_true", help="print every summary")
+    parser.add_argument("--logs", nargs="+", choices=LOGS, default=LOGS)
     arguments = parser.parse_args()
     print(hardware())
-    for name in LOGS:
+    for name in arguments.logs:
         for kind in (hr.HawkesLS, hr.HawkesMLE):
             began = time.perf_counter()
             res = default_fit(kind, arguments.folder, name)
@@ -69,7 +82,7 @@ def main():
             print(
                 f"{name:12} {kind.__name__:10} {seconds:6.1f} s  converged {res.converged}  "
                 f"edges {np.count_nonzero(res.adjacency):6}  radius {res.spectral_radius:.2f}  "
-                + ("" if truth is None else f"AUC {auc_of_weights(res, truth):.2f}"),
+                + ("" if truth is None else recovery(res, truth)),
                 flush=True,
             )
             if arguments.summaries:

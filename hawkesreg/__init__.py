@@ -11,6 +11,7 @@ from ._models.maximum_likelihood import HawkesMLE
 from ._process.process import HawkesProcess
 from ._results.path import HawkesPath
 from ._results.results import HawkesResults
+from ._storage.fits import load
 from ._support.checks import ConvergenceWarning, DataWarning
 from ._theory.weights import Weights
 
@@ -33,5 +34,6 @@ __all__ = [
     "Weights",
     "concentration",
     "datasets",
+    "load",
     "metrics",
 ]

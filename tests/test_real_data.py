@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hawkesreg as hr
-from benchmarks.real_data import auc_of_weights, default_fit, read, true_edges
+from benchmarks.real_data import auc_of, default_fit, read, true_edges
 
 both_models = pytest.mark.parametrize("kind", [hr.HawkesLS, hr.HawkesMLE])
 
@@ -26,18 +26,19 @@ def test_ridgecrest(kind):
 
 
 @pytest.mark.parametrize(
-    ("kind", "name"), [(hr.HawkesLS, "18V"), (hr.HawkesLS, "24V"), (hr.HawkesMLE, "18V")]
+    ("kind", "name", "least"),
+    [(hr.HawkesLS, "18V", 0.72), (hr.HawkesLS, "24V", 0.62), (hr.HawkesMLE, "18V", 0.72)],
 )
-def test_alarm_weights_rank_true_edges_above_chance(data_folder, kind, name):
+def test_z_ranks_the_true_edges_among_alarms(data_folder, kind, name, least):
     res = sound(default_fit(kind, data_folder, name))
-    assert auc_of_weights(res, true_edges(data_folder, name)) > 0.5
+    assert auc_of(res, true_edges(data_folder, name), "z") >= least
     assert res.kernel.scale.min() >= 0.99
 
 
 def test_spikes_act_within_milliseconds(data_folder):
     res = sound(default_fit(hr.HawkesLS, data_folder, "spikes"))
     assert 0.0005 < res.kernel.scale.min() < 0.01
-    assert auc_of_weights(res, true_edges(data_folder, "spikes")) > 0.75
+    assert auc_of(res, true_edges(data_folder, "spikes"), "z") >= 0.93
 
 
 @both_models

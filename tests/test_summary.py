@@ -30,7 +30,7 @@ def test_the_summary_reports_the_fit(fitted):
     rows = [row for row in csv.reader(io.StringIO(summary.as_csv())) if row]
     titles = " ".join(row[0] for row in rows if len(row) == 1)
     assert re.search("Kernels.*Baselines.*Edges.*Penalty.*Concentration.*Oracle", titles)
-    source, target, weight, delay, _ = rows[
+    source, target, weight, delay, *_ = rows[
         rows.index(next(r for r in rows if r[0] == "source")) + 1
     ]
     assert (source, target) == ("0", "1")
@@ -48,7 +48,7 @@ def test_it_fits_two_screens_at_any_size(n_nodes):
     res = hr.HawkesLS.from_formula("node ~ Exp(node, decay=20)", table).fit(0.9, 0)
     lines = str(res.summary()).split("\n")
     assert max(map(len, lines)) == 88
-    assert len(lines) <= 100
+    assert len(lines) <= 120
     assert ("all are in res.baseline" in prose(res)) == (n_nodes > 10)
     assert len(set(lines)) > 0.7 * len(lines)  # Cut labels still differ.
 

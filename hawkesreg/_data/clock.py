@@ -2,14 +2,15 @@
 
 import datetime
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._support.checks import counted, is_number, show
+from .._support.arrays import Floats
+from .._support.checks import check_number, counted, is_number, show
 
 _NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 _ISO_OFFSET = r"[T ]\d.*(?:[zZ]|[+-]\d\d(?::?\d\d)?)$"
@@ -119,15 +120,67 @@ class Clock:
                 )
         return time
 
+    def place(self, name: str, times: pd.Series) -> tuple[np.ndarray, Floats]:
+        """Place many times on this clock, as `stamp` does one."""
+        _refuse(times, times.isna(), name, "missing")
+        stamps, own = read_times(times, name, self.unit)
+        if own.kind != self.kind:
+            raise ValueError(f"{name} holds {own.kind}s, but the events' times are {self.kind}s")
+        if own.zone is not None and self.zone is None:
+            raise ValueError(f"{name} has a time zone, but the events' times have none")
+        if own.zone is None and self.zone is not None:
+            dates = pd.DatetimeIndex(stamps.view(f"M8[{own._resolution}]"))
+            dates = dates.tz_localize(self.zone, ambiguous="NaT", nonexistent="NaT")
+            fault = f"skipped or repeated by a clock change in {self.zone}"
+            _refuse(times, dates.isna(), name, fault, "; give its UTC offset")
+            stamps = dates.asi8
+        if not self.whole:
+            return stamps.astype(np.float64), np.zeros(len(stamps))
+        far = np.abs(stamps * (own.tick / self.tick)) >= 2.0**63
+        _refuse(times, far, name, "outside the range of the time column")
+        if not own.whole:
+            return np.floor(stamps).astype(np.int64), stamps - np.floor(stamps)
+        ratio = max(self.tick // own.tick, 1)
+        whole, rest = np.divmod(stamps * max(own.tick // self.tick, 1), ratio)
+        return whole, rest / ratio
+
+    def length(self, name: str, value: Any) -> float:
+        """Read a number of the model's units, or a time span."""
+        if not isinstance(value, SPAN_TYPES):
+            return check_number(name, value)
+        length = nanoseconds(read_span(name, value)) / unit_length(self.unit)
+        if length <= 0:
+            raise ValueError(f"{name} must be a time span > 0, not {show(value)}")
+        return length
+
+    @property
+    def _resolution(self) -> str:
+        return {length: name for name, length in _NANOSECONDS.items()}[self.tick]
+
+    def times(self, stamps: np.ndarray, later: Any = None) -> pd.Index:
+        """Return the user's times at `stamps`, or `later` than those by so many model units."""
+        if self.kind == "number":
+            return pd.Index(stamps if later is None else stamps + later)
+        clock = self
+        if later is not None:
+            clock = replace(self, tick=min(self.tick, _NANOSECONDS["us"]))
+            steps, finer = np.round(later / clock.units_per_stamp), self.tick // clock.tick
+            if (np.abs(stamps * float(finer) + steps) >= 2.0**63).any():
+                raise ValueError("that time lies beyond what the time column's type can hold")
+            stamps = stamps * finer + steps.astype(np.int64)
+        if self.kind == "timedelta":
+            return pd.TimedeltaIndex(stamps.astype(f"m8[{clock._resolution}]"))
+        dates = pd.DatetimeIndex(stamps.astype(f"M8[{clock._resolution}]"))
+        return dates if self.zone is None else dates.tz_localize("UTC").tz_convert(self.zone)
+
     def describe(self, stamp: Any, fraction: float = 0.0) -> str:
         """Write a stamp as the user would."""
         if self.kind == "number":
             return f"{stamp + fraction:.12g}" if fraction or not self.whole else str(stamp)
-        resolution = {length: name for name, length in _NANOSECONDS.items()}[self.tick]
         rest = pd.Timedelta(microseconds=round(fraction * self.tick / 1000)).as_unit("us")
         if self.kind == "timedelta":
-            return str(pd.Timedelta(int(stamp), unit=resolution) + rest)
-        time = pd.Timestamp(int(stamp), unit=resolution, tz=self.zone) + rest
+            return str(pd.Timedelta(int(stamp), unit=self._resolution) + rest)
+        time = pd.Timestamp(int(stamp), unit=self._resolution, tz=self.zone) + rest
         return str(time.isoformat(sep=" ", timespec="seconds"))
 
 

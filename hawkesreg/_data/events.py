@@ -13,20 +13,36 @@ from .._support.checks import DataWarning, check_choice, counted, show, warn
 from .clock import Clock, read_times
 from .labels import encode, get_column
 from .timeline import Timeline
-from .windows import Stamped, with_listed_groups
+from .windows import Bound, Stamped, with_listed_groups
 
 # The label of the only node, when no column names the nodes.
 _ONLY_NODE = "all"
+# A node with fewer events supports no test.
+FEW_EVENTS = 10
 
 
 @dataclass(frozen=True)
-class Tally:
-    """What became of the rows, for the summary."""
+class Layout:
+    """How a table was read, so that others can be read alike.
 
-    start: str
-    end: str
-    same_windows: bool
-    n_late: int
+    `own_start` and `own_end` say that each group's window ended at its own events.
+    """
+
+    time: Hashable = "time"
+    node: Hashable | None = "node"
+    groups: Hashable | None = None
+    unit: str = "s"
+    own_start: bool = False
+    own_end: bool = False
+
+
+@dataclass(frozen=True)
+class Source:
+    """The complete rows of a table, sorted, with the labels that they had in its index."""
+
+    layout: Layout
+    stamped: Stamped
+    index: pd.Index
     n_missing: int
 
 
@@ -46,9 +62,9 @@ class Events:
 
     nodes: pd.Index
     groups: pd.Index | None
-    _timeline: Timeline = field(kw_only=True)
-    _clock: Clock = field(kw_only=True)
-    _tally: Tally = field(kw_only=True)
+    _source: Source = field(kw_only=True)
+    _start: Bound = field(kw_only=True)
+    _end: Bound = field(kw_only=True)
 
     @classmethod
     def from_frame(
@@ -86,35 +102,21 @@ class Events:
             Simultaneous events do not excite each other.
         """
         check_choice("ties", ties, ["strict"])
-        if not isinstance(data, pd.DataFrame):
-            raise TypeError(f"data must be a pandas DataFrame, not a {type(data).__name__}")
-        if len(data) == 0:
-            raise ValueError("data is empty: it has no rows, so there are no events to fit")
-        names = {"time": time, "node": node, "groups": groups}
-        what = {role: f"{role} column {show(name)}" for role, name in names.items()}
-        columns, n_missing = _complete_rows(
-            {
-                role: get_column(data, name, role)
-                for role, name in names.items()
-                if role == "time" or name is not None
-            },
-            what,
-        )
-        stamps, clock = read_times(columns["time"], what["time"], unit)
-        codes: Ints = np.zeros(len(stamps), dtype=np.int32)
-        members = codes
-        nodes, group_labels = pd.Index([_ONLY_NODE]), None
-        if node is not None:
-            codes, nodes = encode(columns["node"], what["node"])
-        if groups is not None:
-            column = columns["groups"]
-            if isinstance(column.dtype, pd.CategoricalDtype):
-                # Categories left over from filtering are not realizations.
-                column = column.cat.remove_unused_categories()
-            members, group_labels = encode(column, what["groups"])
-            group_labels = with_listed_groups(group_labels, start, end).rename(groups)
-        stamped = Stamped.sort(stamps, codes, members, clock, group_labels)
-        return cls._windowed(stamped, nodes.rename(node), start, end, n_missing)
+        own = [isinstance(b, str) and b in ("first", "last") for b in (start, end)]
+        events = read_table(data, Layout(time, node, groups, unit, *own), start, end)
+        stamped, clock = events._source.stamped, events._clock
+        if events.nobs == 0:
+            raise ValueError(
+                "no event lies in the window from {} to {}; ".format(*events._extent)
+                + f"the events run from {clock.describe(stamped.stamps.min())} "
+                f"to {clock.describe(stamped.stamps.max())}"
+            )
+        if not 0 < events.duration < np.inf:
+            raise ValueError(
+                f"the observation window has length {events.duration:g}, so rates are undefined; "
+                "give start and end, or events at more than one time"
+            )
+        return events
 
     @classmethod
     def from_arrays(cls, arrays: Sequence[Any], start: Any = 0, end: Any = None) -> "Events":
@@ -154,33 +156,37 @@ class Events:
                 bounds[name] = dict.fromkeys(range(len(realizations)), bound)
         return cls.from_frame(table, groups="group" if nested else None, **bounds)
 
-    @classmethod
-    def _windowed(
-        cls, stamped: Stamped, nodes: pd.Index, start: Any, end: Any, n_missing: int
-    ) -> "Events":
-        clock = stamped.clock
-        begins, ends = stamped.bound("start", start), stamped.bound("end", end)
-        timeline = stamped.timeline(begins, ends, len(nodes))
-        tally = Tally(
-            start=begins.describe(clock, begins.stamps.argmin()),
-            end=ends.describe(clock, ends.stamps.argmax()),
-            same_windows=all((b.stamps == b.stamps[0]).all() for b in (begins, ends)),
-            n_late=len(stamped.stamps) - len(timeline.gaps),
-            n_missing=n_missing,
+    @cached_property
+    def _timeline(self) -> Timeline:
+        return self._source.stamped.timeline(self._start, self._end, len(self.nodes))
+
+    @property
+    def _clock(self) -> Clock:
+        return self._source.stamped.clock
+
+    @property
+    def _extent(self) -> tuple[str, str]:
+        """The earliest start and the latest end, as the user would write them."""
+        start, end, clock = self._start, self._end, self._clock
+        return start.describe(clock, start.stamps.argmin()), end.describe(
+            clock, end.stamps.argmax()
         )
-        events = cls(nodes, stamped.groups, _timeline=timeline, _clock=clock, _tally=tally)
-        if events.nobs == 0:
-            raise ValueError(
-                f"no event lies in the window from {tally.start} to {tally.end}; the events run "
-                f"from {clock.describe(stamped.stamps.min())} "
-                f"to {clock.describe(stamped.stamps.max())}"
-            )
-        if not 0 < events.duration < np.inf:
-            raise ValueError(
-                f"the observation window has length {events.duration:g}, so rates are undefined; "
-                "give start and end, or events at more than one time"
-            )
-        return events
+
+    def _in_source(self, events: Ints) -> Ints:
+        """Number the timeline's `events` as the source does, which also has the late ones."""
+        origin = self._timeline.windows.origin
+        shift = self._source.stamped.edges[:-1] - origin
+        return events + shift[np.searchsorted(origin, events, "right") - 1]
+
+    def _in_table(self, events: Ints) -> Ints:
+        """Return the places of the timeline's `events` among the table's complete rows."""
+        order, places = self._source.stamped.order, self._in_source(events)
+        return places if order is None else order[places]
+
+    def _by_row(self, columns: dict[str, Any]) -> pd.DataFrame:
+        """Put values, one for each event in the windows, in the table's order and index."""
+        places = self._in_table(self._timeline.windows.events())
+        return pd.DataFrame(columns, index=self._source.index[places]).take(np.argsort(places))
 
     @property
     def nobs(self) -> int:
@@ -206,8 +212,47 @@ class Events:
         groups = "" if self.groups is None else f" in {counted(len(self.groups), 'group')}"
         return (
             f"<Events: {counted(self.nobs, 'event')} on {counted(len(self.nodes), 'node')}"
-            f"{groups}, from {self._tally.start} to {self._tally.end}>"
+            f"{groups}, from {self._extent[0]} to {self._extent[1]}>"
         )
+
+
+def read_table(data: Any, layout: Layout, start: Any, end: Any) -> Events:
+    """Read a table. Unlike events to be fitted, these may leave their window empty."""
+    if not isinstance(data, pd.DataFrame):
+        raise TypeError(f"data must be a pandas DataFrame, not a {type(data).__name__}")
+    if len(data) == 0:
+        raise ValueError("data is empty: it has no rows, so there are no events")
+    names = {"time": layout.time, "node": layout.node, "groups": layout.groups}
+    what = {role: f"{role} column {show(name)}" for role, name in names.items()}
+    columns, n_missing = _complete_rows(
+        {
+            role: get_column(data, name, role)
+            for role, name in names.items()
+            if role == "time" or name is not None
+        },
+        what,
+    )
+    stamps, clock = read_times(columns["time"], what["time"], layout.unit)
+    codes: Ints = np.zeros(len(stamps), dtype=np.int32)
+    members = codes
+    nodes, groups = pd.Index([_ONLY_NODE]), None
+    if layout.node is not None:
+        codes, nodes = encode(columns["node"], what["node"])
+    if layout.groups is not None:
+        column = columns["groups"]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            # Categories left over from filtering are not realizations.
+            column = column.cat.remove_unused_categories()
+        members, groups = encode(column, what["groups"])
+        groups = with_listed_groups(groups, start, end).rename(layout.groups)
+    stamped = Stamped.sort(stamps, codes, members, clock, groups)
+    return Events(
+        nodes.rename(layout.node),
+        groups,
+        _source=Source(layout, stamped, columns["time"].index, n_missing),
+        _start=stamped.bound("start", start),
+        _end=stamped.bound("end", end),
+    )
 
 
 def _complete_rows(

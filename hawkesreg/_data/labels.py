@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from .._support.arrays import Ints
 from .._support.checks import show, suggest
@@ -49,6 +50,32 @@ def encode(values: pd.Series, what: str) -> tuple[Ints, pd.Index]:
         keys = [(type(label).__name__, str(label)) for label in labels]
         order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
     return np.argsort(order).astype(np.int32)[codes], labels[order]
+
+
+def locate(wanted: Any, labels: pd.Index, noun: str) -> Ints:
+    """Return the position among `labels` of each label in `wanted`."""
+    known = {label: position for position, label in enumerate(labels)}
+    for label in wanted:
+        if not isinstance(label, Hashable) or label not in known:
+            raise ValueError(f"there is no {noun} {show(label)}{suggest(label, labels)}")
+    return np.array([known[label] for label in wanted], dtype=np.intp)
+
+
+def choose(wanted: Any, labels: pd.Index, noun: str) -> Ints:
+    """Return the positions of one label or of several; None stands for all."""
+    if wanted is None:
+        return np.arange(len(labels))
+    several = is_list_like(wanted) and not (isinstance(wanted, tuple) and wanted in set(labels))
+    found = pd.unique(locate(list(wanted) if several else [wanted], labels, noun))
+    if not len(found):
+        raise ValueError(f"the list of {noun}s is empty")
+    return found
+
+
+def as_text(labels: pd.Index) -> list[str]:
+    """Write labels so that they differ, even if they are such as 1 and "1"."""
+    plain = [str(label) for label in labels]
+    return plain if len(set(plain)) == len(plain) else [repr(label) for label in labels]
 
 
 def align(table: Any, nodes: pd.Index, name: str) -> Any:

@@ -10,6 +10,7 @@ import pandas as pd
 from .._support.arrays import Floats, Ints
 from .._support.checks import show
 from .clock import Clock
+from .labels import locate
 from .timeline import Pieces, Timeline
 
 
@@ -50,28 +51,49 @@ def _difference(later: np.ndarray, earlier: np.ndarray, out: Floats | None = Non
 
 @dataclass(frozen=True)
 class Stamped:
-    """Events sorted by group, then by time. Group g has those in ``edges[g]:edges[g + 1]``."""
+    """Events sorted by group, then by time. Group g has those in ``edges[g]:edges[g + 1]``.
+
+    `order` gives each event's place in the table, unless the table was sorted already.
+    """
 
     stamps: np.ndarray
     nodes: Ints
     edges: Ints
     clock: Clock
     groups: pd.Index | None
+    order: Ints | None = None
 
     @classmethod
     def sort(
         cls, stamps: np.ndarray, nodes: Ints, members: Ints, clock: Clock, groups: pd.Index | None
     ) -> "Stamped":
-        """Sort events, of which `members` gives the groups. Sorted input is not copied."""
+        """Sort events, of which `members` gives the groups."""
         follows = (stamps[1:] >= stamps[:-1]) & (members[1:] == members[:-1])
-        if not (follows | (members[1:] > members[:-1])).all():
+        order = None
+        if (follows | (members[1:] > members[:-1])).all():
+            stamps = stamps.copy()  # The user may change the table later.
+        else:
             order = np.argsort(stamps)
             if groups is not None:
                 order = order[np.argsort(members[order], kind="stable")]
             stamps, nodes, members = stamps[order], nodes[order], members[order]
         n_groups = 1 if groups is None else len(groups)
         edges = np.searchsorted(members, np.arange(n_groups + 1, dtype=members.dtype))
-        return cls(stamps, nodes, edges, clock, groups)
+        return cls(stamps, nodes, edges, clock, groups, order)
+
+    def lags(self, later: np.ndarray, earlier: Ints, fractions: Any = 0.0) -> Floats:
+        """Return the model's time from the events `earlier` to the stamps `later`."""
+        earlier_stamps = self.stamps[earlier]
+        steps = _difference(np.broadcast_to(later, earlier_stamps.shape), earlier_stamps)
+        return (steps + fractions) * self.clock.units_per_stamp
+
+    def pick(self, group: Any) -> Ints:
+        """Return the number of the group with this label, or all numbers for None."""
+        if group is None:
+            return np.arange(len(self.edges) - 1)
+        if self.groups is None:
+            raise ValueError(f"group={show(group)} is given, but these events have no groups")
+        return locate([group], self.groups, "group")
 
     def _in_group(self, group: Any) -> str:
         return "" if self.groups is None else f" in group {show(self.groups[group])}"
@@ -113,9 +135,9 @@ class Stamped:
             raise ValueError(f"{name} has no time for group {show(absent[0])}")
         return [self.clock.stamp(f"{name}[{show(group)}]", times[group]) for group in self.groups]
 
-    def _count_below(self, limits: np.ndarray, inclusive: Any) -> Ints:
-        """Bisect every group at once: the index of its first event that is not below its limit."""
-        low, high = self.edges[:-1].copy(), self.edges[1:].copy()
+    def count_below(self, limits: np.ndarray, inclusive: Any, groups: Any = slice(None)) -> Ints:
+        """Bisect `groups` at once: the index of each one's first event not below its limit."""
+        low, high = self.edges[:-1][groups], self.edges[1:][groups]
         while (searching := low < high).any():
             middle = (low + high) // 2
             stamps = self.stamps[np.minimum(middle, len(self.stamps) - 1)]
@@ -135,8 +157,8 @@ class Stamped:
                 f"({start.describe(self.clock, group)}){self._in_group(group)}"
             )
         origin = self.edges[:-1]
-        first = self._count_below(start.stamps, start.fractions > 0)
-        stop = self._count_below(end.stamps, True)
+        first = self.count_below(start.stamps, start.fractions > 0)
+        stop = self.count_below(end.stamps, True)
 
         def stamp_at(index: Ints) -> np.ndarray:
             return self.stamps[np.clip(index, 0, len(self.stamps) - 1)]

@@ -59,6 +59,16 @@ class Piecewise:
         even = self.coefs[:, ::2]
         return even @ (1 / np.arange(1, 2 * even.shape[1], 2)) * np.diff(self.knots)
 
+    def tail(self) -> "Piecewise":
+        """Return the integral from each lag onward."""
+        coefs = -polynomial.polyint(self.coefs, lbnd=1, axis=1) * np.diff(self.knots)[:, None] / 2
+        coefs[:-1, 0] += np.cumsum(self.masses()[:0:-1])[::-1]
+        return Piecewise(self.knots, coefs)
+
+    def remaining_ceilings(self) -> Floats:
+        """Return an upper bound on each cell and all later ones."""
+        return np.maximum.accumulate(self.ceilings()[::-1])[::-1]
+
     def ceilings(self) -> Floats:
         """Return an upper bound on each cell."""
         # Between these points a polynomial of our degree rises by less than 4% of its largest.
@@ -143,7 +153,7 @@ class Packed:
     low, high : (cells,)
     limit : (cells,)
         The greatest lag that counts as in the cell.
-    coefs : (cells, POINTS)
+    coefs : (cells, the most of any table)
     n_coefs : (cells,)
         How many of them matter; 0 where the function is zero.
     """
@@ -159,9 +169,10 @@ class Packed:
 def pack(tables: Sequence[Piecewise], *, just_after: bool = False) -> Packed:
     """Lay `tables` end to end. With `just_after`, a lag on a knot falls in the cell it begins."""
     first = np.cumsum([0, *(len(table.coefs) for table in tables)], dtype=np.intp)
-    low, high, coefs = np.zeros(first[-1]), np.zeros(first[-1]), np.zeros((first[-1], POINTS))
+    width = max((table.coefs.shape[1] for table in tables), default=1)
+    low, high, coefs = np.zeros(first[-1]), np.zeros(first[-1]), np.zeros((first[-1], width))
     for table, start, stop in zip(tables, first, first[1:], strict=False):
         low[start:stop], high[start:stop] = table.knots[:-1], table.knots[1:]
         coefs[start:stop, : table.coefs.shape[1]] = table.coefs
-    n_coefs = ((coefs != 0) * np.arange(1, POINTS + 1, dtype=np.intp)).max(axis=1)
+    n_coefs = ((coefs != 0) * np.arange(1, width + 1, dtype=np.intp)).max(axis=1)
     return Packed(first, low, high, high * (1 - SNAP if just_after else 1 + SNAP), coefs, n_coefs)

@@ -47,6 +47,15 @@ class Smooth:
             )
         return values
 
+    def tail(self) -> "Smooth":
+        """Return the integral from each lag onward."""
+        terms = [
+            (decay, lower, weight / decay)
+            for decay, order, weight in zip(self.decays, self.orders, self.weights, strict=True)
+            for lower in range(order + 1)
+        ]
+        return Smooth(*zip(*terms, strict=True))
+
     @property
     def knots(self) -> Floats:
         """Cells on which Gauss-Legendre integrates it, and its products, to rounding error."""
@@ -82,6 +91,28 @@ class Expansion:
             joined[..., k : k + n_kernels, c : c + n_shapes] = blend
             k, c = k + n_kernels, c + n_shapes
         return cls(shapes, joined)
+
+    def by_shape(self, tensor: Floats) -> Floats:
+        """Turn coefficients (target, source, kernel) into (target, source, shape)."""
+        return tensor if self.blend is None else np.einsum("jsk,jskc->jsc", tensor, self.blend)
+
+    def loadings(self, by_shape: Floats) -> tuple[Floats, Floats]:
+        """Turn (output, source, shape) into (source, state, output) and (source, table, output)."""
+        by_state, by_table = by_shape @ self.states.mix, by_shape[:, :, list(self.tables)]
+        return (
+            np.ascontiguousarray(by_state.transpose(1, 2, 0)),
+            np.ascontiguousarray(by_table.transpose(1, 2, 0)),
+        )
+
+    def integrated(self, by_shape: Floats) -> tuple["Expansion", Floats]:
+        """Return shapes and coefficients for the integral, from lag 0, of `by_shape` times these.
+
+        That integral is the mass, which never decays, less the tail.
+        """
+        tails = [shape.tail() for shape in self.shapes]
+        masses = by_shape @ np.array([tail(np.zeros(1)) for tail in tails])
+        shapes = [*tails, Smooth.exponentials([0.0], [1.0])]
+        return Expansion(shapes), np.concatenate([-by_shape, masses], axis=2)
 
     @cached_property
     def tables(self) -> dict[int, Piecewise]:

@@ -88,7 +88,16 @@ class Fitting:
     def fixed(self, l1: float, trace: float) -> Tuning:
         """Return the tuning with these multipliers."""
         options = self._options
-        return Tuning(options.settings.baseline_l1, l1, trace, options.scheme, options.x)
+        settings = options.settings
+        return Tuning(
+            settings.baseline_l1,
+            l1,
+            trace,
+            options.scheme,
+            options.x,
+            settings.positive,
+            settings.mask,
+        )
 
     def tune(self, l1: float | None, trace: float | None, select: str) -> Tuning:
         """Choose each multiplier that is None."""

@@ -1,8 +1,8 @@
 """The least-squares model."""
 
-from .._moments.statistics import Statistics
+from .._process.parameters import Parameters
 from .._results.results import HawkesResults
-from .._support.arrays import Floats
+from .._support.arrays import to_stacked
 from .._support.runner import Runner
 from .families import build_quadratic
 from .model import Model
@@ -38,8 +38,6 @@ class HawkesLS(Model):
         """
         return self.fit(l1=1.0, trace=1.0, baseline_l1=1.0, weights="bernstein", x=x)
 
-    def _loss(
-        self, statistics: Statistics, baseline: Floats, coef: Floats, runner: Runner
-    ) -> float:
-        loss = build_quadratic(statistics.total(runner), intercept=True)
-        return float(loss.row_losses(baseline, coef).sum())
+    def _loss(self, parameters: Parameters, runner: Runner) -> float:
+        loss = build_quadratic(self._design(runner).statistics.total(runner), intercept=True)
+        return float(loss.row_losses(parameters.baseline, to_stacked(parameters.tensor)).sum())

@@ -1,8 +1,7 @@
 """The likelihood model."""
 
-from .._moments.statistics import Statistics
-from .._process.likelihood import log_likelihood
-from .._support.arrays import Floats
+from .._process.intensity import Intensity
+from .._process.parameters import Parameters
 from .._support.runner import Runner
 from .model import Model
 
@@ -17,8 +16,6 @@ class HawkesMLE(Model):
 
     _likelihood = True
 
-    def _loss(
-        self, statistics: Statistics, baseline: Floats, coef: Floats, runner: Runner
-    ) -> float:
-        value = log_likelihood(statistics, baseline, coef, runner, clipped=False)
-        return -value / statistics.total(runner).duration
+    def _loss(self, parameters: Parameters, runner: Runner) -> float:
+        intensity = Intensity(parameters, self._events._timeline)
+        return -float(intensity.log_likelihoods(clipped=False).sum()) / self._events.duration

@@ -4,6 +4,7 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -14,17 +15,17 @@ from .._data.labels import align
 from .._design.formula import parse_formula
 from .._design.kernels import Dictionary, Exp, add_up, check_kernel
 from .._moments.statistics import Statistics
+from .._process.parameters import Parameters
 from .._process.process import check_tensor
 from .._results.path import HawkesPath
 from .._results.record import Design
 from .._results.results import HawkesResults
-from .._support.arrays import Floats, to_stacked
 from .._support.checks import check_choice, check_count, check_flag, check_floats
 from .._support.runner import Runner, count_threads, running
 from .._theory.weights import Weights
 from .budget import require_fit_memory
 from .fitting import Fitting, estimate_design
-from .options import check_grid, check_multiplier, check_options
+from .options import check_cov_type, check_grid, check_multiplier, check_options
 from .profile import check_estimable
 from .scales import choose_scales
 
@@ -137,6 +138,7 @@ class Model(ABC):
         max_iter: int | None = None,
         line_search: bool | None = None,
         estimate_kernel: bool = False,
+        cov_type: str = "sandwich",
         progress: bool | str = "auto",
     ) -> HawkesResults:
         """Minimize ``loss + baseline_l1 <w, mu> + l1 <W, |A|> + trace tau ||hstack(A)||_*``.
@@ -177,6 +179,9 @@ class Model(ABC):
         estimate_kernel : bool
             Also estimate shared decays, and a power law's cutoff and exponent, starting from the
             dictionary's values. The result's ``kernel`` has them.
+        cov_type : {"sandwich", "cluster"}
+            The standard errors. "cluster" also allows for groups that differ in ways that the
+            model leaves out; it needs ``groups=``.
         progress : bool or "auto"
             "auto" shows a bar on long fits in a terminal or a notebook.
         """
@@ -186,6 +191,7 @@ class Model(ABC):
             check_estimable(self._kernel)
         given_l1, given_trace = check_multiplier("l1", l1), check_multiplier("trace", trace)
         check_choice("select", select, ["cv", "ebic"])
+        check_cov_type(cov_type, self._events)
         options = check_options(
             self._events.nodes,
             baseline_l1=baseline_l1,
@@ -212,7 +218,7 @@ class Model(ABC):
             if estimate_kernel:
                 design = estimate_design(design, options, given_l1, given_trace, runner)
             fitting = Fitting(design, options, runner)
-            tuning = fitting.tune(given_l1, given_trace, select)
+            tuning = replace(fitting.tune(given_l1, given_trace, select), cov_type=cov_type)
             return HawkesResults(self, design, tuning, fitting.solve(tuning)[0])
 
     def fit_path(
@@ -295,14 +301,12 @@ class Model(ABC):
         if np.atleast_1d(rates).shape != (len(nodes),):
             raise ValueError(f"baseline must have shape ({len(nodes)},), not {rates.shape}")
         with self._running("auto") as runner:
-            design = self._design(runner)
-            coef = to_stacked(check_tensor(tensor, nodes, design.kernel._size))
-            return self._loss(design.statistics, np.atleast_1d(rates), coef, runner)
+            kernel = self._design(runner).kernel
+            coefs = check_tensor(tensor, nodes, kernel._size)
+            return self._loss(Parameters(np.atleast_1d(rates), coefs, kernel), runner)
 
     @abstractmethod
-    def _loss(
-        self, statistics: Statistics, baseline: Floats, coef: Floats, runner: Runner
-    ) -> float:
+    def _loss(self, parameters: Parameters, runner: Runner) -> float:
         """Return the loss at checked parameters."""
 
     def _running(self, progress: Any) -> AbstractContextManager[Runner]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data.events import Events
 from .._data.labels import align
 from .._support.arrays import Bools
 from .._support.checks import check_choice, check_count, check_flag, check_number, show, suggest
@@ -94,6 +95,14 @@ def _check_solver(solver: Any, likelihood: bool, with_trace: bool, free: bool) -
             f"solver={solver!r} can handle the trace norm only alone, with l1=0, positive=False "
             f"and no mask; pass trace=0, or use {others}"
         )
+
+
+def check_cov_type(cov_type: Any, events: Events) -> None:
+    """Refuse a kind of standard error that these events cannot give."""
+    check_choice("cov_type", cov_type, ["sandwich", "cluster"])
+    n_groups = np.count_nonzero(events._timeline.windows.duration)
+    if cov_type == "cluster" and n_groups < 2:
+        raise ValueError("cov_type='cluster' compares groups, so it needs groups= with at least 2")
 
 
 def check_multiplier(name: str, value: Any) -> float | None:

@@ -4,13 +4,11 @@ cimport cython
 from libc.string cimport memset
 
 from hawkesreg._design.tables cimport Tables, cell_value, unpack
-from hawkesreg._support.loops cimport add_powers, add_scaled, fade_each, scale_and_flush, spend
+from hawkesreg._support.loops cimport (
+    LEAST_FACTOR, LEAST_VALUE, add_powers, add_scaled, fade_each, scale_and_flush, spend,
+)
 
 import numpy as np
-
-# These two keep states above 1e-100 or at zero, so that no product of two is subnormal and slow.
-cdef double LEAST_FACTOR = 1e-40
-cdef double LEAST_VALUE = 1e-60
 
 
 @cython.final
@@ -81,7 +79,7 @@ cdef class Convolver:
                 for m in range(self.n_states):
                     self.factors[m] *= self.fades[m]
                     if self.factors[m] < LEAST_FACTOR:
-                        scale_and_flush(&self.values[m, 0], self.factors[m], LEAST_VALUE, d)
+                        scale_and_flush(&self.values[m, 0], self.factors[m], d)
                         self.factors[m] = 1
             for m in range(self.n_states):
                 if self.orders[m] == 0:

@@ -8,15 +8,14 @@ cimport cython
 from libc.math cimport exp, expm1, fabs
 from libc.string cimport memset
 
-from hawkesreg._support.loops cimport add_powers, add_scaled, fade_each, scale_and_flush, spend
+from hawkesreg._support.loops cimport (
+    LEAST_FACTOR, add_powers, add_scaled, fade_each, scale_and_flush, spend,
+)
 
 import numpy as np
 
 # After this many mean delays an event's trace, 3e-20 of its first value, is below rounding.
 cdef double HORIZON = 45
-# These two keep U above 1e-100 or at zero, so that no product of two is subnormal and slow.
-cdef double LEAST_FACTOR = 1e-40
-cdef double LEAST_VALUE = 1e-60
 # The operations that one call of exp is worth.
 cdef double EXP_WORK = 40
 # Gaps are turned into decay factors this many at a time.
@@ -77,7 +76,7 @@ cdef class Walk:
 
     cdef void settle(self, Py_ssize_t k) noexcept nogil:
         """Move the factor of kernel k into its values."""
-        scale_and_flush(&self.values[k * self.n_nodes], self.factors[k], LEAST_VALUE, self.n_nodes)
+        scale_and_flush(&self.values[k * self.n_nodes], self.factors[k], self.n_nodes)
         self.factors[k] = 1
 
     cdef inline const double *fades_before(self, Py_ssize_t event) noexcept nogil:

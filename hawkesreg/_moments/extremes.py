@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support.arrays import Floats, Ints
 from .._support.linalg import largest_eigenvalue
-from .features import Features
+from .features import Features, convolve
 from .moments import Moments
 
 _CANDIDATES = 3
@@ -51,7 +51,8 @@ class _Scanner:
         order = np.lexsort((times, windows))
         best = np.zeros((self.n_rows * (features.size + 1) if own is None else len(own), 3))
         queries = locator.at(windows[order], times[order], just_after=just_after)
-        for block, shapes in features.shapes(queries, self._checkpoint, just_after):
+        timeline, expansion = features.timeline, features.expansion
+        for block, shapes in convolve(timeline, expansion, queries, self._checkpoint, just_after):
             rows = features.for_targets(shapes)
             norms = np.sqrt(np.einsum("ija,ija->ij", rows, rows))
             values = np.hstack([rows.reshape(len(rows), -1), norms])

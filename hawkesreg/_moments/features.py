@@ -10,11 +10,42 @@ from .._data.timeline import Timeline
 from .._design.kernels import Dictionary
 from .._design.piecewise import pack
 from .._design.shapes import Expansion
-from .._support.arrays import Floats, Ints, to_stacked, to_tensor
+from .._support.arrays import Floats, Ints
 from ._convolve import Convolver
 
 # Numbers in one block: small enough to stay in cache.
 _BLOCK = 2**18
+
+
+def make_convolver(
+    timeline: Timeline,
+    expansion: Expansion,
+    checkpoint: Callable[[], None],
+    just_after: bool = False,
+) -> Convolver:
+    """Return a new convolver of the shapes. It holds state, so threads do not share one."""
+    states, tables = expansion.states, expansion.tables
+    packed = pack(list(tables.values()), just_after=just_after)
+    return Convolver(timeline, states, states.mix, packed, list(tables), checkpoint)
+
+
+def convolve(
+    timeline: Timeline,
+    expansion: Expansion,
+    queries: Queries,
+    checkpoint: Callable[[], None],
+    just_after: bool = False,
+) -> Iterator[tuple[slice, Floats]]:
+    """Yield blocks of queries, and the convolved shapes there, of shape (queries, C d)."""
+    width = len(expansion.shapes) * timeline.n_nodes
+    convolver = make_convolver(timeline, expansion, checkpoint, just_after)
+    length = max(_BLOCK // width, 16)
+    for first in range(0, len(queries), length):
+        block = slice(first, min(first + length, len(queries)))
+        values = np.zeros((block.stop - first, width))
+        convolver.add(queries[block], np.arange(len(values)), values)
+        checkpoint()
+        yield block, values
 
 
 class Features:
@@ -29,24 +60,9 @@ class Features:
         """The dictionary in shapes, good for every lag in the timeline."""
         return self.kernel._expand(self.timeline.longest_lag())
 
-    def convolver(self, checkpoint: Callable[[], None], just_after: bool = False) -> Convolver:
-        """Return a new convolver of the shapes. It holds state, so threads do not share one."""
-        states, tables = self.expansion.states, self.expansion.tables
-        packed = pack(list(tables.values()), just_after=just_after)
-        return Convolver(self.timeline, states, states.mix, packed, list(tables), checkpoint)
-
-    def shapes(
-        self, queries: Queries, checkpoint: Callable[[], None], just_after: bool = False
-    ) -> Iterator[tuple[slice, Floats]]:
-        """Yield blocks of queries, and the convolved shapes there, of shape (queries, C d)."""
-        width = len(self.expansion.shapes) * self.timeline.n_nodes
-        convolver, length = self.convolver(checkpoint, just_after), max(_BLOCK // width, 16)
-        for first in range(0, len(queries), length):
-            block = slice(first, min(first + length, len(queries)))
-            values = np.zeros((block.stop - first, width))
-            convolver.add(queries[block], np.arange(len(values)), values)
-            checkpoint()
-            yield block, values
+    def convolver(self, checkpoint: Callable[[], None]) -> Convolver:
+        """Return a new convolver of the dictionary's shapes."""
+        return make_convolver(self.timeline, self.expansion, checkpoint)
 
     def for_targets(self, values: Floats) -> Floats:
         """Turn convolved shapes into features: (queries, targets, p), with one target if shared."""
@@ -57,18 +73,12 @@ class Features:
         blended = blend.swapaxes(0, 1).reshape(n_nodes, -1, blend.shape[3]) @ by_source
         return np.maximum(blended.T, 0.0, order="C").reshape(len(values), len(blend), -1)
 
-    def combine(self, values: Floats, coef: Floats, targets: Ints) -> Floats:
-        """Turn convolved shapes into the excitation of `targets`, of shape (queries, targets)."""
-        blend, rows = self.expansion.blend, coef[targets]
-        if blend is not None:
-            rows = to_stacked(np.einsum("jsk,jskc->jsc", to_tensor(coef), blend))[targets]
-        return values @ rows.T
-
     def at_events(
         self, events: Ints, checkpoint: Callable[[], None]
     ) -> Iterator[tuple[slice, Floats]]:
         """Yield blocks of `events`, and H(t-) of each one's own node, of shape (events, p)."""
-        for block, values in self.shapes(self.locator.before(events), checkpoint):
+        queries = self.locator.before(events)
+        for block, values in convolve(self.timeline, self.expansion, queries, checkpoint):
             if self.expansion.blend is None:
                 yield block, values
                 continue

@@ -41,6 +41,11 @@ class Statistics:
             return GeneralPasses(self.features)
         return ExponentialPasses(self.timeline, decays)
 
+    def of(self, pieces: Pieces, runner: Runner) -> Moments:
+        """Return the moments of some of the observed time."""
+        runner.checkpoint()
+        return self._passes.moments(pieces, runner.checkpoint)
+
     def moments(self, parts: Sequence[Pieces], runner: Runner) -> list[Moments]:
         """Return the moments of each of `parts`, which together make up the observed time."""
         passes = self._passes

@@ -5,6 +5,7 @@ from numpy.random import BitGenerator
 from .._design.piecewise import Packed
 from .._design.shapes import States
 from .._support.arrays import Floats, Ints
+from .past import Draws
 
 def clusters(
     baseline: Floats,
@@ -18,11 +19,13 @@ def clusters(
     packed: Packed,
     masses: Floats,
     ceilings: Floats,
+    founders: Draws,
+    n_runs: int,
     end: float,
     limit: int,
     generator: BitGenerator,
     checkpoint: Callable[[], None],
-) -> tuple[Floats, Ints]: ...
+) -> tuple[Floats, Ints, Ints]: ...
 def thinning(
     baseline: Floats,
     states: States,
@@ -31,8 +34,10 @@ def thinning(
     exciting: Floats,
     packed: Packed,
     ceilings: Floats,
+    recent: Draws,
+    owed: Floats,
     end: float,
     limit: int,
     generator: BitGenerator,
     checkpoint: Callable[[], None],
-) -> tuple[Floats, Ints]: ...
+) -> tuple[Floats, Ints, Ints]: ...

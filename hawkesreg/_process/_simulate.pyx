@@ -44,26 +44,30 @@ cdef inline Py_ssize_t bisect(
 
 @cython.final
 cdef class Log:
-    """The events so far."""
+    """The events so far, beginning with given ones, and the run to which each belongs."""
 
     cdef double[::1] times
-    cdef Py_ssize_t[::1] nodes
+    cdef Py_ssize_t[::1] nodes, runs
     cdef Py_ssize_t size
 
-    def __init__(self):
-        self.times, self.nodes, self.size = np.empty(1024), np.empty(1024, dtype=np.intp), 0
+    def __init__(self, given):
+        self.times, self.nodes, self.runs = given.times, given.nodes, given.runs
+        self.size = len(given.times)
 
-    cdef inline int append(self, double time, Py_ssize_t node) except -1 nogil:
+    cdef inline int append(self, double time, Py_ssize_t node, Py_ssize_t run) except -1 nogil:
         if self.size == self.times.shape[0]:
             with gil:
-                self.times = np.pad(self.times, (0, self.size), "empty")
-                self.nodes = np.pad(self.nodes, (0, self.size), "empty")
-        self.times[self.size], self.nodes[self.size] = time, node
+                self.times = np.concatenate([self.times, np.empty(self.size + 1024)])
+                room = np.empty(self.size + 1024, np.intp)
+                self.nodes = np.concatenate([self.nodes, room])
+                self.runs = np.concatenate([self.runs, room])
+        self.times[self.size], self.nodes[self.size], self.runs[self.size] = time, node, run
         self.size += 1
         return 0
 
     def arrays(self):
-        return np.asarray(self.times)[: self.size], np.asarray(self.nodes)[: self.size]
+        whole = np.asarray(self.times), np.asarray(self.nodes), np.asarray(self.runs)
+        return [each[: self.size] for each in whole]
 
 
 cdef double draw_from_table(
@@ -84,9 +88,10 @@ def clusters(
     const double[::1] baseline, const Py_ssize_t[::1] first, const double[::1] reach,
     const Py_ssize_t[::1] targets, const Py_ssize_t[::1] kernels, const double[::1] scales,
     const Py_ssize_t[::1] laws, const double[::1] shapes, packed, const double[::1] masses,
-    const double[::1] ceilings, double end, Py_ssize_t limit, generator, checkpoint,
+    const double[::1] ceilings, founders, Py_ssize_t n_runs, double end, Py_ssize_t limit,
+    generator, checkpoint,
 ):
-    """Return unsorted events.
+    """Return unsorted events: the `founders`, the baseline's, and all their descendants.
 
     The non-zero coefficients lie end to end along `reach`, those of source s from `first[s]`. The
     children of an event are the points of a unit Poisson process on its source's stretch. For a
@@ -94,18 +99,19 @@ def clusters(
     """
     cdef bitgen_t *source = <bitgen_t *> PyCapsule_GetPointer(generator.capsule, "BitGenerator")
     cdef Tables tables = unpack(packed)
-    cdef Log events = Log()
-    cdef Py_ssize_t node, parent = 0, cell, kernel, _
+    cdef Log events = Log(founders)
+    cdef Py_ssize_t run, node, parent = 0, cell, kernel, _
     cdef double time, place, delay, spent = 0
     with nogil:
-        for node in range(baseline.shape[0]):
-            time = 0
-            while baseline[node] > 0 and events.size <= limit:
-                time += exponential(source) / baseline[node]
-                if time > end:
-                    break
-                events.append(time, node)
-                spend(&spent, 50, checkpoint)
+        for run in range(n_runs):
+            for node in range(baseline.shape[0]):
+                time = 0
+                while baseline[node] > 0 and events.size <= limit:
+                    spend(&spent, 50, checkpoint)
+                    time += exponential(source) / baseline[node]
+                    if time > end:
+                        break
+                    events.append(time, node, run)
         while parent < events.size <= limit:
             node = events.nodes[parent]
             place = reach[first[node]] + exponential(source)
@@ -123,7 +129,7 @@ def clusters(
                     )
                 time = events.times[parent] + scales[cell] * delay
                 if time <= end:
-                    events.append(time, targets[cell])
+                    events.append(time, targets[cell], events.runs[parent])
                 place += exponential(source)
                 spend(&spent, 200, checkpoint)
             parent += 1
@@ -133,26 +139,31 @@ def clusters(
 def thinning(
     const double[::1] baseline, states, const double[:, :, ::1] by_state,
     const double[:, :, ::1] by_table, const double[:, ::1] exciting, packed,
-    const double[::1] ceilings, double end, Py_ssize_t limit, generator, checkpoint,
+    const double[::1] ceilings, recent, owed, double end, Py_ssize_t limit, generator, checkpoint,
 ):
-    """Return sorted events.
+    """Return the `recent` events, which the tables still feel, and one sorted run after them.
 
-    `ahead[m, j]` multiplies state m in the intensity of j from now on, and an event of source s
-    adds `by_state[s]` to it. No state passes 1, which bounds the intensity until the next event.
+    `ahead[m, j]` multiplies state m in the intensity of j from now on. It starts at `owed`, and an
+    event of source s adds `by_state[s]`. No state passes 1, which bounds the intensity until the
+    next event.
     `by_table[s, t, j]` multiplies table t, and `exciting` sums its positive part over j.
     """
     cdef bitgen_t *source = <bitgen_t *> PyCapsule_GetPointer(generator.capsule, "BitGenerator")
     cdef Tables tables = unpack(packed)
-    cdef Log events = Log()
+    cdef Log events = Log(recent)
     cdef const double[::1] decays = states.decays
     cdef const Py_ssize_t[::1] orders = states.orders
     cdef Py_ssize_t d = baseline.shape[0], n_states = len(states)
-    cdef double[:, ::1] ahead = np.zeros((n_states + 1, d))
+    cdef double[:, ::1] ahead = np.vstack([owed, np.zeros(d)])
     cdef double[::1] fades = np.zeros(n_states + 1), rates = np.zeros(d), highest = np.zeros(d)
     cdef Py_ssize_t j, m, q, i, table, cell
     cdef double time = 0, wait, bound, from_tables = 0, age, power, value, spent = 0
 
     with nogil:
+        for i in range(events.size):
+            for table in range(tables.size):
+                from_tables += exciting[events.nodes[i], table] * ceilings[tables.first[table]]
+        limit += events.size
         while events.size <= limit:
             highest[:] = baseline
             for m in range(n_states):
@@ -200,7 +211,7 @@ def thinning(
             for j in range(d):
                 value -= max(rates[j], 0.0)
                 if value < 0:
-                    events.append(time, j)
+                    events.append(time, j, 0)
                     if n_states:
                         add_scaled(&ahead[0, 0], &by_state[j, 0, 0], 1, n_states * d)
                     for table in range(tables.size):

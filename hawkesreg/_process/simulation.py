@@ -1,89 +1,160 @@
-"""Lay out a process's parameters for the compiled simulators.
+"""Simulate futures of a process: lay out its parameters for the compiled simulators."""
 
-Both return times and nodes in time order, and stop once they have more than `limit` events.
-"""
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .._design.kernels import Dictionary
 from .._design.piecewise import pack
-from .._support.arrays import Floats, Ints
-from .._support.memory import require_memory
+from .._support.checks import check_count, counted
+from .._support.memory import memory_limit, require_memory
 from .._support.runner import Runner
 from . import _simulate
+from .parameters import Parameters
+from .past import Draws, Heirs, Past
 
-_LAWS = ("gamma", "power", "table")
+BYTES_PER_EVENT = 100
+# For a process whose excitation alone would explode.
+_DEFAULT_MAX_EVENTS = 1_000_000
+# Runs are simulated together, up to about this many events.
+_BATCH_EVENTS = 1_000_000
+
+# Takes the number of runs and a limit on their events, past which it stops.
+Simulator = Callable[[int, int, np.random.Generator], Draws]
 
 
-def simulate_clusters(
-    baseline: Floats,
-    tensor: Floats,
-    kernel: Dictionary,
-    end: float,
-    limit: int,
-    rng: np.random.Generator,
-) -> tuple[Floats, Ints]:
-    """Draw the spontaneous events, then the children of every event in turn."""
-    n_nodes, delays = len(baseline), kernel._delays()
-    sources, targets, kernels = np.nonzero(tensor.transpose(1, 0, 2))
-    scales = np.stack([np.broadcast_to(d.scale, (n_nodes, n_nodes)) for d in delays], axis=2)
-    tables = [delay.table for delay in delays if delay.table is not None]
-    is_table = np.array([delay.law == "table" for delay in delays])
-    with rng.bit_generator.lock:
-        times, nodes = _simulate.clusters(
-            baseline,
-            first=np.searchsorted(sources, np.arange(n_nodes + 1)),
-            reach=np.r_[0.0, np.cumsum(tensor[targets, sources, kernels])],
-            targets=targets.copy(),
-            kernels=kernels.copy(),
-            scales=scales[targets, sources, kernels].astype(float),
-            laws=np.array([_LAWS.index(delay.law) for delay in delays], dtype=np.intp),
-            shapes=np.where(is_table, np.cumsum(is_table) - 1.0, [d.shape for d in delays]),
-            packed=pack(tables),
-            masses=np.concatenate([[], *(np.cumsum(np.maximum(t.masses(), 0)) for t in tables)]),
-            ceilings=np.concatenate([[], *(table.ceilings() for table in tables)]),
-            end=end,
-            limit=limit,
-            generator=rng.bit_generator,
-            checkpoint=Runner().checkpoint,
+def check_size(parameters: Parameters, end: float) -> None:
+    """Refuse a simulation from an empty past that would explode, or not fit in memory."""
+    if parameters.inhibits:
+        return
+    if parameters.radius >= 1:
+        raise ValueError(
+            f"the process is explosive: its spectral radius is {parameters.radius:.4g}, "
+            "not below 1. To simulate it all the same, give max_events"
         )
-    order = np.argsort(times)
-    return times[order], nodes[order]
+    adjacency = parameters.tensor.sum(axis=2)
+    expected = np.linalg.solve(np.eye(len(adjacency)) - adjacency, parameters.baseline).sum() * end
+    task = f"simulating about {expected:.3g} events"
+    require_memory(expected * BYTES_PER_EVENT, task, "Choose an earlier end.")
 
 
-def simulate_thinning(
-    baseline: Floats,
-    tensor: Floats,
-    kernel: Dictionary,
-    end: float,
-    limit: int,
-    rng: np.random.Generator,
-) -> tuple[Floats, Ints]:
-    """Propose events at a rate that the intensity cannot pass, and keep the right share."""
-    expansion, n_nodes = kernel._expand(end), len(baseline)
-    states, tables = expansion.states, list(expansion.tables.values())
-    require_memory(
-        16.0 * n_nodes**2 * (len(states) + len(expansion.shapes)),
-        f"thinning with {n_nodes:,} nodes",
-        "The cluster method needs less.",
-    )
-    by_shape = (
-        tensor if expansion.blend is None else np.einsum("jsk,jskc->jsc", tensor, expansion.blend)
-    )
-    by_table = np.ascontiguousarray(by_shape[:, :, list(expansion.tables)].transpose(1, 2, 0))
-    # From each cell on, a table stays below the greatest of the ceilings that remain.
-    remaining = [np.maximum.accumulate(table.ceilings()[::-1])[::-1] for table in tables]
-    with rng.bit_generator.lock:
-        return _simulate.thinning(
-            baseline,
-            states,
-            by_state=np.ascontiguousarray((by_shape @ states.mix).transpose(1, 2, 0)),
-            by_table=by_table,
-            exciting=np.maximum(by_table, 0).sum(axis=2),
-            packed=pack(tables),
-            ceilings=np.concatenate([[], *remaining]),
-            end=end,
-            limit=limit,
-            generator=rng.bit_generator,
-            checkpoint=Runner().checkpoint,
+class Futures:
+    """Independent runs of one process from time 0 to `end`, each of at most `max_events`."""
+
+    def __init__(
+        self, parameters: Parameters, end: float, max_events: int | None, thinning: bool = False
+    ) -> None:
+        self._parameters, self._end = parameters, end
+        self._thins = thinning or parameters.inhibits
+        self._limit = int(memory_limit() // BYTES_PER_EVENT)
+        if max_events is not None:
+            self._limit = min(check_count("max_events", max_events), self._limit)
+        elif parameters.exciting_radius >= 1:
+            self._limit = _DEFAULT_MAX_EVENTS
+
+    def batches(
+        self, past: Past, n_runs: int, rng: np.random.Generator
+    ) -> Iterator[tuple[slice, Draws]]:
+        """Yield some of the runs, and their events; the runs of a batch are numbered from 0."""
+        simulate = self._thinning(past) if self._thins else self._clusters(past)
+        done = n_events = 0
+        while done < n_runs:
+            size = min(n_runs - done, 1 + min(50 * done, _BATCH_EVENTS * done // (n_events + 1)))
+            allowed = self._limit + (20 * _BATCH_EVENTS if size > 1 else 0)
+            draws = simulate(size, allowed, rng)
+            if (
+                len(draws.runs) > allowed
+                or np.bincount(draws.runs, minlength=1).max() > self._limit
+            ):
+                raise ValueError(
+                    f"the simulation passed its limit of {counted(self._limit, 'event')} before "
+                    f"the end; the process may be explosive (spectral radius "
+                    f"{self._parameters.radius:.4g}). Raise max_events, or choose an earlier end"
+                )
+            yield slice(done, done + size), draws
+            done, n_events = done + size, n_events + len(draws.runs)
+
+    @cached_property
+    def _offspring(self) -> dict[str, Any]:
+        """The laws of an event's children."""
+        tensor, delays = self._parameters.tensor, self._parameters.kernel._delays()
+        sources, targets, kernels = np.nonzero(tensor.transpose(1, 0, 2))
+        scales = np.stack([np.broadcast_to(d.scale, tensor.shape[:2]) for d in delays], axis=2)
+        tables = [delay.table for delay in delays if delay.table is not None]
+        is_table = np.array([delay.table is not None for delay in delays])
+        return {
+            "first": np.searchsorted(sources, np.arange(len(tensor) + 1)),
+            "reach": np.r_[0.0, np.cumsum(tensor[targets, sources, kernels])],
+            "targets": targets.copy(),
+            "kernels": kernels.copy(),
+            "scales": scales[targets, sources, kernels].astype(float),
+            "laws": np.array([delay.code for delay in delays], dtype=np.intp),
+            "shapes": np.where(is_table, np.cumsum(is_table) - 1.0, [d.shape for d in delays]),
+            "packed": pack(tables),
+            "masses": np.concatenate([[], *(np.cumsum(np.maximum(t.masses(), 0)) for t in tables)]),
+            "ceilings": np.concatenate([[], *(table.ceilings() for table in tables)]),
+        }
+
+    def _clusters(self, past: Past) -> Simulator:
+        """Draw the past's children and the spontaneous events, then every event's children."""
+        heirs = Heirs(self._parameters, past, self._end)
+
+        def simulate(n_runs: int, limit: int, rng: np.random.Generator) -> Draws:
+            founders = heirs.draw(n_runs, rng)
+            with rng.bit_generator.lock:
+                found = _simulate.clusters(
+                    self._parameters.baseline,
+                    **self._offspring,
+                    founders=founders,
+                    n_runs=n_runs,
+                    end=self._end,
+                    limit=limit,
+                    generator=rng.bit_generator,
+                    checkpoint=Runner().checkpoint,
+                )
+            return Draws(*found)
+
+        return simulate
+
+    def _thinning(self, past: Past) -> Simulator:
+        """Propose events at a rate that the intensity cannot pass, and keep the right share."""
+        parameters = self._parameters
+        expansion = parameters.kernel._expand(past.length + self._end)
+        states, tables = expansion.states, list(expansion.tables.values())
+        require_memory(
+            16.0 * len(parameters.baseline) ** 2 * (len(states) + len(expansion.shapes)),
+            f"thinning with {len(parameters.baseline):,} nodes",
+            "The cluster method needs less.",
         )
+        by_state, by_table = expansion.loadings(expansion.by_shape(parameters.tensor))
+        recent = past.within(max((table.knots[-1] for table in tables), default=-1.0))
+        layout: dict[str, Any] = {
+            "by_state": by_state,
+            "by_table": by_table,
+            "exciting": np.maximum(by_table, 0).sum(axis=2),
+            "packed": pack(tables),
+            "ceilings": np.concatenate([[], *(table.remaining_ceilings() for table in tables)]),
+            "recent": recent,
+            "owed": past.owed(states, by_state),
+            "end": self._end,
+            "checkpoint": Runner().checkpoint,
+        }
+
+        def simulate(n_runs: int, limit: int, rng: np.random.Generator) -> Draws:
+            runs: list[Draws] = []
+            new = slice(len(recent.times), None)
+            while len(runs) < n_runs and limit >= 0:
+                with rng.bit_generator.lock:
+                    times, nodes, zeros = _simulate.thinning(
+                        parameters.baseline,
+                        states,
+                        **layout,
+                        limit=limit,
+                        generator=rng.bit_generator,
+                    )
+                runs.append(Draws(times[new].copy(), nodes[new].copy(), zeros[new] + len(runs)))
+                limit -= len(runs[-1].times)
+            return Draws.join(runs)
+
+        return simulate

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._data.events import FEW_EVENTS
+from .._inference.sampling import FAULTS, MASKED
 from .._support.checks import counted, show
 from .._support.linalg import central_node
 from .._support.runner import Runner
@@ -17,7 +19,6 @@ if TYPE_CHECKING:
 
 _HEAVY_TIES = 0.05
 _NEARLY_UNSTABLE = 0.95
-_FEW_EVENTS = 10
 _OVERSHOOT = 1.1
 
 
@@ -32,11 +33,31 @@ def collect_notes(res: "HawkesResults") -> list[str]:
         *_scales(res),
         *_search(res),
         *_data(res),
-        "A weight is the number of target events that one source event triggers directly, "
-        "shrunk by the penalty. A non-zero weight is not a test that the edge exists. "
-        "res.params has every coefficient; summary(max_rows=...) lists more.",
+        *_inference(res),
         oracle_note(res.oracle) + _vacuity(res),
     ]
+
+
+def _inference(res: "HawkesResults") -> Iterator[str]:
+    sampling = res._sampling
+    note = (
+        "A weight is the number of target events that one source event triggers directly, shrunk "
+        "by the penalty; the q-value tests the edge. coef, its errors and the tests describe "
+        "res.debiased, with no penalty or sign constraint"
+    )
+    if res._design.likelihood:
+        share = sampling.by_likelihood.sum() / max(np.count_nonzero(sampling.fault == 0), 1)
+        if share < 1:
+            note += (
+                f"; {1 - share:.0%} have too few events for the likelihood, and use least squares"
+            )
+    if res._design.scales in ("chosen", "estimated"):
+        note += ". They take the kernels as known"
+    yield note + "."
+    counts = np.bincount(sampling.fault.ravel(), minlength=len(FAULTS))
+    reasons = [f"{counts[n]:,} ({FAULTS[n]})" for n in range(MASKED + 1, len(FAULTS)) if counts[n]]
+    if reasons:
+        yield f"Coefficients without a standard error, and so not tested: {', '.join(reasons)}."
 
 
 def oracle_note(oracle: Complexity) -> str:
@@ -120,7 +141,7 @@ def _overshoot(res: "HawkesResults") -> Iterator[str]:
     counts = res._design.events._counts
     integral = res._design.statistics.total(Runner()).integral
     excited = (res._outcome.coef * integral).sum(axis=1)
-    over = (excited > _OVERSHOOT * counts) & (counts >= _FEW_EVENTS)
+    over = (excited > _OVERSHOOT * counts) & (counts >= FEW_EVENTS)
     if res._design.intercept and not res._design.likelihood and over.any():
         yield (
             f"For {counted(int(over.sum()), 'node')} the baseline is held at zero, and the edges "
@@ -186,20 +207,20 @@ def _data(res: "HawkesResults") -> Iterator[str]:
     events = res._design.events
     counts, sizes = events._counts, events._timeline.windows.sizes
     facts = []
-    if events._tally.n_missing:
-        facts.append(f"Dropped for a missing value: {counted(events._tally.n_missing, 'row')}.")
+    if events._source.n_missing:
+        facts.append(f"Dropped for a missing value: {counted(events._source.n_missing, 'row')}.")
     if (sizes == 0).any():
         silent = counted(int((sizes == 0).sum()), "group")
         facts.append(f"Without events, but counted as observed time: {silent}.")
     if (counts == 0).any():
         facts.append(f"Without events: {counted(int((counts == 0).sum()), 'node')}.")
-    rare = int(((counts > 0) & (counts < _FEW_EVENTS)).sum())
+    rare = int(((counts > 0) & (counts < FEW_EVENTS)).sum())
     if rare:
         facts.append(
-            f"With fewer than {_FEW_EVENTS} events, too few to trust their edges: "
+            f"With fewer than {FEW_EVENTS} events, too few to trust their edges: "
             f"{counted(rare, 'node')}."
         )
-    if len(counts) > _FEW_EVENTS and counts.max() == 1:
+    if len(counts) > FEW_EVENTS and counts.max() == 1:
         facts.append("No node has two events: is the node column an id?")
     if facts:
         yield " ".join(facts)

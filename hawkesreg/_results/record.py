@@ -8,7 +8,7 @@ import pandas as pd
 from .._data.events import Events
 from .._design.kernels import Dictionary
 from .._moments.statistics import Statistics
-from .._support.arrays import Floats
+from .._support.arrays import Bools, Floats
 from .._theory.weights import Weights
 
 
@@ -34,7 +34,7 @@ class Design:
 
 @dataclass(frozen=True)
 class Tuning:
-    """The multipliers, and how they were found.
+    """The choices of a fit: its constraints, its multipliers, and how those were found.
 
     Attributes
     ----------
@@ -51,6 +51,9 @@ class Tuning:
     trace: float
     scheme: str
     x: float
+    positive: bool
+    mask: Bools | None
+    cov_type: str = "sandwich"
     criterion: str | None = None
     searched: tuple[str, ...] = ()
     candidates: pd.DataFrame | None = None

@@ -8,12 +8,13 @@ import html
 import io
 import re
 import textwrap
-import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
+
+from .wording import columns, printable, shorten
 
 WIDTH = 88
 _SPACING = 2
@@ -33,24 +34,10 @@ _LATEX = str.maketrans(
 _NEGATIVE_NUMBER = re.compile(r"-[\d,]*\.?\d+(e[+-]\d+)?%?")
 
 
-def _printable(text: str) -> str:
-    """Spell out line breaks and other control characters."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-
-
-def _width(text: str) -> int:
-    """Return the columns that `text` takes up in a terminal."""
-    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
-    return len(text) + wide - sum(bool(unicodedata.combining(c)) for c in text)
-
-
 def _fit(text: str, width: int, align: str) -> str:
-    """Pad `text` to `width`, or cut its middle: labels often differ only at one end."""
-    keep, whole = len(text), text
-    while _width(text) > width:
-        keep = min(keep - 1, width - 3)
-        text = whole[: keep - keep // 2] + "..." + whole[len(whole) - keep // 2 :]
-    padding = " " * (width - _width(text))
+    """Pad or cut `text` to `width`."""
+    text = shorten(text, width)
+    padding = " " * (width - columns(text))
     return text + padding if align == "l" else padding + text
 
 
@@ -78,7 +65,7 @@ class Table(SimpleTable):
         self, title: str, headers: Sequence[str], rows: Sequence[Sequence[str]], aligns: str
     ) -> None:
         self._headers, self._aligns = list(headers), aligns
-        self._rows = [[_printable(cell) for cell in row] for row in rows]
+        self._rows = [[printable(cell) for cell in row] for row in rows]
         super().__init__(self._rows, headers=self._headers or None, title=title)
 
     @property
@@ -87,7 +74,7 @@ class Table(SimpleTable):
 
     def _widths(self) -> list[int]:
         """Share out the page: the widest columns give way, or all of them grow."""
-        widths = [max(map(_width, column)) for column in zip(*self._lines, strict=True)]
+        widths = [max(map(columns, column)) for column in zip(*self._lines, strict=True)]
         spare = WIDTH - _SPACING * (len(widths) - 1) - sum(widths)
         for _ in range(-spare):
             widths[widths.index(max(widths))] -= 1
@@ -146,7 +133,7 @@ class Report(Summary):
     def __init__(self, tables: Sequence[Table], notes: Sequence[str]) -> None:
         super().__init__()
         self.tables = list(tables)
-        self.add_extra_txt([f"[{n}] {_printable(note)}" for n, note in enumerate(notes, start=1)])
+        self.add_extra_txt([f"[{n}] {printable(note)}" for n, note in enumerate(notes, start=1)])
 
     @property
     def _notes(self) -> list[str]:

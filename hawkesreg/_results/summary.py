@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._data.clock import Clock
+from .._data.labels import as_text
+from .._inference.pairs import critical_value, upper_tail
 from .._support.arrays import Floats
 from .._support.checks import counted
 from .._theory.oracle import CONSTANT, Complexity
@@ -26,13 +28,14 @@ _ORIGINS = {
 _MOST_KERNEL_ROWS = 8
 
 
-def summarize(res: "HawkesResults", max_rows: int) -> Report:
+def summarize(res: "HawkesResults", max_rows: int, alpha: float) -> Report:
     """Return the whole summary."""
     tables = [
-        _header(res),
+        _header(res, alpha),
         _kernels(res, max(max_rows, _MOST_KERNEL_ROWS)),
         _baselines(res, max_rows),
-        _edges(res, max_rows),
+        _edges(res, max_rows, alpha),
+        _coefficients(res, max_rows, alpha),
         _penalty(res),
         _bounds(res),
         _oracle(res.oracle),
@@ -49,22 +52,26 @@ def _shown(count: int, total: int, which: str, rest: str) -> str:
     return "" if count >= total else f": the {count} {which} of {total:,}; all are in {rest}"
 
 
-def _header(res: "HawkesResults") -> Table:
+def _header(res: "HawkesResults", alpha: float) -> Table:
     design, outcome = res._design, res._outcome
-    events, tally = design.events, design.events._tally
+    events, (start, end) = design.events, design.events._extent
+    same = all(np.ptp(bound.stamps) == 0 for bound in (events._start, events._end))
+    n_late = len(events._source.index) - len(events._timeline.gaps)
     n_nodes = len(res.nodes)
     n_history = len(events._timeline.gaps) - res.nobs
     left = [
         ("Nodes:", f"{n_nodes:,}"),
         ("Events:", f"{res.nobs:,}"),
         ("Groups:", "1" if events.groups is None else f"{len(events.groups):,}"),
-        ("Start:" if tally.same_windows else "Earliest start:", tally.start),
-        ("End:" if tally.same_windows else "Latest end:", tally.end),
+        ("Start:" if same else "Earliest start:", start),
+        ("End:" if same else "Latest end:", end),
         ("Observed time:", span(events.duration, events._clock)),
-        ("Events before, after:", f"{n_history:,}, {tally.n_late:,}"),
+        ("Events before, after:", f"{n_history:,}, {n_late:,}"),
+        ("Covariance type:", res.cov_type),
     ]
     right = [
-        ("Edges:", f"{res.tensor.any(axis=2).sum():,} of {n_nodes**2:,}"),
+        ("Non-zero weights:", f"{res.tensor.any(axis=2).sum():,} of {n_nodes**2:,}"),
+        (f"Edges at FDR {alpha:g}:", f"{len(res._discoveries(alpha)):,}"),
         ("Rank:", f"{res.rank:,}"),
         ("Spectral radius:", number(res.spectral_radius)),
         ("Stable:", "yes" if res.is_stable() else "no" if res.spectral_radius >= 1 else "unsure"),
@@ -88,7 +95,12 @@ def _kernels(res: "HawkesResults", max_rows: int) -> Table:
     nonzero = np.count_nonzero(res.tensor, axis=(0, 1))
     delays = kernel.mean_delay.reshape(-1, len(shares))
     rows = [
-        (name, _span_range(delays[:, k], clock), f"{nonzero[k]:,}", percent(shares[k]))
+        (
+            f"k{k + 1}: {name}",
+            _span_range(delays[:, k], clock),
+            f"{nonzero[k]:,}",
+            percent(shares[k]),
+        )
         for k, name in enumerate(kernel._term_names()[:max_rows])
     ]
     title = f"Kernels, {_ORIGINS[res._design.scales]}"
@@ -123,27 +135,69 @@ def _baselines(res: "HawkesResults", max_rows: int) -> Table:
     return Table(title, ["node", "events", "rate", "baseline", "baseline / rate"], rows, "lrrrr")
 
 
-def _edges(res: "HawkesResults", max_rows: int) -> Table:
-    events = res._design.events
-    targets, sources = np.nonzero(res.tensor.any(axis=2))
-    coefs = res.tensor[targets, sources]
-    weights = coefs.sum(axis=1)
-    each = np.broadcast_to(res.kernel.mean_delay, res.tensor.shape)[targets, sources]
-    delays = np.average(np.where(coefs != 0, each, 0), axis=1, weights=np.abs(coefs))
-    triggered = weights * events._counts[sources]
+def _probability(value: float) -> str:
+    return "<1e-99" if value < 1e-99 else f"{value:.3f}" if value >= 5e-4 else f"{value:.0e}"
+
+
+def _edges(res: "HawkesResults", max_rows: int, alpha: float) -> Table:
+    """List the discoveries by weight; then, if there is room, the other non-zero weights."""
+    events, weights = res._design.events, res._parameters.tensor.sum(axis=2)
+    qvalues, labels = res._pair_tests.qvalue, as_text(res.nodes)
+    pairs = np.union1d(res._discoveries(alpha), np.flatnonzero(res.tensor.any(axis=2)))
+    order = np.lexsort((-np.abs(weights.flat[pairs]), ~(qvalues.flat[pairs] <= alpha)))
+    targets, sources = np.divmod(pairs[order[:max_rows]], len(weights))
     rows = [
         (
-            str(res.nodes[sources[i]]),
-            str(res.nodes[targets[i]]),
-            number(weights[i]),
-            span(delays[i], events._clock),
-            number(triggered[i], 3),
+            labels[s],
+            labels[j],
+            number(weights[j, s]),
+            "" if np.isnan(delay) else span(delay, events._clock),
+            number(weights[j, s] * events._counts[s], 3),
+            _probability(qvalues[j, s]),
         )
-        for i in np.argsort(-np.abs(weights), kind="stable")[:max_rows]
+        for j, s, delay in zip(targets, sources, res._mean_delays(targets, sources), strict=True)
     ]
-    title = "Edges" + _shown(len(rows), len(weights), "strongest", "res.adjacency")
-    headers = ["source", "target", "weight", "mean delay", "events triggered"]
-    return Table(title, headers, rows or [("(none)", "", "", "", "")], "llrrr")
+    title = "Edges, significant ones first" + _shown(
+        len(rows), len(pairs), "strongest", "res.edges()"
+    )
+    headers = ["source", "target", "weight", "mean delay", "events triggered", "q-value"]
+    return Table(title, headers, rows or [("(none)", "", "", "", "", "")], "llrrrr")
+
+
+def _coefficients(res: "HawkesResults", max_rows: int, alpha: float) -> Table:
+    sampling, (terms, columns) = res._sampling, res._terms
+    estimates, errors = sampling.estimate[:, columns], np.sqrt(sampling.variance[:, columns])
+    listed = np.arange(estimates.size)
+    if len(listed) > max_rows:
+        # That baselines are not zero is no news.
+        sizes = np.nan_to_num(np.abs(estimates / errors)) * (columns < res.tensor[0].size)
+        listed = np.argpartition(-sizes.ravel(), max_rows)[:max_rows]
+        listed = listed[np.lexsort((listed, -sizes.flat[listed]))]
+    width, labels, rows = critical_value(alpha, sampling.df), as_text(res.nodes), []
+
+    def short(term: int) -> str:
+        kernel, source = divmod(columns[term], len(labels))
+        return f"k{kernel + 1}[{labels[source]}]" if kernel < res.kernel._size else terms[term]
+
+    for j, term in zip(*np.divmod(listed, len(terms)), strict=True):
+        estimate, error = estimates[j, term], errors[j, term]
+        rows.append(
+            (
+                labels[j],
+                short(term),
+                number(estimate, 3),
+                number(error, 3),
+                f"{estimate / error:.2f}",
+                f"{2 * upper_tail(abs(estimate / error), sampling.df):.3f}",
+                number(estimate - width * error, 3),
+                number(estimate + width * error, 3),
+            )
+        )
+    title = "Debiased coefficients"
+    title += _shown(len(rows), estimates.size, "surest", "res.summary_frame()")
+    z = "z" if np.isinf(sampling.df) else "t"
+    headers = ["target", "term", "coef", "std err", z, f"P>|{z}|"]
+    return Table(title, [*headers, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"], rows, "llrrrrrr")
 
 
 def _spread(values: Any) -> list[str]:

@@ -1,4 +1,6 @@
-"""Numbers and time spans as a summary writes them."""
+"""Numbers, time spans and labels as summaries and plots write them."""
+
+import unicodedata
 
 import numpy as np
 
@@ -39,7 +41,31 @@ def span(length: float, clock: Clock) -> str:
     return f"{number(nanoseconds / size, 3)} {name}"
 
 
+def unit_name(clock: Clock) -> str:
+    """Name the model's unit of time."""
+    return {"D": "day", "W": "week", "h": "hour"}.get(clock.unit, clock.unit)
+
+
 def per_unit(clock: Clock) -> str:
     """Name the unit of rates."""
-    unit = {"D": "day", "W": "week", "h": "hour"}.get(clock.unit, clock.unit)
-    return "per unit of time" if clock.kind == "number" else f"per {unit}"
+    return "per unit of time" if clock.kind == "number" else f"per {unit_name(clock)}"
+
+
+def printable(text: str) -> str:
+    """Spell out line breaks and other control characters."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def columns(text: str) -> int:
+    """Return the columns that `text` takes up in a terminal."""
+    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
+    return len(text) + wide - sum(bool(unicodedata.combining(c)) for c in text)
+
+
+def shorten(text: str, width: int) -> str:
+    """Cut the middle of a text that is too wide: labels often differ only at one end."""
+    keep, whole = len(text), text
+    while columns(text) > width:
+        keep = min(keep - 1, width - 3)
+        text = whole[: keep - keep // 2] + "..." + whole[len(whole) - keep // 2 :]
+    return text

@@ -10,7 +10,7 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 
-def to_tensor(stacked: Floats) -> Floats:
+def to_tensor(stacked: np.ndarray) -> np.ndarray:
     """View hstack(A), of shape (d, K d), as a tensor (target, source, kernel)."""
     n_nodes = len(stacked)
     return stacked.reshape(n_nodes, -1, n_nodes).transpose(0, 2, 1)

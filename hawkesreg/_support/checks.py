@@ -82,6 +82,13 @@ def check_number(name: str, value: Any, *, zero: bool = False) -> float:
     return float(value)
 
 
+def check_level(name: str, value: Any) -> float:
+    """Return `value` as a probability above 0 and below 1."""
+    if check_number(name, value) >= 1:
+        raise ValueError(f"{name} must lie between 0 and 1, such as 0.05, not {show(value)}")
+    return float(value)
+
+
 def check_count(name: str, value: Any) -> int:
     """Return `value` as a whole number of at least 1."""
     wanted = f"{name} must be a whole number >= 1, not {show(value)}"

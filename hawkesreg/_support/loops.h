@@ -2,6 +2,7 @@
 #ifndef HAWKESREG_LOOPS_H
 #define HAWKESREG_LOOPS_H
 
+#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
@@ -35,6 +36,14 @@ HR_LOOP void add_powers(double *__restrict sums, double *__restrict squares,
             squares[i] += h * h;
         }
     }
+}
+
+/* out += left * right */
+HR_LOOP void add_products(double *__restrict out, const double *left, const double *right,
+                          ptrdiff_t size)
+{
+    for (ptrdiff_t i = 0; i < size; i++)
+        out[i] += left[i] * right[i];
 }
 
 /* out = exp(-decay * times), within two units of rounding; 0 where it would be below 1e-100.
@@ -73,13 +82,18 @@ HR_LOOP void fade_each(double *__restrict out, const double *__restrict times, d
     }
 }
 
-/* values *= factor, and what falls below least becomes zero */
-HR_LOOP void scale_and_flush(double *__restrict values, double factor, double least,
-                             ptrdiff_t size)
+/* Decaying states are kept as a factor times values. Once the factor is below LEAST_FACTOR, it is
+ * moved into the values, and those below LEAST_VALUE become zero. So no product of two states is
+ * subnormal and slow. */
+#define LEAST_FACTOR 1e-40
+#define LEAST_VALUE 1e-60
+
+/* values *= factor, and what falls below LEAST_VALUE becomes zero */
+HR_LOOP void scale_and_flush(double *__restrict values, double factor, ptrdiff_t size)
 {
     for (ptrdiff_t i = 0; i < size; i++) {
         const double scaled = factor * values[i];
-        values[i] = scaled < least ? 0.0 : scaled;
+        values[i] = fabs(scaled) < LEAST_VALUE ? 0.0 : scaled;
     }
 }
 

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..._support.arrays import Floats
-from ..._support.checks import is_number, show
-from ..._support.quadrature import gauss
+from ..._support.checks import check_floats, is_number, show
+from ..._support.quadrature import POINTS, gauss
+from ..delays import Delay, TableDelay
 from ..piecewise import Piecewise, TooRoughError, tabulate
 from ..shapes import Expansion
 from .arguments import Lengths
-from .dictionary import Delay, Dictionary
+from .dictionary import Dictionary
 
 _TOLERANCE = 1e-10
 _MOST_PIECES = 500
@@ -122,7 +123,7 @@ class Kernel(Dictionary):
         return Expansion([self._table])
 
     def _delays(self) -> list[Delay]:
-        return [Delay("table", table=self._table)]
+        return [TableDelay(self._table)]
 
     def _rises(self) -> Floats:
         coefs = self._table.coefs
@@ -136,6 +137,28 @@ class Kernel(Dictionary):
             return []
         levels = np.linspace(0.02, 0.98, 24)
         return [np.interp(levels, np.cumsum(weights * np.maximum(values, 0)), lags)]
+
+    def _state(self) -> dict[str, Any]:
+        return {"name": self._name, "knots": self._table.knots, "coefs": self._table.coefs}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Dictionary:
+        knots, coefs = (
+            check_floats("knots", state["knots"]),
+            check_floats("coefs", state["coefs"], signed=True),
+        )
+        shaped = knots.ndim == 1 and coefs.ndim == 2 and len(knots) == len(coefs) + 1
+        if (
+            not shaped
+            or not 0 < coefs.shape[1] <= POINTS
+            or knots[0]
+            or (np.diff(knots) <= 0).any()
+        ):
+            raise ValueError("the pieces of a Kernel do not fit together")
+        kernel = cls.__new__(cls)
+        kernel._name, kernel._support = str(state["name"]), Lengths.read("support", knots[-1])
+        kernel._source = Piecewise(knots, coefs)
+        return kernel
 
     def _in_unit(self, unit: str) -> Dictionary:
         if isinstance(self._source, Piecewise):

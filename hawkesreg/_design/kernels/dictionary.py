@@ -1,31 +1,18 @@
 """What every kernel provides, and sums of kernels."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from ..._support.arrays import Floats
 from ..._support.checks import check_floats, show
-from ..piecewise import Piecewise
+from ..delays import Delay
 from ..shapes import Expansion
-
-
-@dataclass(frozen=True)
-class Delay:
-    """How to draw a delay from one kernel.
-
-    "gamma" has a whole `shape`, "power" has an exponent there, and both are multiplied by `scale`,
-    a number or one for each (target, source). "table" draws from `table`.
-    """
-
-    law: Literal["gamma", "power", "table"]
-    scale: Any = 1.0
-    shape: float = 1.0
-    table: Piecewise | None = None
 
 
 @dataclass(frozen=True)
@@ -84,7 +71,16 @@ class Dictionary(ABC):
 
     @abstractmethod
     def _delays(self) -> list[Delay]:
-        """Say how to draw from each kernel."""
+        """Return each kernel as the law of a delay."""
+
+    def _state(self) -> dict[str, Any]:
+        """Return the arrays and strings from which `_restore` makes this term again."""
+        names = inspect.signature(type(self)).parameters.values()
+        return {p.name: getattr(self, p.name) for p in names if p.kind is not p.KEYWORD_ONLY}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> "Dictionary":
+        return cls(**state)
 
     def _rises(self) -> Floats:
         """Return the lags at which some kernel jumps up."""

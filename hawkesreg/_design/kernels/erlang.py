@@ -8,9 +8,10 @@ from scipy import special
 
 from ..._support.arrays import Floats, read_only
 from ..._support.checks import check_count
+from ..delays import Delay, GammaDelay
 from ..shapes import Expansion, Smooth, poisson_term
 from .arguments import check_magnitude, listed, paired
-from .dictionary import Delay, Dictionary, Parameter
+from .dictionary import Dictionary, Parameter
 
 # The cost of a pass grows with the square of the order.
 _HIGHEST_ORDER = 30
@@ -64,7 +65,7 @@ class Erlang(Dictionary):
         return Expansion([Smooth((rate,), (order - 1,), (rate,)) for rate, order in self._each()])
 
     def _delays(self) -> list[Delay]:
-        return [Delay("gamma", 1 / rate, order) for rate, order in self._each()]
+        return [GammaDelay(1 / rate, order) for rate, order in self._each()]
 
     def _probes(self) -> list[Floats]:
         levels = np.linspace(0.04, 0.8, 16)

@@ -9,9 +9,10 @@ from scipy.interpolate import BarycentricInterpolator
 
 from ..._support.arrays import Floats, read_only
 from ..._support.checks import check_floats
+from ..delays import Delay, GammaDelay
 from ..shapes import Expansion, Smooth
 from .arguments import Lengths, check_magnitude, listed, paired
-from .dictionary import Delay, Dictionary, Parameter
+from .dictionary import Dictionary, Parameter
 
 _WIDEST_PAIR_RATIO = 1e8
 
@@ -77,7 +78,12 @@ class Exp(Dictionary):
         return Expansion([Smooth.exponentials([rate], [rate]) for rate in rates], blend)
 
     def _delays(self) -> list[Delay]:
-        return [Delay("gamma", self.scale[..., k]) for k in range(self._size)]
+        return [GammaDelay(self.scale[..., k]) for k in range(self._size)]
+
+    def _state(self) -> dict[str, Any]:
+        if self._scales is not None:
+            return {"scale": self._scales.values}
+        return {"decay": self._decays}
 
     def _in_unit(self, unit: str) -> Dictionary:
         return self if self._scales is None else Exp(scale=self._scales.in_unit(unit))

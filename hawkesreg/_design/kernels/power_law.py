@@ -9,9 +9,10 @@ from scipy import special
 
 from ..._support.arrays import Floats, read_only
 from ..._support.checks import check_number
+from ..delays import Delay, PowerDelay
 from ..shapes import Expansion, Smooth
 from .arguments import Lengths, listed, paired
-from .dictionary import Delay, Dictionary, Parameter
+from .dictionary import Dictionary, Parameter
 
 _HIGHEST_EXPONENT = 20.0
 # The relative error allowed to each of three approximations; together they stay under 1e-7.
@@ -76,7 +77,7 @@ class PowerLaw(Dictionary):
         return Expansion([_as_exponentials(c, p, span) for c, p in self._each()])
 
     def _delays(self) -> list[Delay]:
-        return [Delay("power", cutoff, exponent) for cutoff, exponent in self._each()]
+        return [PowerDelay(cutoff, exponent) for cutoff, exponent in self._each()]
 
     def _in_unit(self, unit: str) -> Dictionary:
         return PowerLaw(self._cutoffs.in_unit(unit), self._exponents)

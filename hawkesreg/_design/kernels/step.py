@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..._support.arrays import Floats
+from ..delays import Delay, TableDelay
 from ..piecewise import Piecewise
 from ..shapes import Expansion
 from .arguments import Lengths
-from .dictionary import Delay, Dictionary
+from .dictionary import Dictionary
 
 # The Gram matrix takes one table for each pair of bins.
 _MOST_BINS = 100
@@ -60,7 +61,7 @@ class Step(Dictionary):
         return Expansion(self._tables())
 
     def _delays(self) -> list[Delay]:
-        return [Delay("table", table=table) for table in self._tables()]
+        return [TableDelay(table) for table in self._tables()]
 
     def _rises(self) -> Floats:
         return self.edges[:-1]

@@ -1,0 +1,1 @@
+"""Debiased estimates, their covariance, and tests of edges."""

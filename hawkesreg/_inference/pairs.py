@@ -1,0 +1,122 @@
+"""Tests that a source has no effect on a target, through any kernel.
+
+Each kernel gives two statistics. Its coefficient's own z allows for the pair's other kernels, and
+finds a sharp effect beside a broad one. But kernels of like scales are nearly collinear, and then
+share a weak effect so that none stands out. The null hypothesis sets them all to zero, so each can
+also be tested as if it were the pair's only one. The p-value is that of the largest of them all.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .._support.arrays import Bools, Floats, Ints, to_tensor
+from .sampling import MASKED, Sampling
+
+_BLOCK = 2**18
+
+
+@dataclass(frozen=True)
+class PairTests:
+    """Arrays by (target, source); NaN where `fault` is not 0.
+
+    Attributes
+    ----------
+    z, z_alone
+        The largest statistic of a kernel: given the pair's others, and without them.
+    estimate, error
+        The debiased sum over kernels, and its standard error.
+    """
+
+    z: Floats
+    z_alone: Floats
+    pvalue: Floats
+    qvalue: Floats
+    estimate: Floats
+    error: Floats
+    fault: Ints
+
+
+def upper_tail(statistic: Floats, df: float) -> Floats:
+    """Return the probability of a larger value, under the normal law or Student's."""
+    return special.ndtr(-statistic) if np.isinf(df) else special.stdtr(df, -statistic)
+
+
+def critical_value(alpha: float, df: float) -> float:
+    """Return the half-width, in standard errors, of an interval of level 1 - alpha."""
+    return -float(special.ndtri(alpha / 2) if np.isinf(df) else special.stdtrit(df, alpha / 2))
+
+
+def false_discovery_rates(pvalues: Floats) -> Floats:
+    """Return Benjamini and Hochberg's q-values, leaving out what is NaN."""
+    from scipy import stats  # It is slow to import.
+
+    tested, qvalues = ~np.isnan(pvalues), np.full(pvalues.shape, np.nan)
+    qvalues[tested] = stats.false_discovery_control(pvalues[tested])
+    return qvalues
+
+
+def _diagonal(blocks: Floats) -> Floats:
+    return np.einsum("ikk->ik", blocks)
+
+
+def _largest(statistics: Floats, usable: Bools, signed: bool) -> Floats:
+    sizes = np.where(usable, np.abs(statistics) if signed else statistics, -np.inf)
+    return np.take_along_axis(statistics, sizes.argmax(axis=1)[:, None], axis=1)[:, 0]
+
+
+def _test(
+    estimate: Floats, variance: Floats, blocks: list[Floats], df: float, signed: bool
+) -> list[Floats]:
+    """Test some pairs. `blocks` are their expected covariances, then the observed ones."""
+    usable = ~np.isnan(estimate)
+    both = usable[:, :, None] & usable[:, None, :]
+    # Working in standard errors keeps the inverse accurate.
+    unit = np.sqrt(np.where(usable, _diagonal(blocks[0]), 1.0))
+    scaled = [np.where(both, b / unit[:, :, None] / unit[:, None, :], 0.0) for b in blocks]
+    scaled[0] += np.eye(estimate.shape[1]) * ~usable[:, None, :]
+    estimate, precision = np.nan_to_num(estimate), np.linalg.inv(scaled[0])
+    information = _diagonal(precision)
+    spreads = [np.einsum("ikl,ikl->ik", precision @ b, precision) for b in scaled[1:]]
+    alone = np.einsum("ikl,il->ik", precision, estimate / unit)
+    z_alone = _largest(alone / np.sqrt(np.max([information, *spreads], axis=0)), usable, signed)
+    z = _largest(estimate / np.sqrt(variance), usable, signed)
+
+    # Hunter's bound: along a tree of the statistics, each adds only the chance that it passes
+    # the level while its neighbour does not. That is at most angle / (2 pi) * exp(-level^2 / 2).
+    tail = upper_tail(np.maximum(abs(z), abs(z_alone)) if signed else np.maximum(z, z_alone), df)
+    roots = np.sqrt(information)
+    neighbours = precision.diagonal(1, 1, 2) / roots[:, 1:] / roots[:, :-1]
+    angles = np.arccos(np.clip(np.hstack([1 / roots, neighbours]), -1, 1))
+    later = usable[:, 1:] & (np.cumsum(usable, axis=1)[:, :-1] > 0)
+    height = np.exp(-(special.ndtri(np.minimum(tail, 0.5)) ** 2) / 2) / (2 * np.pi)
+    angles[:, usable.shape[1] :][later & ~usable[:, :-1]] = np.pi
+    added = np.minimum(angles * height[:, None], tail[:, None]) * np.hstack([usable, later])
+    pvalue = np.minimum((1 + signed) * (tail + added.sum(axis=1)), 1.0)
+
+    # Whatever a floor added to the variance of a coefficient, it adds to that of the sum.
+    totals = [np.where(both, b, 0.0).sum(axis=(1, 2)) for b in blocks]
+    excess = variance - np.max([_diagonal(b) for b in blocks], axis=0)
+    least = np.where(usable, excess / information, 0.0).max(axis=1)
+    return [z, z_alone, pvalue, estimate.sum(axis=1), np.sqrt(np.max(totals, axis=0) + least)]
+
+
+def examine_pairs(sampling: Sampling, signed: bool) -> PairTests:
+    """Test every pair: for any effect if `signed`, and else for excitation."""
+    n_nodes, _, n_kernels, _ = sampling.expected.shape
+    estimate, variance, faults = (
+        to_tensor(values[:, : n_nodes * n_kernels]).reshape(-1, n_kernels)
+        for values in (sampling.estimate, sampling.variance, sampling.fault)
+    )
+    blocks = [b.reshape(-1, n_kernels, n_kernels) for b in (sampling.expected, *sampling.observed)]
+    tested, found = np.flatnonzero((faults == 0).any(axis=1)), np.full((5, len(faults)), np.nan)
+    for some in np.array_split(tested, 1 + len(tested) * n_kernels**2 // _BLOCK):
+        own = [b[some] for b in blocks]
+        found[:, some] = _test(estimate[some], variance[some], own, sampling.df, signed)
+    fault = faults.max(axis=1)
+    found[3:, fault > MASKED] = np.nan
+    fault[tested] = 0
+    z, z_alone, pvalue, total, error = found.reshape(5, n_nodes, n_nodes)
+    qvalue = false_discovery_rates(pvalue)
+    return PairTests(z, z_alone, pvalue, qvalue, total, error, fault.reshape(n_nodes, n_nodes))

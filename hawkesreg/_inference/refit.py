@@ -1,0 +1,103 @@
+"""The likelihood without a penalty, by Newton's method from the fit.
+
+Its information is read off the target's events. Where few of those follow a source, that would
+look far more certain than it is, so such a pair is left to least squares, whose Gram matrix is
+exact.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._solvers.likelihood import Blocks
+from .._support.arrays import Bools, Floats, Ints
+from .equations import invert_gram, with_intercept
+
+# Each kernel of a pair must be informed by this many events, in effect.
+_LEAST_SUPPORT = 50
+_EVENTS_PER_COEFFICIENT = 30
+_MOST_HESSIANS, _STEPS_PER_HESSIAN = 15, 4
+# Newton's method stops once it is within this squared number of standard errors.
+_CLOSE = 1e-3
+
+
+@dataclass(frozen=True)
+class Refit:
+    """The maximum of one target's likelihood over the regressors `members`.
+
+    `covariance` is the inverse information, and `described` says which members it supports.
+    `scores` has x / intensity at each event.
+    """
+
+    members: Ints
+    estimate: Floats
+    covariance: Floats
+    scores: Floats
+    described: Bools
+
+
+def _support(blocks: Blocks, fit: Floats, intercept: bool) -> Floats:
+    """Return the effective number of events behind the information of each regressor."""
+    squares, fourths = np.zeros((2, len(fit)))
+    for rows in blocks:
+        for part in np.array_split(rows, 1 + rows.size // 2**18):
+            x = with_intercept(part, intercept)
+            terms = np.square(x / (x @ fit)[:, None])
+            squares += terms.sum(axis=0)
+            fourths += np.einsum("ia,ia->a", terms, terms)
+    return np.divide(squares**2, fourths, out=np.zeros(len(fit)), where=fourths > 0)
+
+
+def refit_target(
+    blocks: Blocks,
+    fit: Floats,
+    integral: Floats,
+    usable: Bools,
+    n_kernels: int,
+    intercept: bool,
+    checkpoint: Callable[[], None],
+) -> Refit | None:
+    """Return the refit, or None if the target's events do not support one."""
+    n_features = len(fit) - intercept
+    described = usable & (_support(blocks, fit, intercept) >= _LEAST_SUPPORT)
+    pairs = described[:n_features].reshape(n_kernels, -1).all(axis=0)
+    described[:n_features] = np.tile(pairs, n_kernels)
+    chosen = described | (fit != 0)
+    chosen[n_features:] = True
+    members = np.flatnonzero(chosen)
+    if not described.any():
+        return None
+    features = members[members < n_features]
+    x = with_intercept(np.concatenate([rows[:, features] for rows in blocks]), intercept)
+    if len(x) < _EVENTS_PER_COEFFICIENT * len(members):
+        return None
+
+    found = _maximize(x, integral[members], fit[members], checkpoint)
+    return None if found is None else Refit(members, *found, described[members])
+
+
+def _maximize(
+    x: Floats, integral: Floats, estimate: Floats, checkpoint: Callable[[], None]
+) -> tuple[Floats, Floats, Floats] | None:
+    """Return the maximum, and the inverse information and scores there; None if there is none."""
+    for _ in range(_MOST_HESSIANS):
+        checkpoint()
+        scores = x / (x @ estimate)[:, None]
+        covariance, identified = invert_gram(scores.T @ scores, np.ones(len(estimate), dtype=bool))
+        if not identified.all():
+            return None
+        for reuse in range(_STEPS_PER_HESSIAN):
+            inverse = 1 / (x @ estimate)
+            slope = inverse @ x - integral
+            step = covariance @ slope
+            if slope @ step < _CLOSE and reuse == 0:
+                return estimate + step, covariance, scores
+            change, cost = (x @ step) * inverse, integral @ step
+            length = min(1.0, 0.9 / max(-change.min(), 1e-9))
+            while np.log1p(length * change).sum() < length * cost and length > 1e-9:
+                length /= 2
+            estimate = estimate + length * step
+            if slope @ step < _CLOSE:
+                break
+    return None

@@ -1,0 +1,300 @@
+"""Debiased estimates and their covariances, for every target."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._data.events import FEW_EVENTS
+from .._design.piecewise import pack
+from .._moments import _sandwich
+from .._moments.rows import EventRows
+from .._moments.statistics import Statistics
+from .._solvers.likelihood import Blocks
+from .._support.arrays import Bools, Floats, Ints
+from .._support.checks import counted
+from .._support.memory import require_memory
+from .._support.runner import Runner
+from .equations import Bread, Equations, full_gram, full_sums, with_intercept
+from .refit import Refit, refit_target
+
+# Why a coefficient has no estimate, by its number in `Sampling.fault`.
+FAULTS = (
+    "",
+    "masked",
+    f"target has under {FEW_EVENTS} events",
+    f"source has under {FEW_EVENTS} events",
+    "not identified",
+)
+MASKED, _RARE_TARGET, _RARE_SOURCE, _UNIDENTIFIED = range(1, len(FAULTS))
+
+
+@dataclass(frozen=True)
+class Question:
+    """A fit to draw inference on. `fit` has a row of coefficients of x for each target."""
+
+    statistics: Statistics
+    fit: Floats
+    intercept: bool
+    likelihood: bool
+    mask: Bools | None
+    clustered: bool
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The law of the debiased estimates. A row has the p features, then the baseline.
+
+    Attributes
+    ----------
+    estimate, variance : (d, m)
+        NaN where `fault` is not 0.
+    by_likelihood : (d, m)
+        Whether the likelihood gave them, or else least squares.
+    observed, expected : (target, source, K, K)
+        The covariance within each pair: as its events show it, and as the model would have it.
+        For least squares, that is if the target's events fell at random times.
+    df
+        The degrees of freedom of the variances.
+    """
+
+    estimate: Floats
+    variance: Floats
+    fault: Ints
+    by_likelihood: Bools
+    observed: tuple[Floats, ...]
+    expected: Floats
+    df: float
+
+
+def _pair_blocks(matrix: Floats, n_kernels: int, n_nodes: int) -> Floats:
+    """Return the entries within each source, of shape (source, K, K)."""
+    cells = np.arange(n_kernels * n_nodes).reshape(n_kernels, n_nodes).T
+    return matrix[cells[:, :, None], cells[:, None, :]]
+
+
+class _Spread:
+    """Sums of products of influences: within pairs, and each coefficient with itself."""
+
+    def __init__(self, n_nodes: int, n_kernels: int, size: int) -> None:
+        self.blocks = np.zeros((n_nodes, n_nodes, n_kernels, n_kernels))
+        self._rest = np.zeros((n_nodes, size - n_nodes * n_kernels))
+
+    def add(self, target: int, influences: Floats) -> None:
+        _, n_nodes, n_kernels, _ = self.blocks.shape
+        by_source = influences[:, : n_nodes * n_kernels].reshape(-1, n_kernels, n_nodes).T
+        by_source = np.ascontiguousarray(by_source)
+        self.blocks[target] += by_source @ by_source.swapaxes(1, 2)
+        self._rest[target] += np.square(influences[:, n_nodes * n_kernels :]).sum(axis=0)
+
+    def add_pass(self, upper: Floats, rest: Floats) -> None:
+        self.blocks += upper.transpose(0, 3, 1, 2)
+        self.blocks += np.triu(upper.transpose(0, 3, 1, 2), 1).swapaxes(2, 3)
+        self._rest += rest
+
+    def replace(self, target: int, covariance: Floats, described: Bools) -> None:
+        _, n_nodes, n_kernels, _ = self.blocks.shape
+        pairs, rest = described[:n_nodes], described[n_nodes * n_kernels :]
+        self.blocks[target, pairs] = _pair_blocks(covariance, n_kernels, n_nodes)[pairs]
+        self._rest[target, rest] = covariance.diagonal()[n_nodes * n_kernels :][rest]
+
+    def diagonal(self) -> Floats:
+        stacked = np.einsum("jskk->jks", self.blocks).reshape(len(self.blocks), -1)
+        return np.hstack([stacked, self._rest])
+
+
+class Sampler:
+    """Works out the sampling law of one fit."""
+
+    def __init__(self, question: Question, runner: Runner) -> None:
+        self._question, self._runner = question, runner
+        self._features, self._timeline = question.statistics.features, question.statistics.timeline
+        self._moments = question.statistics.total(runner)
+        self._n_nodes, self._size = question.fit.shape
+        self._n_kernels = self._features.kernel._size
+        require_memory(
+            8.0 * self._size * (6 * self._size + 8 * self._n_kernels * self._n_nodes),
+            f"inference on {counted(question.fit.size, 'coefficient')}",
+            "Use fewer nodes or kernels.",
+        )
+        mask = np.ones((self._n_nodes,) * 2, bool) if question.mask is None else question.mask
+        self._free = np.tile(mask, self._n_kernels)
+        self._equations = Equations(self._moments, question.intercept, self._free)
+
+    def _faults(self, target: int, bread: Bread) -> Ints:
+        counts, fault = self._moments.counts, np.where(bread.identified, 0, _UNIDENTIFIED)
+        features = fault[: self._features.size]
+        features[np.tile(counts < FEW_EVENTS, self._n_kernels)] = _RARE_SOURCE
+        if counts[target] < FEW_EVENTS:
+            fault[:] = _RARE_TARGET
+        features[~self._free[target]] = MASKED
+        return fault
+
+    def _floor(self, target: int, bread: Bread) -> Floats:
+        """Return a variance below which few events must not take that of least squares.
+
+        It is that of events at random times, at the target's own rate plus what one more child
+        of the source would add. Without that child, a rare source that happened to have none
+        would seem to have none for sure.
+        """
+        moments = self._moments
+        jump = np.broadcast_to(moments.jump, moments.event_sum.shape)[target]
+        rates = np.full(self._size, moments.rate[target])
+        rates[: len(jump)] += jump / np.tile(np.maximum(moments.counts, 1), self._n_kernels)
+        return rates * bread.inverse.diagonal()
+
+    def _refit(self, target: int, blocks: Blocks, usable: Bools) -> Refit | None:
+        question, moments = self._question, self._moments
+        if not question.likelihood or not usable.any():
+            return None
+        integral = np.broadcast_to(moments.integral, moments.event_sum.shape)[target]
+        return refit_target(
+            blocks,
+            question.fit[target],
+            np.r_[integral, moments.duration][: self._size],
+            usable,
+            self._n_kernels,
+            question.intercept,
+            self._runner.checkpoint,
+        )
+
+    def _shared_pass(self, bread: Bread) -> tuple[Floats, Floats]:
+        features, expansion = self._features, self._features.expansion
+        rows = bread.inverse[: features.size].reshape(self._n_kernels, self._n_nodes, -1)
+        by_state, by_table = expansion.loadings(rows.T)
+        return _sandwich.sum_products(
+            self._timeline,
+            expansion.states,
+            by_state,
+            pack(list(expansion.tables.values())),
+            by_table,
+            bread.inverse[features.size :].sum(axis=0),
+            self._n_kernels,
+            self._runner.checkpoint,
+        )
+
+    def _rows(self) -> Iterator[Blocks]:
+        if self._equations.shared is not None and not self._question.likelihood:
+            return iter([()] * self._n_nodes)
+        windows = self._timeline.windows
+        return EventRows(self._features, [windows], self._runner.checkpoint).by_target([0])
+
+    def _influences(self, blocks: Blocks, bread: Bread) -> Iterator[Floats]:
+        """Yield what each of a target's events adds to its least-squares estimate."""
+        for rows in blocks:
+            for part in np.array_split(rows, 1 + rows.size // 2**20):
+                self._runner.checkpoint()
+                yield with_intercept(part, self._question.intercept) @ bread.inverse
+
+    @cached_property
+    def _clusters(self) -> Ints:
+        return np.flatnonzero(self._timeline.windows.duration > 0)
+
+    def _group_sums(self, estimate: Floats, targets: Ints) -> tuple[Floats, Floats]:
+        """Return each group's normal equations at `estimate`, and its integrals of x."""
+        question, windows = self._question, self._timeline.windows
+        shape = (2, len(windows), len(targets), self._size)
+        task = f"standard errors clustered over {counted(len(windows), 'group')}"
+        require_memory(8.0 * np.prod(shape, dtype=float), task, "Use cov_type='sandwich'.")
+        left, integrals = np.zeros(shape)
+        for group in range(len(windows)):
+            moments = question.statistics.of(windows.take(np.array([group])), self._runner)
+            left[group] = full_sums(moments, question.intercept)[targets]
+            own = np.broadcast_to(moments.integral, moments.event_sum.shape)[targets]
+            integrals[group] = np.c_[own, np.full(len(own), moments.duration)][:, : self._size]
+            if moments.integral.ndim == 1:
+                left[group] -= estimate @ full_gram(moments, question.intercept)
+            else:
+                grams = (full_gram(moments, question.intercept, j) for j in targets)
+                left[group] -= [row @ gram for row, gram in zip(estimate, grams, strict=True)]
+        return left, integrals
+
+    def _group_influences(
+        self, target: int, bread: Bread, refit: Refit | None, left: Floats, integrals: Floats
+    ) -> Floats:
+        """Return what each group adds to a target's estimate, with the usual G / (G - 1)."""
+        influences = left @ bread.inverse
+        if refit is not None:
+            events = self._timeline.windows.events()
+            groups = self._features.locator.window_of(
+                events[self._timeline.nodes[events] == target]
+            )
+            cells = (groups, np.arange(len(groups)))
+            membership = sparse.csr_array((np.ones(len(groups)), cells), (len(left), len(groups)))
+            scores = membership @ refit.scores - integrals[:, refit.members]
+            influences[:, refit.members[refit.described]] = (
+                scores @ refit.covariance[:, refit.described]
+            )
+        return influences * np.sqrt(len(self._clusters) / (len(self._clusters) - 1))
+
+    def sampling(self) -> Sampling:
+        """Return the law of every coefficient."""
+        n_nodes, n_kernels, equations = self._n_nodes, self._n_kernels, self._equations
+        shape, every = self._question.fit.shape, np.arange(n_nodes)
+        spreads = [
+            _Spread(n_nodes, n_kernels, self._size) for _ in range(1 + self._question.clustered)
+        ]
+        if equations.shared is None:
+            estimate = np.array(
+                [equations.sums[j] @ equations.bread(j).inverse for j in range(n_nodes)]
+            )
+        else:
+            estimate = equations.sums @ equations.shared.inverse
+            spreads[0].add_pass(*self._shared_pass(equations.shared))
+        if self._question.clustered:
+            left, integrals = self._group_sums(estimate, every)
+
+        floor, fault = np.zeros(shape), np.zeros(shape, np.int8)
+        by_likelihood, expected = np.zeros(shape, bool), np.zeros(spreads[0].blocks.shape)
+        for j, blocks in enumerate(self._rows()):
+            bread = equations.bread(j)
+            floor[j], fault[j] = self._floor(j, bread), self._faults(j, bread)
+            expected[j] = self._moments.rate[j] * _pair_blocks(bread.inverse, n_kernels, n_nodes)
+            if equations.shared is None:
+                for influences in self._influences(blocks, bread):
+                    spreads[0].add(j, influences)
+            refit = self._refit(j, blocks, fault[j] == 0)
+            if refit is not None:
+                cells = refit.members[refit.described]
+                estimate[j, cells], floor[j, cells] = refit.estimate[refit.described], 0.0
+                by_likelihood[j, cells] = True
+                covariance = np.zeros((self._size, self._size))
+                covariance[np.ix_(refit.members, refit.members)] = refit.covariance
+                spreads[0].replace(j, covariance, by_likelihood[j])
+                pairs = by_likelihood[j, :n_nodes]
+                expected[j, pairs] = spreads[0].blocks[j, pairs]
+            if self._question.clustered:
+                spreads[1].add(
+                    j, self._group_influences(j, bread, refit, left[:, j], integrals[:, j])
+                )
+
+        variance = np.max([floor, *(spread.diagonal() for spread in spreads)], axis=0)
+        estimate[fault > 0] = variance[fault > 0] = np.nan
+        df = len(self._clusters) - 1 if self._question.clustered else np.inf
+        observed = tuple(spread.blocks for spread in spreads)
+        return Sampling(estimate, variance, fault, by_likelihood, observed, expected, df)
+
+    def covariance(self, target: int, variance: Floats) -> Floats:
+        """Return one target's covariance, its diagonal raised to the floored `variance`."""
+        events = self._timeline.windows.events()
+        events = events[self._timeline.nodes[events] == target]
+        task = f"the covariance of a target with {counted(len(events), 'event')}"
+        require_memory(32.0 * len(events) * self._size, task, "res.bse has its diagonal.")
+        blocks = [self._features.gather(events, np.arange(len(events)), self._runner.checkpoint)]
+        bread = self._equations.bread(target)
+        refit = self._refit(target, blocks, self._faults(target, bread) == 0)
+        if self._question.clustered:
+            estimate = self._equations.sums[[target]] @ bread.inverse
+            left, integrals = self._group_sums(estimate, np.array([target]))
+            influences = self._group_influences(target, bread, refit, left[:, 0], integrals[:, 0])
+        else:
+            influences = np.concatenate(list(self._influences(blocks, bread)))
+            if refit is not None:
+                cells = refit.members[refit.described]
+                influences[:, cells] = refit.scores @ refit.covariance[:, refit.described]
+        covariance = influences.T @ influences
+        np.fill_diagonal(covariance, variance)
+        covariance[np.isnan(variance)] = covariance[:, np.isnan(variance)] = np.nan
+        return covariance

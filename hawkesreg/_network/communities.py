@@ -1,0 +1,67 @@
+"""Groups of nodes that share the network's leading factors."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import svds
+
+from .._support.arrays import Floats, Ints
+from .._support.checks import counted
+
+_MOST_COMMUNITIES = 20
+_MOST_DENSE = 500
+# A further community must raise the modularity by this much.
+_LEAST_GAIN = 0.005
+
+
+def _factors(links: Floats, count: int) -> Floats:
+    """Return each node's loadings, as a target and as a source together, on the leading factors.
+
+    Dividing by the nodes' strengths keeps a few hubs from taking a factor each.
+    """
+    rows, columns = links.sum(axis=1), links.sum(axis=0)
+    scaled = links / np.sqrt(np.outer(rows + rows.mean(), columns + columns.mean()))
+    if len(links) <= max(_MOST_DENSE, 2 * count):
+        left, values, right = np.linalg.svd(scaled)
+    else:
+        left, values, right = svds(sparse.csr_array(scaled), count, v0=np.sqrt(rows + columns))
+    order = np.argsort(-values, kind="stable")[:count]
+    return (left[:, order] + right[order].T) * np.sqrt(values[order])
+
+
+def _cluster(loadings: Floats, count: int) -> Ints:
+    from scipy.cluster import hierarchy  # It is slow to import.
+
+    if count == 1:
+        return np.zeros(len(loadings), dtype=np.intp)
+    lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
+    tree = hierarchy.ward(loadings / np.maximum(lengths, 1e-9 * lengths.max()))
+    # Ranks break ties between heights, so that the cut gives exactly `count` groups.
+    tree[:, 2] = np.arange(len(tree))
+    return hierarchy.fcluster(tree, count, "maxclust") - 1
+
+
+def _modularity(links: Floats, labels: Ints) -> float:
+    members = np.eye(labels.max() + 1)[labels]
+    between = members.T @ links @ members / links.sum()
+    return float(between.trace() - between.sum(axis=0) @ between.sum(axis=1))
+
+
+def find_communities(weights: Floats, count: int | None) -> Ints:
+    """Number the communities from the largest; a node linked to no other gets -1."""
+    links = np.abs(weights) * ~np.eye(len(weights), dtype=bool)
+    linked = np.flatnonzero(links.any(axis=0) | links.any(axis=1))
+    labels, links = np.full(len(weights), -1), links[np.ix_(linked, linked)]
+    if count is not None and count > len(linked):
+        raise ValueError(
+            f"cannot form {count} communities: edges link only {counted(len(linked), 'node')}"
+        )
+    if not len(linked):
+        return labels
+    counts = [count] if count else range(1, min(_MOST_COMMUNITIES, len(linked)) + 1)
+    loadings = _factors(links, counts[-1])
+    options = [_cluster(loadings[:, :n], n) for n in counts]
+    scores = [_modularity(links, option) - _LEAST_GAIN * option.max() for option in options]
+    best = options[int(np.argmax(scores))]
+    _, firsts, sizes = np.unique(best, return_index=True, return_counts=True)
+    labels[linked] = np.argsort(np.lexsort((firsts, -sizes)))[best]
+    return labels

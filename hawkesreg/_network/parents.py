@@ -1,0 +1,83 @@
+"""The most probable origin of each event.
+
+An earlier event is the parent with the probability of its own share in the intensity.
+"""
+
+import numpy as np
+import pandas as pd
+
+from .._data.events import Events
+from .._data.queries import Locator
+from .._process.intensity import Intensity
+from .._process.parameters import Parameters
+from .._support.arrays import Floats, Ints
+
+
+class _Search:
+    """Walks back through each source's events, while one could still beat the best so far."""
+
+    def __init__(self, parameters: Parameters, events: Events, intensity: Intensity) -> None:
+        self._tensor, self._delays = parameters.tensor, parameters.kernel._delays()
+        self._stamped, self._targets = events._source.stamped, intensity.targets
+        self._nodes = events._timeline.nodes
+        self._places = events._in_source(np.arange(len(self._nodes)))
+        self._stamps = self._stamped.stamps[self._places[intensity.events]]
+        self._before = Locator(events._timeline).before(intensity.events)
+        self.best = intensity.baseline_at_events.copy()
+        self.parents = np.full(len(self.best), -1)
+
+    def _effect(self, method: str, lags: Floats, targets: Ints, source: int) -> Floats:
+        total = np.zeros(len(lags))
+        for k, delay in enumerate(self._delays):
+            if self._tensor[:, source, k].any():
+                scale = delay.scale[targets, source] if np.ndim(delay.scale) else delay.scale
+                values = getattr(delay, method)(lags / scale) / scale
+                total += self._tensor[targets, source, k] * values
+        return total
+
+    def through(self, source: int) -> None:
+        own = np.flatnonzero(self._nodes == source)
+        children = np.flatnonzero(np.count_nonzero(self._tensor[:, source], axis=1)[self._targets])
+        rank = np.searchsorted(own, self._before.stop[children]) - 1
+        while len(own) and len(children):
+            exists = (rank >= 0) & (own[rank] >= self._before.origin[children])
+            children, rank = children[exists], rank[exists]
+            lags = self._stamped.lags(self._stamps[children], self._places[own[rank]])
+            ceiling = self._effect("ceiling", lags, self._targets[children], source)
+            hopeful = ceiling > self.best[children]
+            children, rank, lags = children[hopeful], rank[hopeful], lags[hopeful]
+            shares = self._effect("density", lags, self._targets[children], source)
+            better = shares > self.best[children]
+            self.best[children[better]] = shares[better]
+            self.parents[children[better]] = own[rank[better]]
+            rank = rank - 1
+
+
+def find_parents(parameters: Parameters, events: Events) -> pd.DataFrame:
+    """Return one row for each event in the windows."""
+    if parameters.inhibits:
+        raise ValueError(
+            "with negative weights the intensity is not a sum of causes, so events have no "
+            "parents; fit with positive=True"
+        )
+    intensity = Intensity(parameters, events._timeline)
+    search = _Search(parameters, events, intensity)
+    for source in range(len(events.nodes)):
+        search.through(source)
+    caused, rates = (
+        search.parents >= 0,
+        np.where(intensity.at_events > 0, intensity.at_events, np.nan),
+    )
+    rows = events._source.index.to_flat_index()[events._in_table(np.maximum(search.parents, 0))]
+    labels = rows.array if rows.dtype.kind not in "iu" else pd.array(rows.to_numpy())
+    return events._by_row(
+        {
+            "node": pd.Categorical.from_codes(intensity.targets, events.nodes),
+            "parent": labels.take(np.where(caused, np.arange(len(rows)), -1), allow_fill=True),
+            "parent_node": pd.Categorical.from_codes(
+                np.where(caused, events._timeline.nodes[search.parents], -1), events.nodes
+            ),
+            "probability": np.minimum(search.best / rates, 1.0),
+            "spontaneous": intensity.baseline_at_events / rates,
+        }
+    )

@@ -1,0 +1,68 @@
+"""Heat maps by target and source."""
+
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+
+from .._results.analysis import Analysis
+from .._support.arrays import Floats
+from .common import PLAIN, axes, community_order, node_names, say, weights_at
+
+_MOST_TICKS = 40
+# In a large network, this share of the non-zero weights is drawn at full colour.
+_SATURATED = 0.02
+
+
+def _heat_map(res: Analysis, ax: Axes | None, values: Floats, **style: Any) -> tuple[Axes, Any]:
+    ax, order, names = axes(ax, (7.5, 6.5)), community_order(res), node_names(res)
+    image = ax.imshow(values[np.ix_(order, order)], **style)
+    ticks = np.arange(0, len(order), -(-len(order) // _MOST_TICKS))
+    labels = [names[node] for node in order[ticks]]
+    size = "medium" if len(ticks) <= 15 else "x-small"
+    upright = len(ticks) * max(map(len, labels)) > 45
+    ax.set_xticks(ticks, labels, rotation=90 * upright, fontsize=size, **PLAIN)
+    ax.set_yticks(ticks, labels, fontsize=size, **PLAIN)
+    for border in np.flatnonzero(np.diff(res._communities[order])) + 0.5:
+        ax.axhline(border, color="grey", linewidth=0.5)
+        ax.axvline(border, color="grey", linewidth=0.5)
+    ax.set(xlabel="source", ylabel="target")
+    ax.grid(False)
+    return ax, image
+
+
+def plot_adjacency(res: Analysis, ax: Axes | None, fdr: float | None) -> Axes:
+    """Draw the fitted weights."""
+    weights = weights_at(res, fdr)
+    sizes = np.abs(weights[weights != 0])
+    top = sizes.max() if len(sizes) else 1.0
+    if len(sizes) > 1 / _SATURATED:
+        # Strong self-excitation would otherwise wash out all the rest.
+        between = np.abs(weights - np.diag(weights.diagonal()))
+        top = np.quantile(between[between > 0] if between.any() else sizes, 1 - _SATURATED)
+    signed = bool((weights < 0).any())
+    norm, colours = Normalize(-top * signed, top), "RdBu_r" if signed else "Reds"
+    ax, image = _heat_map(res, ax, np.ma.masked_equal(weights, 0), cmap=colours, norm=norm)
+    extend: Literal["neither", "both", "max"] = "both" if signed else "max"
+    ax.figure.colorbar(
+        image,
+        ax=ax,
+        label="target events for each source event",
+        shrink=0.8,
+        extend=extend if sizes.max(initial=0) > top else "neither",
+    )
+    ax.set_title("Fitted weights" + ("" if fdr is None else f" of the edges at FDR {fdr:g}"))
+    if not len(sizes):
+        say(ax, "no edges")
+    return ax
+
+
+def plot_weights(res: Analysis, ax: Axes | None) -> Axes:
+    """Draw the weights of the L1 penalty."""
+    weights = res.weights.l1.mean(axis=2)
+    norm = LogNorm() if weights.max() > 20 * weights.min() > 0 else Normalize()
+    ax, image = _heat_map(res, ax, weights, cmap="viridis", norm=norm)
+    ax.figure.colorbar(image, ax=ax, label="weight W, averaged over kernels", shrink=0.8)
+    ax.set_title(f"Weights of the L1 penalty ({res._tuning.scheme})")
+    return ax

@@ -1,0 +1,132 @@
+"""What known parameters and fitted ones can both say about events."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.events import Events
+from .._data.other import Reader
+from .._support.checks import check_count, check_level, is_number
+from .forecast import Present, forecast_counts
+from .goodness import check_residuals
+from .intensity import Intensity
+from .parameters import Parameters
+from .trajectory import intensity_table
+
+
+class Predictor:
+    """The methods that :class:`HawkesProcess` and :class:`HawkesResults` share."""
+
+    _parameters: Parameters
+    _reader: Reader
+
+    def _along(self, events: Events) -> Intensity:
+        return Intensity(self._parameters, events._timeline)
+
+    def intensity(self, times: Any, data: Any = None, *, group: Any = None) -> pd.DataFrame:
+        """Return the rate of each node at `times`, given the events strictly before.
+
+        Parameters
+        ----------
+        times : time or list of times
+            Of the same kind as the events' times, in any order.
+        data : pandas.DataFrame or Events, optional
+            By default, a result's own table. Every row counts, whatever the window was.
+        group : label, optional
+            One of the groups. By default all are returned, under a first level of the index.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a time and one column a node, in events per ``unit``; never negative.
+        """
+        return intensity_table(self._parameters, self._reader(data), times, group)
+
+    def score(self, data: Any = None, *, start: Any = None, end: Any = None) -> float:
+        """Return the log-likelihood of events; minus infinity if one has intensity zero.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame or Events, optional
+            By default, the fitted events. A new table needs the columns of the fitted one.
+        start, end : optional
+            The window, as in :meth:`Events.from_frame`. To score the future of a log, pass all
+            of it with a `start`: earlier events then excite, but are not scored.
+        """
+        return float(self._along(self._reader(data, start, end)).log_likelihoods().sum())
+
+    def test_fit(self, data: Any = None, *, start: Any = None, end: Any = None) -> pd.DataFrame:
+        """Test whether each node's time-rescaled waits are independent unit exponentials.
+
+        The arguments are those of :meth:`score`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a node: ``nobs``; ``ks_stat`` and ``ks_pvalue``, the Kolmogorov-Smirnov test
+            of their law; ``lb_stat`` and ``lb_pvalue``, the Ljung-Box test of independence;
+            ``pvalue``, for both together; and ``tied``, the share of events at the very time of
+            the one before, which count against the fit. With under 10 events the tests are NaN.
+        """
+        events = self._reader(data, start, end)
+        return check_residuals(self._along(events), events)
+
+    def forecast(
+        self,
+        horizon: Any,
+        data: Any = None,
+        *,
+        steps: int = 1,
+        alpha: float = 0.05,
+        n_sims: int = 1000,
+        seed: Any = 0,
+        start: Any = None,
+        group: Any = None,
+        max_events: int | None = None,
+    ) -> pd.DataFrame:
+        """Forecast the counts of each node, given the events so far.
+
+        Parameters
+        ----------
+        horizon : number or time span
+            How far ahead: so many of the model's units, or such as ``"7D"``.
+        data : pandas.DataFrame or Events, optional
+            The events so far. By default a result's own, and none for a known process.
+        steps : int
+            The horizon is cut into this many equal intervals.
+        alpha : float
+            Prediction intervals have level ``1 - alpha``. They take the parameters as known.
+        n_sims : int
+            Simulated futures behind the intervals; 0 gives the exact means alone.
+        seed : int or numpy.random.Generator
+        start : time, or mapping from group to time, optional
+            Where the forecast begins; later events are ignored. By default, the window's end.
+        group : label, optional
+            One of the groups; by default, each of them.
+        max_events : int, optional
+            Raise an error if one future passes this many events.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each ``group``, if any, interval (``start``, ``end``) and ``node``: the
+            ``mean`` count and its interval (``lower``, ``upper``). ``mean_se`` is 0 where the
+            mean is exact, and else the error of the simulations' mean.
+        """
+        reader = self._reader
+        if data is None and reader.fitted is None and start is None and group is None:
+            present = Present.at_zero(reader.layout.unit)
+        else:
+            present = Present.after(reader.until(data, start), group)
+        return forecast_counts(
+            self._parameters,
+            reader.nodes,
+            present,
+            present.clock.length("horizon", horizon),
+            check_count("steps", steps),
+            check_level("alpha", alpha),
+            0 if is_number(n_sims) and n_sims == 0 else check_count("n_sims", n_sims),
+            max_events,
+            np.random.default_rng(seed),
+        )

@@ -1,0 +1,66 @@
+"""Tests of fit by time rescaling.
+
+Measured by the integral of its own intensity, a node's events are a Poisson process of rate 1.
+"""
+
+import numpy as np
+import pandas as pd
+
+from .._data.events import FEW_EVENTS, Events
+from .._data.queries import Locator
+from .._support.arrays import Floats, Ints
+from .._support.checks import DataWarning, counted, warn
+from .intensity import Intensity
+
+_MOST_LAGS = 10
+_COLUMNS = ["ks_stat", "ks_pvalue", "lb_stat", "lb_pvalue", "pvalue"]
+# Ties alone give a Kolmogorov-Smirnov statistic of their share; this is half its 5% level.
+_TIES_THAT_MATTER = 0.68
+
+
+def autocorrelations(centered: Floats, lags: Ints) -> Floats:
+    """Return the correlation of a series with itself at a few positive lags."""
+    products = np.array([centered[lag:] @ centered[:-lag] for lag in lags])
+    return products / (centered @ centered or 1.0)
+
+
+def _test(waits: Floats) -> list[float]:
+    from scipy import stats  # It is slow to import.
+
+    if len(waits) < FEW_EVENTS:
+        return [np.nan] * len(_COLUMNS)
+    uniform = -np.expm1(-waits)
+    law = stats.ks_1samp(uniform, stats.uniform.cdf)
+    n, box, box_pvalue = len(waits), np.nan, np.nan
+    if np.ptp(uniform) > 1e-9:
+        lags = np.arange(1, min(_MOST_LAGS, n // 10) + 1)
+        box = (
+            n * (n + 2) * np.sum(autocorrelations(uniform - uniform.mean(), lags) ** 2 / (n - lags))
+        )
+        box_pvalue = stats.chi2.sf(box, len(lags))
+    least = np.fmin(law.pvalue, box_pvalue)
+    return [law.statistic, law.pvalue, box, box_pvalue, least * (2 - least)]
+
+
+def by_node(values: np.ndarray, intensity: Intensity, events: Events) -> list[np.ndarray]:
+    """Split values, one for each event in the windows, by node."""
+    order = np.argsort(intensity.targets, kind="stable")
+    return np.split(values[order], np.cumsum(events._counts)[:-1])
+
+
+def check_residuals(intensity: Intensity, events: Events) -> pd.DataFrame:
+    """Return the tests of each node."""
+    waits, counts = by_node(intensity.residuals(), intensity, events), events._counts
+    table = pd.DataFrame(list(map(_test, waits)), index=events.nodes, columns=_COLUMNS)
+    instants = by_node(Locator(events._timeline).first_tied[intensity.events], intensity, events)
+    n_tied = np.array([np.count_nonzero(np.diff(each) == 0) for each in instants])
+    spoiled = (n_tied > _TIES_THAT_MATTER * np.sqrt(counts)) & (counts >= FEW_EVENTS)
+    if spoiled.any():
+        warn(
+            f"the clock is too coarse to test {counted(int(spoiled.sum()), 'node')}: tied events "
+            "have waits of zero, which count against any model; see the column 'tied'",
+            DataWarning,
+        )
+    table.insert(0, "nobs", counts)
+    table["tied"] = n_tied / np.maximum(counts, 1)
+    return table

@@ -1,0 +1,138 @@
+"""What the events before a forecast still do after its start."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._data.timeline import Timeline
+from .._design.delays import Delay
+from .._design.shapes import States, poisson_term
+from .._support.arrays import Floats, Ints
+from .parameters import Parameters
+
+# Events that together are expected to have fewer children than this are forgotten.
+_NEGLIGIBLE = 1e-12
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Simulated events, in any order, and the run to which each belongs."""
+
+    times: Floats
+    nodes: Ints
+    runs: Ints
+
+    @classmethod
+    def join(cls, parts: list["Draws"]) -> "Draws":
+        """Return the events of all `parts`, of which there may be none."""
+        none = np.zeros(0, dtype=np.intp)
+        return cls(
+            np.concatenate([np.zeros(0), *(part.times for part in parts)]),
+            np.concatenate([none, *(part.nodes for part in parts)]),
+            np.concatenate([none, *(part.runs for part in parts)]),
+        )
+
+
+@dataclass(frozen=True)
+class Past:
+    """The events of one realization up to the start of a forecast, the latest first."""
+
+    ages: Floats
+    nodes: Ints
+
+    @classmethod
+    def empty(cls) -> "Past":
+        """Return a past without events."""
+        return cls(np.zeros(0), np.zeros(0, dtype=np.intp))
+
+    @classmethod
+    def at_end(cls, timeline: Timeline, window: int) -> "Past":
+        """Return the past at the end of a window."""
+        windows = timeline.windows
+        origin, stop = windows.origin[window], windows.stop[window]
+        if origin == stop:
+            return cls.empty()
+        last = windows.tail[window] + (stop == windows.first[window]) * windows.before[window]
+        ages = last + np.r_[0, timeline.gaps[stop - 1 : origin : -1].cumsum()]
+        return cls(ages, timeline.nodes[origin:stop][::-1].astype(np.intp))
+
+    @property
+    def length(self) -> float:
+        """The age of the oldest event."""
+        return float(self.ages.max(initial=0.0))
+
+    def within(self, lag: float) -> Draws:
+        """Return the events up to that age, in time order, at their negative times."""
+        count = int(np.searchsorted(self.ages, lag, "right"))
+        times, nodes = -self.ages[:count][::-1], self.nodes[:count][::-1].copy()
+        return Draws(times, nodes, np.zeros(count, dtype=np.intp))
+
+    def owed(self, states: States, by_state: Floats) -> Floats:
+        """Return what multiplies each state in each intensity from now on, of shape (M, d)."""
+        owed = np.zeros(by_state.shape[1:])
+        for decay, order in zip(states.decays, states.orders, strict=True):
+            felt = slice(np.searchsorted(self.ages, (60 + 2.5 * order) / decay))
+            values = poisson_term(order, decay * self.ages[felt])
+            level = np.bincount(self.nodes[felt], values, len(by_state))
+            # A state of order r, shifted, is the sum over q of those of order q and r - q.
+            chain = np.flatnonzero((states.decays == decay) & (states.orders >= order))
+            owed[chain - order] += np.tensordot(level, by_state[:, chain], 1)
+        return owed
+
+
+@dataclass(frozen=True)
+class _Brood:
+    """The children still to come through one kernel, at one scale, on some targets.
+
+    `reach` sums their expected numbers over the parents. `shares` sums the coefficients, source
+    by source, over `targets`.
+    """
+
+    delay: Delay
+    scales: Floats
+    ages: Floats
+    sources: Ints
+    reach: Floats
+    targets: Ints
+    shares: Floats
+
+    def draw(self, n_runs: int, end: float, rng: np.random.Generator) -> Draws:
+        size = rng.poisson(n_runs * self.reach[-1])
+        parents = np.searchsorted(self.reach[:-1], rng.random(size) * self.reach[-1], "right")
+        ages, scales, sources = self.ages[parents], self.scales[parents], self.sources[parents]
+        now, then = self.delay.survival(ages / scales), self.delay.survival((ages + end) / scales)
+        lags = scales * self.delay.lag_at(now - rng.random(size) * (now - then))
+        first = sources * len(self.targets)
+        low, high = self.shares[first], self.shares[first + len(self.targets)]
+        cells = np.searchsorted(self.shares, low + rng.random(size) * (high - low), "right") - 1
+        nodes = self.targets[np.clip(cells - first, 0, len(self.targets) - 1)]
+        return Draws(np.clip(lags - ages, 0, end), nodes, rng.integers(n_runs, size=size))
+
+
+class Heirs:
+    """Draws the direct children that a past has between now and `end`."""
+
+    def __init__(self, parameters: Parameters, past: Past, end: float) -> None:
+        self._end = end
+        self._broods = list(self._find(parameters, past)) if len(past.ages) else []
+
+    def _find(self, parameters: Parameters, past: Past) -> Iterator[_Brood]:
+        n_nodes = len(parameters.baseline)
+        every = np.arange(n_nodes)
+        for k, delay in enumerate(parameters.kernel._delays()):
+            for targets in every[:, None] if np.ndim(delay.scale) else [every]:
+                coefs = parameters.tensor[targets, :, k]
+                scales = np.broadcast_to(delay.scale, (n_nodes, n_nodes))[targets[0], past.nodes]
+                left = delay.survival(past.ages / scales)
+                left -= delay.survival((past.ages + self._end) / scales)
+                reach = np.cumsum(coefs.sum(axis=0)[past.nodes] * np.maximum(left, 0.0))
+                if reach[-1] > _NEGLIGIBLE:
+                    felt = slice(np.searchsorted(reach, reach[-1] - _NEGLIGIBLE) + 1)
+                    ages, sources, shares = past.ages[felt], past.nodes[felt], np.cumsum(coefs.T)
+                    kept = scales[felt].copy(), ages, sources, reach[felt].copy()
+                    yield _Brood(delay, *kept, targets, np.r_[0, shares])
+
+    def draw(self, n_runs: int, rng: np.random.Generator) -> Draws:
+        """Return the children in `n_runs` independent futures."""
+        return Draws.join([brood.draw(n_runs, self._end, rng) for brood in self._broods])

@@ -1,0 +1,91 @@
+"""The result of ``test_causality``."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._inference.pairs import PairTests, false_discovery_rates
+from .._inference.sampling import FAULTS
+from .._support.arrays import Ints
+from .._support.checks import counted, show
+from .wording import number
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+
+@dataclass(frozen=True)
+class CausalityTest:
+    """A test that no node of `causing` acts directly on a node of `caused`.
+
+    Attributes
+    ----------
+    caused, causing : list of labels
+    test_statistic : float
+        The largest statistic of the pair with the least p-value.
+    pvalue : float
+        The pairs' p-values, combined by Simes' rule; NaN if no pair can be tested.
+    signif : float
+    n_tested : int
+        The pairs that could be tested.
+    reason : str
+        Why the others could not; empty if there are none.
+    """
+
+    caused: list[Any]
+    causing: list[Any]
+    test_statistic: float
+    pvalue: float
+    signif: float
+    n_tested: int
+    reason: str
+
+    @property
+    def conclusion(self) -> str:
+        """One of "reject", "fail to reject" and "not testable"."""
+        if not self.n_tested:
+            return "not testable"
+        return "reject" if self.pvalue <= self.signif else "fail to reject"
+
+    def summary(self) -> "Summary":
+        """Return the test as a table."""
+        from .render import Report, Table  # statsmodels is slow to import.
+
+        rows = [
+            ("Causing:", ", ".join(map(show, self.causing))),
+            ("Caused:", ", ".join(map(show, self.caused))),
+            ("Pairs tested:", f"{self.n_tested:,}"),
+            ("Largest z:", number(self.test_statistic)),
+            ("p-value:", number(self.pvalue, 3)),
+            (f"At level {self.signif:g}:", self.conclusion),
+        ]
+        notes = ["The hypothesis is no direct effect, given all the other nodes in the model."]
+        if self.reason:
+            left = len(self.caused) * len(self.causing) - self.n_tested
+            notes.append(f"Not tested: {counted(left, 'pair')} ({self.reason}).")
+        return Report([Table("Granger causality", [], rows, "lr")], notes)
+
+
+def combine_tests(
+    tests: PairTests, nodes: pd.Index, caused: Ints, causing: Ints, signif: float, signed: bool
+) -> CausalityTest:
+    """Return the test of all the pairs from `causing` to `caused`."""
+    cells = np.ix_(caused, causing)
+    pvalues, faults = tests.pvalue[cells].ravel(), tests.fault[cells]
+    statistic = pvalue = np.nan
+    if (faults == 0).any():
+        best = np.nanargmin(pvalues)
+        both = tests.z[cells].flat[best], tests.z_alone[cells].flat[best]
+        statistic = max(both, key=abs) if signed else max(both)
+        pvalue = float(np.nanmin(false_discovery_rates(pvalues)))
+    return CausalityTest(
+        list(nodes[caused]),
+        list(nodes[causing]),
+        float(statistic),
+        pvalue,
+        signif,
+        n_tested=int((faults == 0).sum()),
+        reason="; ".join(FAULTS[fault] for fault in np.unique(faults[faults > 0])),
+    )

@@ -1,0 +1,197 @@
+"""The members of the results that say how sure they are."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.labels import choose, locate
+from .._inference.pairs import PairTests, critical_value, examine_pairs, upper_tail
+from .._inference.sampling import FAULTS, Question, Sampler, Sampling
+from .._support.arrays import Floats, Ints
+from .._support.checks import check_level, check_number
+from .._support.runner import Runner
+from .causality import CausalityTest, combine_tests
+from .estimates import Estimates
+
+
+class Inference(Estimates):
+    """Standard errors and tests. They describe `debiased`, never the shrunken `params`."""
+
+    def _sampler(self, runner: Runner) -> Sampler:
+        design, tuning = self._design, self._tuning
+        runner.stage("computing standard errors")
+        question = Question(
+            design.statistics,
+            self._rows,
+            design.intercept,
+            design.likelihood,
+            tuning.mask,
+            clustered=tuning.cov_type == "cluster",
+        )
+        return Sampler(question, runner)
+
+    @cached_property
+    def _sampling(self) -> Sampling:
+        with self.model._running("auto") as runner:
+            return self._sampler(runner).sampling()
+
+    @cached_property
+    def _pair_tests(self) -> PairTests:
+        return examine_pairs(self._sampling, signed=not self._tuning.positive)
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of standard errors: "sandwich" or "cluster"."""
+        return self._tuning.cov_type
+
+    @property
+    def debiased(self) -> pd.Series:
+        """The estimates with the penalty's shrinkage and the sign constraint taken off.
+
+        NaN where the data support none; `summary_frame` gives the reason.
+        """
+        return self._labelled(self._sampling.estimate, "debiased")
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `debiased`."""
+        return self._labelled(np.sqrt(self._sampling.variance), "bse")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """``debiased / bse``."""
+        return (self.debiased / self.bse).rename("z")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of `tvalues`, with no allowance for their number."""
+        z = self.tvalues
+        return pd.Series(2 * upper_tail(np.abs(z), self._sampling.df), z.index, name="pvalue")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return intervals of level ``1 - alpha`` around `debiased`, in columns 0 and 1."""
+        width = self.bse * critical_value(check_level("alpha", alpha), self._sampling.df)
+        return pd.DataFrame({0: self.debiased - width, 1: self.debiased + width})
+
+    def cov_params(self, target: Any = None) -> pd.DataFrame:
+        """Return the covariance of one target's `debiased` coefficients, by term.
+
+        `target` is a node's label; it may be left out if there is only one node.
+        """
+        if target is None and len(self.nodes) > 1:
+            raise ValueError("cov_params needs a target: each node has a covariance of its own")
+        (number,) = [0] if target is None else locate([target], self.nodes, "node")
+        variance = self._sampling.variance[number]
+        with self.model._running("auto") as runner:
+            covariance = self._sampler(runner).covariance(number, variance)
+        terms, columns = self._terms
+        return pd.DataFrame(covariance[np.ix_(columns, columns)], terms, terms)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return one row a coefficient, with all that is known of it.
+
+        The columns are ``fitted``, which is `params`; ``debiased``, ``bse``, ``z``, ``pvalue``,
+        ``lower`` and ``upper``; ``method``, the loss behind those; and ``reason``, why they are
+        NaN, or else empty.
+        """
+        sampling, limits = self._sampling, self.conf_int(alpha)
+        table = pd.DataFrame({"fitted": self.params})
+        for column in (self.debiased, self.bse, self.tvalues, self.pvalues):
+            table[column.name] = column
+        table["lower"], table["upper"] = limits[0], limits[1]
+        methods = np.where(sampling.fault > 0, 0, 1 + sampling.by_likelihood)
+        for name, codes, words in (
+            ("method", methods, ["", "least squares", "likelihood"]),
+            ("reason", sampling.fault, FAULTS),
+        ):
+            table[name] = pd.Categorical.from_codes(self._labelled(codes, name), words)
+        return table
+
+    def _mean_delays(self, targets: Ints, sources: Ints) -> Floats:
+        """Average the kernels' mean delays by the size of their coefficients."""
+        sizes = np.abs(self._parameters.tensor[targets, sources])
+        each = np.broadcast_to(self.kernel.mean_delay, self.tensor.shape)[targets, sources]
+        with np.errstate(invalid="ignore"):
+            return (np.where(sizes > 0, each, 0) * sizes).sum(axis=1) / sizes.sum(axis=1)
+
+    def _ranked(self, pairs: Ints) -> tuple[Ints, Ints]:
+        """Return the targets and sources of flat `pairs`, the most significant first."""
+        tests = self._pair_tests
+        size = np.maximum(np.abs(tests.z.flat[pairs]), np.abs(tests.z_alone.flat[pairs]))
+        return np.divmod(pairs[np.lexsort((-size, tests.pvalue.flat[pairs]))], len(self.nodes))
+
+    def _edge_table(self, pairs: Ints) -> pd.DataFrame:
+        tests, cells = self._pair_tests, self._ranked(pairs)
+        return pd.DataFrame(
+            {
+                "source": self.nodes[cells[1]],
+                "target": self.nodes[cells[0]],
+                "weight": self._parameters.tensor[cells].sum(axis=1),
+                "z": tests.z[cells],
+                "pvalue": tests.pvalue[cells],
+                "qvalue": tests.qvalue[cells],
+                "mean_delay": self._mean_delays(*cells),
+                "z_alone": tests.z_alone[cells],
+                "debiased": tests.estimate[cells],
+                "bse": tests.error[cells],
+                "reason": pd.Categorical.from_codes(tests.fault[cells], FAULTS),
+            }
+        )
+
+    def _discoveries(self, fdr: Any) -> Ints:
+        if check_number("fdr", fdr) > 1:
+            raise ValueError(f"fdr is a share, such as 0.05, so it cannot be {fdr:g}")
+        return np.flatnonzero(self._pair_tests.qvalue <= fdr)
+
+    def edges(self, fdr: float | None = None) -> pd.DataFrame:
+        """Test who excites whom; with ``positive=False``, who excites or inhibits whom.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            Keep the pairs that pass at this false discovery rate. By default, list every pair.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a pair, the most significant first:
+
+            - ``source``, ``target``;
+            - ``weight`` and ``mean_delay``, of the fit; the delay is in the model's unit;
+            - ``z``, the largest `tvalues` of the pair's kernels, and ``z_alone``, the largest
+              if each were its only kernel;
+            - ``pvalue``, which allows for taking the largest of all those, and ``qvalue``,
+              which also allows for the number of pairs;
+            - ``debiased`` and ``bse``, for the sum over kernels;
+            - ``reason``, why a pair is not tested, or else empty.
+        """
+        every = np.arange(len(self.nodes) ** 2)
+        return self._edge_table(every if fdr is None else self._discoveries(fdr))
+
+    def test_causality(
+        self, caused: Any, causing: Any = None, signif: float = 0.05
+    ) -> CausalityTest:
+        """Test that no node of `causing` acts directly on any node of `caused`.
+
+        Parameters
+        ----------
+        caused, causing : label or list of labels
+            By default, `causing` is every node that is not in `caused`.
+        signif : float
+            The level of the conclusion.
+
+        Returns
+        -------
+        object
+            With ``test_statistic``, ``pvalue``, ``conclusion`` and ``summary()``. For one pair,
+            the p-value is that of `edges`.
+        """
+        targets, sources = (choose(labels, self.nodes, "node") for labels in (caused, causing))
+        if causing is None:
+            sources = np.setdiff1d(sources, targets)
+        if not len(sources):
+            raise ValueError("caused names every node, so give causing too")
+        level, signed = check_level("signif", signif), not self._tuning.positive
+        return combine_tests(self._pair_tests, self.nodes, targets, sources, level, signed)

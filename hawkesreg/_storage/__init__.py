@@ -1,0 +1,1 @@
+"""Saved fits: a file of arrays and JSON."""
