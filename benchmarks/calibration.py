@@ -111,6 +111,7 @@ def forecasts(kind, process, horizon, seed, end=3000, **options):
 
 
 EVEN, RARE = [500] * 10, np.geomspace(2, 3000, 20)
+SELF_EXCITING = hr.HawkesProcess(np.full(100, 0.5), 0.5 * np.eye(100), hr.Exp(1))
 DELAYED = hr.HawkesProcess([0.2, 0.2], [[0.5, 0.0], [0.4, 0.4]], hr.Erlang(8, 8))
 # Each case is (name, run, number of runs).
 STUDIES = {
@@ -127,11 +128,12 @@ STUDIES = {
             for shape in SHAPES
         ),
         ("LS, d = 30, short", partial(intervals, LS, make_process("overlapping"), 1000), 8),
+        ("LS, d = 100, short", partial(intervals, LS, SELF_EXCITING, 1000), 6),
         ("MLE, d = 30", partial(intervals, MLE, make_process("overlapping"), 10_000), 6),
     ],
     "independent": [
-        ("LS, even, chosen scales", partial(independent, LS, EVEN, None), 300),
-        ("LS, rare, chosen scales", partial(independent, LS, RARE, None), 300),
+        ("LS, even, chosen scales", partial(independent, LS, EVEN, None), 200),
+        ("LS, rare, chosen scales", partial(independent, LS, RARE, None), 150),
         ("LS, even", partial(independent, LS, EVEN, KERNELS["Exp"]), 400),
         ("LS, rare", partial(independent, LS, RARE, KERNELS["Exp"]), 400),
         (

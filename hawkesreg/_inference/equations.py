@@ -11,7 +11,7 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from .._moments.moments import Moments
-from .._support.arrays import Bools, Floats
+from .._support.arrays import Bools, Floats, Ints
 
 # A regressor that others explain to this share of its mean square repeats them.
 _ALIASED = 1e-10
@@ -70,16 +70,20 @@ class Bread:
 
 
 class Equations:
-    """The normal equations of every target. `free`, (d, p), leaves out masked coefficients."""
+    """The normal equations of every target.
 
-    def __init__(self, moments: Moments, intercept: bool, free: Bools) -> None:
+    Coefficients that are not `free`, of shape (d, p), stay as they are in `fit`.
+    """
+
+    def __init__(self, moments: Moments, intercept: bool, free: Bools, fit: Floats) -> None:
         self._moments, self._intercept = moments, intercept
-        self.sums = full_sums(moments, intercept)
-        self._free = with_intercept(free, intercept).astype(bool)  # type: ignore[arg-type]
+        self._sums = full_sums(moments, intercept)
+        self._free = np.hstack([free, np.ones((len(free), int(intercept)), dtype=bool)])
         sizes = self._free.sum(axis=1, dtype=float)
-        if (sizes**3 + (moments.counts + len(free)) * self.sums.shape[1] ** 2).sum() > _MOST_WORK:
-            # Estimating what the mask excludes costs a little precision, but no validity.
+        if (sizes**3 + (moments.counts + len(free)) * fit.shape[1] ** 2).sum() > _MOST_WORK:
+            # Estimating what a mask excludes costs a little precision, but no validity.
             self._free = np.broadcast_to(self._free.any(axis=0), self._free.shape)
+        self._held = fit * ~self._free
         self.shared: Bread | None = None
         if moments.integral.ndim == 1 and (self._free == self._free[0]).all():
             self.shared = self.bread(0)
@@ -90,3 +94,14 @@ class Equations:
             return self.shared
         gram = full_gram(self._moments, self._intercept, target)
         return Bread(*invert_gram(gram, self._free[target]))
+
+    def solve(self, targets: Ints) -> Floats:
+        """Return the estimates of `targets`."""
+        batches = [targets] if self.shared is not None else targets[:, None]
+        found = []
+        for batch in batches:
+            held, sums = self._held[batch], self._sums[batch]
+            if held.any():
+                sums = sums - held @ full_gram(self._moments, self._intercept, batch[0])
+            found.append(held + sums @ self.bread(batch[0]).inverse)
+        return np.concatenate(found)

@@ -18,6 +18,7 @@ from .._support.checks import counted
 from .._support.memory import require_memory
 from .._support.runner import Runner
 from .equations import Bread, Equations, full_gram, full_sums, with_intercept
+from .feedback import DOUBT, Feedback, correction
 from .refit import Refit, refit_target
 
 # Why a coefficient has no estimate, by its number in `Sampling.fault`.
@@ -27,8 +28,9 @@ FAULTS = (
     f"target has under {FEW_EVENTS} events",
     f"source has under {FEW_EVENTS} events",
     "not identified",
+    "too many sources for so slow a kernel",
 )
-MASKED, _RARE_TARGET, _RARE_SOURCE, _UNIDENTIFIED = range(1, len(FAULTS))
+MASKED, _RARE_TARGET, _RARE_SOURCE, _UNIDENTIFIED, _CROWDED = range(1, len(FAULTS))
 
 
 @dataclass(frozen=True)
@@ -100,9 +102,10 @@ class _Spread:
         self.blocks[target, pairs] = _pair_blocks(covariance, n_kernels, n_nodes)[pairs]
         self._rest[target, rest] = covariance.diagonal()[n_nodes * n_kernels :][rest]
 
-    def diagonal(self) -> Floats:
-        stacked = np.einsum("jskk->jks", self.blocks).reshape(len(self.blocks), -1)
-        return np.hstack([stacked, self._rest])
+    def diagonal(self, targets: int | slice = slice(None)) -> Floats:
+        rest = self._rest[targets]
+        stacked = np.einsum("...skk->...ks", self.blocks[targets]).reshape(*rest.shape[:-1], -1)
+        return np.concatenate([stacked, rest], axis=-1)
 
 
 class Sampler:
@@ -120,16 +123,24 @@ class Sampler:
             "Use fewer nodes or kernels.",
         )
         mask = np.ones((self._n_nodes,) * 2, bool) if question.mask is None else question.mask
-        self._free = np.tile(mask, self._n_kernels)
-        self._equations = Equations(self._moments, question.intercept, self._free)
+        self._allowed = np.tile(mask, self._n_kernels)
+        self._n_sources = mask @ (self._moments.counts > 0).astype(float)
+        self._feedback = Feedback(self._features.kernel, self._timeline.windows.duration)
+        self._crowded = np.repeat(self._feedback.crowded(self._n_sources), self._n_nodes, axis=1)
+        free = self._allowed & ~self._crowded
+        self._equations = Equations(self._moments, question.intercept, free, question.fit)
 
     def _faults(self, target: int, bread: Bread) -> Ints:
         counts, fault = self._moments.counts, np.where(bread.identified, 0, _UNIDENTIFIED)
         features = fault[: self._features.size]
+        if self._crowded[target].any():
+            # What is held at its fitted value leaks into the baseline and the target's own terms.
+            features[self._crowded[target]] = features[target :: self._n_nodes] = _CROWDED
+            fault[len(features) :] = _CROWDED
         features[np.tile(counts < FEW_EVENTS, self._n_kernels)] = _RARE_SOURCE
         if counts[target] < FEW_EVENTS:
             fault[:] = _RARE_TARGET
-        features[~self._free[target]] = MASKED
+        features[~self._allowed[target]] = MASKED
         return fault
 
     def _floor(self, target: int, bread: Bread) -> Floats:
@@ -236,12 +247,10 @@ class Sampler:
         spreads = [
             _Spread(n_nodes, n_kernels, self._size) for _ in range(1 + self._question.clustered)
         ]
-        if equations.shared is None:
-            estimate = np.array(
-                [equations.sums[j] @ equations.bread(j).inverse for j in range(n_nodes)]
-            )
-        else:
-            estimate = equations.sums @ equations.shared.inverse
+        estimate = equations.solve(every)
+        own = every[:, None] + n_nodes * np.arange(n_kernels)
+        pulls = self._feedback.pulls(self._n_sources, np.take_along_axis(estimate, own, axis=1))
+        if equations.shared is not None:
             spreads[0].add_pass(*self._shared_pass(equations.shared))
         if self._question.clustered:
             left, integrals = self._group_sums(estimate, every)
@@ -255,6 +264,7 @@ class Sampler:
             if equations.shared is None:
                 for influences in self._influences(blocks, bread):
                     spreads[0].add(j, influences)
+            bias = -self._moments.rate[j] * (pulls[j] @ bread.inverse[own[j]])
             refit = self._refit(j, blocks, fault[j] == 0)
             if refit is not None:
                 cells = refit.members[refit.described]
@@ -263,12 +273,19 @@ class Sampler:
                 covariance = np.zeros((self._size, self._size))
                 covariance[np.ix_(refit.members, refit.members)] = refit.covariance
                 spreads[0].replace(j, covariance, by_likelihood[j])
+                bias[cells] = -(pulls[j] @ covariance[own[j]])[cells]
                 pairs = by_likelihood[j, :n_nodes]
                 expected[j, pairs] = spreads[0].blocks[j, pairs]
             if self._question.clustered:
                 spreads[1].add(
                     j, self._group_influences(j, bread, refit, left[:, j], integrals[:, j])
                 )
+            noise = np.where(by_likelihood[j], spreads[0].diagonal(j), floor[j])
+            if (shift := correction(bias, noise * (fault[j] == 0))).any():
+                estimate[j] += shift
+                floor[j] += (DOUBT * shift) ** 2
+                for spread in spreads:
+                    spread.add(j, DOUBT * shift[None])
 
         variance = np.max([floor, *(spread.diagonal() for spread in spreads)], axis=0)
         estimate[fault > 0] = variance[fault > 0] = np.nan
@@ -286,7 +303,7 @@ class Sampler:
         bread = self._equations.bread(target)
         refit = self._refit(target, blocks, self._faults(target, bread) == 0)
         if self._question.clustered:
-            estimate = self._equations.sums[[target]] @ bread.inverse
+            estimate = self._equations.solve(np.array([target]))
             left, integrals = self._group_sums(estimate, np.array([target]))
             influences = self._group_influences(target, bread, refit, left[:, 0], integrals[:, 0])
         else:

@@ -14,16 +14,12 @@ _LEAST_GAIN = 0.005
 
 
 def _factors(links: Floats, count: int) -> Floats:
-    """Return each node's loadings, as a target and as a source together, on the leading factors.
-
-    Dividing by the nodes' strengths keeps a few hubs from taking a factor each.
-    """
-    rows, columns = links.sum(axis=1), links.sum(axis=0)
-    scaled = links / np.sqrt(np.outer(rows + rows.mean(), columns + columns.mean()))
+    """Return each node's loadings, as a target and as a source together, on the leading factors."""
     if len(links) <= max(_MOST_DENSE, 2 * count):
-        left, values, right = np.linalg.svd(scaled)
+        left, values, right = np.linalg.svd(links)
     else:
-        left, values, right = svds(sparse.csr_array(scaled), count, v0=np.sqrt(rows + columns))
+        start = np.random.default_rng(0).random(len(links))
+        left, values, right = svds(sparse.csr_array(links), count, v0=start)
     order = np.argsort(-values, kind="stable")[:count]
     return (left[:, order] + right[order].T) * np.sqrt(values[order])
 
@@ -57,6 +53,9 @@ def find_communities(weights: Floats, count: int | None) -> Ints:
         )
     if not len(linked):
         return labels
+    # Dividing by the nodes' strengths keeps a few hubs from taking a factor each.
+    rows, columns = links.sum(axis=1), links.sum(axis=0)
+    links /= np.sqrt(np.outer(rows + rows.mean(), columns + columns.mean()))
     counts = [count] if count else range(1, min(_MOST_COMMUNITIES, len(linked)) + 1)
     loadings = _factors(links, counts[-1])
     options = [_cluster(loadings[:, :n], n) for n in counts]

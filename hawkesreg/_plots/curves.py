@@ -13,7 +13,7 @@ from .._results.wording import number, per_unit, printable, unit_name
 from .._support.arrays import Floats, Ints
 from .common import PLAIN, axes, legend, node_names, say, strongest
 
-_EVENTS_IN_VIEW = 300
+_EVENTS_IN_VIEW = 120
 _MOST_MARKED_EVENTS = 20_000
 
 
@@ -153,7 +153,7 @@ def plot_selection(res: Analysis, ax: Axes | None) -> Axes:
     elif len(positive):
         ax.set_xscale("symlog", linthresh=positive.min())
     ax.set_yscale("symlog", linthresh=10)
-    ax.set_ylim(bottom=-1)
+    ax.set_ylim(-1, 1.5 * excess.max() + 1)
     criterion = "held-out deviance" if res._tuning.criterion == "cv" else "EBIC"
     ax.set(xlabel=along, ylabel=f"{criterion}, above the least", title="Choice of the penalty")
     legend(ax, handles, [*labels, "selected"], "")

@@ -39,7 +39,7 @@ def plot_network(res: Analysis, ax: Axes | None, fdr: float | None, max_edges: i
         points[shown, 1],
         s=areas[shown],
         c=[colormaps["tab10"](c % 10) if c >= 0 else (0.85, 0.85, 0.85, 1) for c in communities],
-        linewidths=3 * np.abs(own[shown]) / top,
+        linewidths=np.sqrt(areas[shown]) / 7 * np.abs(own[shown]) / top,
         edgecolors=np.where(own[shown] < 0, _INHIBITS, _EXCITES).tolist(),
         zorder=3,
     )
@@ -75,7 +75,9 @@ def plot_network(res: Analysis, ax: Axes | None, fdr: float | None, max_edges: i
         )
     n_edges = np.count_nonzero(between)
     title = (
-        "Edges" if len(targets) == n_edges else f"The {len(targets)} strongest of {n_edges:,} edges"
+        "Weights"
+        if len(targets) == n_edges
+        else f"The {len(targets)} largest of {n_edges:,} weights"
     )
     title += "" if fdr is None else f" at FDR {fdr:g}"
     reach = 1.2 + 0.028 * max((len(names[node]) for node in shown), default=0)

@@ -104,7 +104,7 @@ class HawkesResults(Analysis):
     ) -> "Axes":
         """Draw the intensity of `nodes`, by default the four busiest, over their events.
 
-        By default it shows the last 300 or so of those events, in the group that has the most.
+        By default it shows the last 120 or so of those events, in the group that has the most.
         """
         return _plots().plot_intensity(self, ax, nodes, start, end, group)
 

@@ -127,7 +127,7 @@ def write_index(index: pd.Index) -> dict[str, Any]:
         categories = write_index(index.categories)
         return {**tree, "categories": categories, "codes": index.codes, "ordered": index.ordered}
     if isinstance(index, pd.DatetimeIndex):
-        return {**tree, "array": index.values, "zone": write_zone(index.tz)}
+        return {**tree, "array": index.asi8.view(f"M8[{index.unit}]"), "zone": write_zone(index.tz)}
     if isinstance(index.dtype, np.dtype) and index.dtype.kind in "biufm":
         return {**tree, "array": index.to_numpy()}
     # Other extension types are inferred again from their values.

@@ -1,0 +1,77 @@
+"""The bias that a target's own events put into its estimates.
+
+An event is noise to its own node, and then enters the features. Like an autoregression's, the
+unpenalized estimate therefore understates self-excitation, by about (sources) / (decay * T). That
+passes a standard error once the sources outnumber the root of decay * T.
+
+To first order in 1 / T, and without excitation, the bias is minus the covariance of the
+estimate times a vector that is zero outside the target's own features. There it is
+
+    the integral of kernel(u) * trace(G^-1 * the integral of x(t + u) x(t)' dt) du,
+
+and each source adds to that trace what the autocorrelation of the kernels alone would.
+"""
+
+import numpy as np
+
+from .._design.kernels import Dictionary
+from .._support.arrays import Bools, Floats
+
+_CELLS = 240
+# Past this many features for each independent stretch of time, first order is not enough.
+_MOST_LOAD = 0.35
+# The correction fades in between these sizes, in standard errors. A bias below the first costs a
+# 95% interval under one point, and leaves the familiar unpenalized estimate as it is.
+_FADE_IN = (0.3, 0.6)
+# The error of the correction, as a share of it.
+DOUBT = 0.3
+
+
+class Feedback:
+    """The bias under one dictionary, in windows of some lengths."""
+
+    def __init__(self, kernel: Dictionary, durations: Floats) -> None:
+        delays = kernel._delays()
+        scales = [np.exp(np.mean(np.log(delay.scale))) for delay in delays]
+        levels = np.linspace(1, 0, max(_CELLS // len(delays), 4) + 1) ** 2 * (1 - 2e-6) + 1e-6
+        with np.errstate(over="ignore"):
+            quantiles = [s * delay.lag_at(levels) for s, delay in zip(scales, delays, strict=True)]
+        edges = np.unique(np.minimum(np.r_[0, np.ravel(quantiles)], durations.max()))
+
+        def masses(lags: Floats) -> Floats:
+            left = [delay.survival(lags / s) for s, delay in zip(scales, delays, strict=True)]
+            return -np.diff(left)
+
+        own, lags = masses(edges), (edges[1:] + edges[:-1]) / 2
+        heights = own / np.diff(edges)
+        energy = np.maximum((heights * own).sum(axis=1), 1e-300)
+        spread = np.sqrt(energy)[:, None]
+        dual = np.linalg.pinv(heights @ own.T / spread / spread.T, 1e-8, hermitian=True)
+        dual = dual @ (heights / spread) / spread
+        traces = np.array([np.vdot(dual, masses(edges + lag)) for lag in lags])
+        # Near the end of a window, an event has no time left to act.
+        observed = np.array([np.maximum(durations - lag, 0).sum() for lag in lags])
+        self._per_source = own @ (traces * observed) / durations.sum()
+        # For an exponential, the width is 1 / decay.
+        widths = np.maximum(own.sum(axis=1) ** 2 / (2 * energy), 1e-300)
+        self._loads = np.minimum(widths[:, None], durations) @ durations / durations.sum() ** 2
+        self._reach = np.minimum(widths[:, None] / widths, 1.0)
+
+    def crowded(self, n_sources: Floats) -> Bools:
+        """Return which kernels, (target, K), are too slow for a target with so many sources."""
+        return np.outer(n_sources, self._loads) > _MOST_LOAD
+
+    def pulls(self, n_sources: Floats, own: Floats) -> Floats:
+        """Return the vector on each target's own features, (target, K).
+
+        `own` are its coefficients there. Self-excitation, through kernels that are no slower,
+        draws out both an event's effect and the features' memory.
+        """
+        echo = np.clip(own @ self._reach.T, 0.0, 0.8)
+        return np.outer(n_sources, self._per_source) / (1 - (echo + echo.mean(axis=0)) / 2)
+
+
+def correction(bias: Floats, variance: Floats) -> Floats:
+    """Return what to add to one target's estimates."""
+    size = np.max(np.abs(bias) / np.sqrt(np.where(variance > 0, variance, np.inf)))
+    return -bias * np.interp(size, _FADE_IN, [0, 1])
