@@ -23,6 +23,7 @@ bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.cycles
 
 # PAPER=--quick for a short run; see --help.
 paper: $(VENV)/with-bench

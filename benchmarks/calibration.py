@@ -173,17 +173,18 @@ def average(run, n_runs, mapper=map):
     return pd.DataFrame(mapper(run, range(n_runs))).astype(float).mean()
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; by default all")
+def report(studies, description):
+    """Run the studies named on the command line, or all of them."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("studies", nargs="*", help=f"any of {', '.join(studies)}; by default all")
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        for study in parser.parse_args().studies or STUDIES:
+        for study in parser.parse_args().studies or studies:
             print(study)
-            for name, run, n_runs in STUDIES[study]:
+            for name, run, n_runs in studies[study]:
                 shares = average(run, n_runs, pool.map).items()
                 figures = ", ".join(f"{what} {share:.3f}" for what, share in shares)
                 print(f"  {name} ({n_runs} runs): {figures}", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    report(STUDIES, __doc__)

@@ -6,6 +6,7 @@ Everything public is named here; modules that begin with an underscore may chang
 from . import concentration, datasets, metrics
 from ._data.events import Events
 from ._design.kernels import Erlang, Exp, Kernel, PowerLaw, Step
+from ._files.reading import read_events
 from ._models.least_squares import HawkesLS
 from ._models.maximum_likelihood import HawkesMLE
 from ._process.process import HawkesProcess
@@ -36,4 +37,5 @@ __all__ = [
     "datasets",
     "load",
     "metrics",
+    "read_events",
 ]

@@ -8,6 +8,7 @@ from scipy import stats
 
 import hawkesreg as hr
 from benchmarks import calibration
+from hawkesreg._design.profile import Profile
 from hawkesreg._process import expectation
 from hawkesreg._process.past import Past
 from hawkesreg._process.simulation import Futures
@@ -45,10 +46,11 @@ def test_means_and_both_simulators_solve_the_renewal_equation(name):
     assert (ahead.mean_se == 0).all() == smooth
     assert (np.abs(ahead["mean"] - expected.ravel()) < 4 * ahead.mean_se + 0.002).all()
 
-    past = Past(-PAST.time.to_numpy()[::-1], PAST.node.to_numpy()[::-1])
+    past = Past(-PAST.time.to_numpy()[::-1], PAST.node.to_numpy()[::-1], np.zeros((7, 0)))
+    baselines = Profile.constant(np.array([2.0]), process.baseline.to_numpy())
     for thinning, n_runs in ((False, 20_000), (True, 2000)):
         futures, counts = Futures(process._parameters, 2, None, thinning), 0
-        for _, draws in futures.batches(past, n_runs, np.random.default_rng(0)):
+        for _, draws in futures.batches(past, baselines, n_runs, np.random.default_rng(0)):
             counts += np.histogram2d(draws.times, draws.nodes, (4, 3), [(0, 2), (0, 3)])[0]
         assert (np.abs(counts / n_runs - expected) < 5 * np.sqrt(expected / n_runs) + 0.002).all()
 

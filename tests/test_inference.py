@@ -182,7 +182,7 @@ def test_a_mask_and_a_missing_baseline_restrict_the_debiased_model(model):
     mask = small_process().tensor.any(axis=2)
     res = hr.HawkesLS(model.events, hr.Exp(2)).fit(0, 0, mask=mask)
     assert_allclose(res.debiased.dropna(), res.params[res.params != 0], rtol=1e-6)
-    bare = hr.HawkesLS(model.events, hr.Exp(0.1), intercept=False).fit(0, 0, positive=False)
+    bare = hr.HawkesLS(model.events, hr.Exp(0.5), intercept=False).fit(0, 0, positive=False)
     assert_allclose(bare.debiased, bare.params, atol=1e-5)
 
 
@@ -303,7 +303,7 @@ def test_independent_nodes_seldom_show_an_edge():
         (lambda res: res.conf_int(95), "between 0 and 1"),
         (lambda res: res.edges(fdr=5), "a share"),
         (lambda res: res.cov_params(), "needs a target"),
-        (lambda res: res.cov_params(9), "no node 9"),
+        (lambda res: res.cov_params(9), "no target node 9"),
         (lambda res: res.test_causality(0, []), "is empty"),
         (lambda res: res.test_causality([0, 1, 2, 3]), "give causing"),
         (lambda res: res.model.fit(cov_type="cluster"), "needs groups"),

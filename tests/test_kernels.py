@@ -16,6 +16,7 @@ from hawkesreg._moments.statistics import Statistics
 from hawkesreg._support.runner import Runner
 
 from .dictionaries import CASES, CLOSE_PAIRS, N_NODES, Brute, process_for
+from .paper import Window
 from .samples import as_events, messy_windows
 
 each_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
@@ -174,3 +175,10 @@ def test_formulas_add_terms_up(frame):
 def test_bad_kernels_get_an_error_that_names_the_term(frame, term, message):
     with pytest.raises(ValueError, match=message):
         hr.HawkesLS.from_formula(f"node ~ Exp(node, decay=1) + {term}", frame).fit(1, 0)
+
+
+def test_a_faint_trace_counts_in_a_piece_that_ends_on_an_event_of_its_source():
+    windows = [Window([0.0, 1.5, 2.5, 2.75], [0, 1, 0, 1], 0, 3)]
+    statistics = Statistics(as_events(windows, N_NODES)._timeline, hr.Erlang(7.4, 1))
+    moments = combine(statistics.moments(statistics.timeline.split(4), Runner()))
+    assert moments.integral[0] == pytest.approx(2 - np.exp(-7.4 * 3) - np.exp(-7.4 / 2), rel=1e-12)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import hawkesreg as hr
 from hawkesreg._moments import rows
+from hawkesreg._moments.features import Features
 
 from .dictionaries import CASES, N_NODES, Brute, process_for
 from .paper import Window, hstack
@@ -150,9 +151,9 @@ def test_streaming_gives_the_same_fit(monkeypatch, batch, trace):
     monkeypatch.setattr(rows, "_MOST_KEPT", 0)
     monkeypatch.setattr(rows, "_BATCH", batch)
     monkeypatch.setattr("hawkesreg._moments.features._BLOCK", 800)
-    sizes, gather = [], rows.Features.gather
+    sizes, gather = [], Features.gather
     monkeypatch.setattr(
-        rows.Features, "gather", lambda *a: sizes.append((found := gather(*a)).nbytes) or found
+        Features, "gather", lambda *a: sizes.append((found := gather(*a)).nbytes) or found
     )
     streamed = hr.HawkesMLE(events, hr.Exp(DECAYS)).fit(trace=trace)
     assert max(sizes, default=0) <= batch

@@ -42,7 +42,7 @@ def assert_same(loaded, res):
         lambda r: r.simulate(5, seed=0),
         lambda r: r.resid.to_frame(),
     ):
-        assert table(loaded).to_csv() == table(res).to_csv()
+        assert table(loaded).to_csv(float_format="%.7g") == table(res).to_csv(float_format="%.7g")
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -10,11 +10,10 @@ import pandas as pd
 from pandas.api import types
 
 from .._support.arrays import Floats
-from .._support.checks import check_number, counted, is_number, show
+from .._support.checks import check_number, is_number, refuse, show
+from .dates import parse_dates, parse_one_date
 
 _NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
-_ISO_OFFSET = r"[T ]\d.*(?:[zZ]|[+-]\d\d(?::?\d\d)?)$"
-_ISO_DATE = r"\d{4}-?\d\d-?\d\d"
 SPAN_TYPES = (str, datetime.timedelta, np.timedelta64)
 
 
@@ -100,7 +99,7 @@ class Clock:
 
     def _date(self, name: str, value: Any) -> pd.Timestamp:
         if isinstance(value, str):
-            time = _parse_dates(pd.Series([value]), utc=False).iloc[0]
+            time = parse_one_date(value, name)
         else:
             is_date = isinstance(value, datetime.date | np.datetime64)
             time = pd.Timestamp(value) if is_date else pd.NaT
@@ -122,7 +121,7 @@ class Clock:
 
     def place(self, name: str, times: pd.Series) -> tuple[np.ndarray, Floats]:
         """Place many times on this clock, as `stamp` does one."""
-        _refuse(times, times.isna(), name, "missing")
+        refuse(times, times.isna(), name, "missing")
         stamps, own = read_times(times, name, self.unit)
         if own.kind != self.kind:
             raise ValueError(f"{name} holds {own.kind}s, but the events' times are {self.kind}s")
@@ -132,12 +131,12 @@ class Clock:
             dates = pd.DatetimeIndex(stamps.view(f"M8[{own._resolution}]"))
             dates = dates.tz_localize(self.zone, ambiguous="NaT", nonexistent="NaT")
             fault = f"skipped or repeated by a clock change in {self.zone}"
-            _refuse(times, dates.isna(), name, fault, "; give its UTC offset")
+            refuse(times, dates.isna(), name, fault, "; give its UTC offset")
             stamps = dates.asi8
         if not self.whole:
             return stamps.astype(np.float64), np.zeros(len(stamps))
         far = np.abs(stamps * (own.tick / self.tick)) >= 2.0**63
-        _refuse(times, far, name, "outside the range of the time column")
+        refuse(times, far, name, "outside the range of the time column")
         if not own.whole:
             return np.floor(stamps).astype(np.int64), stamps - np.floor(stamps)
         ratio = max(self.tick // own.tick, 1)
@@ -184,10 +183,12 @@ class Clock:
         return str(time.isoformat(sep=" ", timespec="seconds"))
 
 
-def read_times(times: pd.Series, what: str, unit: str) -> tuple[np.ndarray, Clock]:
+def read_times(
+    times: pd.Series, what: str, unit: str, dayfirst: bool | None = None
+) -> tuple[np.ndarray, Clock]:
     """Return the stamps of `times`, which has no missing value, and their clock."""
     unit_length(unit)
-    times = _typed(times, what)
+    times = typed_times(times, what, dayfirst)
     dtype = times.dtype
     if types.is_datetime64_any_dtype(dtype):
         dates = pd.DatetimeIndex(times)
@@ -196,37 +197,28 @@ def read_times(times: pd.Series, what: str, unit: str) -> tuple[np.ndarray, Cloc
         spans = pd.TimedeltaIndex(times)
         return spans.asi8, Clock("timedelta", unit, tick=_NANOSECONDS[spans.unit])
     if dtype.kind in "iu":
-        _refuse(times, times >= 2**63 if dtype.kind == "u" else False, what, "above 2**63 - 1")
+        refuse(times, times >= 2**63 if dtype.kind == "u" else False, what, "above 2**63 - 1")
         return times.to_numpy(np.int64), Clock("number", unit)
     if dtype.kind == "f":
         stamps = times.to_numpy(np.float64)
-        _refuse(times, ~np.isfinite(stamps), what, "infinite")
+        refuse(times, ~np.isfinite(stamps), what, "infinite")
         return stamps, Clock("number", unit, whole=False)
     raise TypeError(
-        f"{what} has type {dtype}; it must hold numbers, datetimes, timedeltas or ISO 8601 dates"
+        f"{what} has type {dtype}; it must hold numbers, datetimes, timedeltas or dates as text"
     )
 
 
-def _refuse(times: pd.Series, bad: Any, what: str, fault: str, advice: str = "") -> None:
-    """Raise an error that counts the `bad` values and shows the first, if there is one."""
-    where = np.flatnonzero(bad)
-    if len(where):
-        raise ValueError(
-            f"{what} has {counted(len(where), 'value')} that {'is' if len(where) == 1 else 'are'} "
-            f"{fault} (first: row {show(times.index[where[0]])}, {show(times.iloc[where[0]])})"
-            f"{advice}"
-        )
-
-
-def _typed(times: pd.Series, what: str) -> pd.Series:
+def typed_times(times: pd.Series, what: str, dayfirst: bool | None) -> pd.Series:
     """Give a column of categories, strings or Python objects the type of its values."""
     if isinstance(times.dtype, pd.CategoricalDtype):
         times = times.astype(times.dtype.categories.dtype)
+    if isinstance(times.dtype, pd.ArrowDtype):
+        times = times.array.__arrow_array__().to_pandas().set_axis(times.index)
     if not types.is_object_dtype(times) and not types.is_string_dtype(times):
         return times
     content = types.infer_dtype(times)
     if content == "string":
-        return _from_text(times.str.strip(), what)
+        return _from_text(times.str.strip(), what, dayfirst)
     if content in ("integer", "floating", "mixed-integer-float", "decimal"):
         return pd.to_numeric(times)
     if content in ("timedelta", "timedelta64"):
@@ -234,34 +226,25 @@ def _typed(times: pd.Series, what: str) -> pd.Series:
     if content in ("datetime", "datetime64", "date"):
         zoned = times.map(lambda time: getattr(time, "tzinfo", None) is not None).to_numpy(bool)
         return pd.to_datetime(times, utc=_all_zoned(times, zoned, what))
+    if content == "time":
+        return _from_text(times.map(datetime.time.isoformat), what, dayfirst)
     kinds = times.map(lambda value: type(value).__name__)
     usual = kinds.mode().iloc[0]
-    _refuse(times, kinds != usual, what, f"not of type {usual} like the rest")
+    refuse(times, kinds != usual, what, f"not of type {usual} like the rest")
     return times
 
 
 def _all_zoned(times: pd.Series, zoned: np.ndarray, what: str) -> bool:
-    _refuse(times, ~zoned & zoned.any(), what, "without the time zone that the others have")
+    refuse(times, ~zoned & zoned.any(), what, "without the time zone that the others have")
     return bool(zoned.all())
 
 
-def _parse_dates(text: pd.Series, utc: bool) -> pd.Series:
-    """Read ISO 8601 dates; anything else, 'now' and 'today' included, becomes NaT."""
-    dated = text.where(text.str.match(_ISO_DATE))
-    return pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=utc)
-
-
-def _from_text(text: pd.Series, what: str) -> pd.Series:
-    """Read ISO 8601 dates. Other spellings can be ambiguous, so the user converts them."""
+def _from_text(text: pd.Series, what: str, dayfirst: bool | None) -> pd.Series:
     if _is_bare_number(text.iloc[0]):
         numbers = pd.to_numeric(text, errors="coerce")
-        _refuse(text, numbers.isna(), what, "not numeric")
+        refuse(text, numbers.isna(), what, "not numeric")
         raise ValueError(
             f"{what} holds numbers stored as text, such as {show(text.iloc[0])}; convert it with "
             "pd.to_numeric, or with pd.to_datetime(..., format=...) if they spell dates"
         )
-    dates = _parse_dates(text, utc=True)
-    advice = "; for other spellings, convert it with pd.to_datetime(..., format=...)"
-    _refuse(text, dates.isna(), what, "not in ISO 8601 form", advice)
-    zoned = _all_zoned(text, text.str.contains(_ISO_OFFSET).to_numpy(bool), what)
-    return dates if zoned else dates.dt.tz_localize(None)
+    return parse_dates(text, what, dayfirst)

@@ -1,17 +1,21 @@
 """The public container of events."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._support.arrays import Ints
-from .._support.checks import DataWarning, check_choice, counted, show, warn
+from .._support.arrays import Bools, Ints
+from .._support.checks import DataWarning, check_choice, check_flag, counted, show, warn
 from .clock import Clock, read_times
+from .covariates import Covariates
+from .frames import as_frame
 from .labels import encode, get_column
+from .spans import Spans
+from .ticks import find_tick, jitter, jitter_width, keep_inside
 from .timeline import Timeline
 from .windows import Bound, Stamped, with_listed_groups
 
@@ -25,7 +29,8 @@ FEW_EVENTS = 10
 class Layout:
     """How a table was read, so that others can be read alike.
 
-    `own_start` and `own_end` say that each group's window ended at its own events.
+    `own_start` and `own_end` say that each group's window ended at its own events. `jitter` is
+    the time over which events are spread, or None until that is known.
     """
 
     time: Hashable = "time"
@@ -34,15 +39,39 @@ class Layout:
     unit: str = "s"
     own_start: bool = False
     own_end: bool = False
+    dayfirst: bool | None = None
+    jitter: float | None = 0.0
+
+    @classmethod
+    def read(
+        cls,
+        time: Any,
+        node: Any,
+        groups: Any,
+        start: Any,
+        end: Any,
+        unit: Any,
+        ties: Any,
+        dayfirst: Any,
+    ) -> "Layout":
+        """Return the layout that a user's arguments ask for."""
+        strict = check_choice("ties", ties, ["strict", "jitter"]) == "strict"
+        own_start, own_end = (isinstance(b, str) and b in ("first", "last") for b in (start, end))
+        dayfirst = None if dayfirst is None else check_flag("dayfirst", dayfirst)
+        return cls(time, node, groups, unit, own_start, own_end, dayfirst, 0.0 if strict else None)
 
 
 @dataclass(frozen=True)
 class Source:
-    """The complete rows of a table, sorted, with the labels that they had in its index."""
+    """The complete rows of a table, sorted.
+
+    `index` has their labels, and `columns` what marks are made from, both in the table's order.
+    """
 
     layout: Layout
     stamped: Stamped
     index: pd.Index
+    columns: pd.DataFrame
     n_missing: int
 
 
@@ -65,11 +94,12 @@ class Events:
     _source: Source = field(kw_only=True)
     _start: Bound = field(kw_only=True)
     _end: Bound = field(kw_only=True)
+    _covariates: Covariates | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_frame(
         cls,
-        data: pd.DataFrame,
+        data: Any,
         time: Hashable = "time",
         node: Hashable | None = "node",
         *,
@@ -78,15 +108,16 @@ class Events:
         end: Any = None,
         unit: str = "s",
         ties: str = "strict",
+        dayfirst: bool | None = None,
     ) -> "Events":
         """Read events from a table with one row an event, in any order.
 
         Parameters
         ----------
-        data : pandas.DataFrame
+        data : pandas.DataFrame, or a Polars or Arrow table
             Never modified. Rows that lack a time, node or group are dropped with a warning.
         time : column name
-            Numbers, datetimes, timedeltas or ISO 8601 strings.
+            Numbers, datetimes, timedeltas, or dates as text.
         node : column name or None
             Any labels. A categorical gives its categories in their order, unused ones
             included; other labels are sorted. None makes one process of all the rows.
@@ -98,25 +129,14 @@ class Events:
             excite but are not fitted, and later ones are left out.
         unit : str
             The unit in which datetimes become numbers, such as "ms", "h" or "D".
-        ties : {"strict"}
-            Simultaneous events do not excite each other.
+        ties : {"strict", "jitter"}
+            "strict": simultaneous events do not excite each other. "jitter": each event moves
+            to a random time within its tick of the clock, the same at every call.
+        dayfirst : bool, optional
+            How to read text such as 01/02/2024. It is needed only if no row settles that.
         """
-        check_choice("ties", ties, ["strict"])
-        own = [isinstance(b, str) and b in ("first", "last") for b in (start, end)]
-        events = read_table(data, Layout(time, node, groups, unit, *own), start, end)
-        stamped, clock = events._source.stamped, events._clock
-        if events.nobs == 0:
-            raise ValueError(
-                "no event lies in the window from {} to {}; ".format(*events._extent)
-                + f"the events run from {clock.describe(stamped.stamps.min())} "
-                f"to {clock.describe(stamped.stamps.max())}"
-            )
-        if not 0 < events.duration < np.inf:
-            raise ValueError(
-                f"the observation window has length {events.duration:g}, so rates are undefined; "
-                "give start and end, or events at more than one time"
-            )
-        return events
+        layout = Layout.read(time, node, groups, start, end, unit, ties, dayfirst)
+        return check_fittable(read_table(as_frame(data, "data"), layout, start, end))
 
     @classmethod
     def from_arrays(cls, arrays: Sequence[Any], start: Any = 0, end: Any = None) -> "Events":
@@ -183,9 +203,55 @@ class Events:
         order, places = self._source.stamped.order, self._in_source(events)
         return places if order is None else order[places]
 
-    def _by_row(self, columns: dict[str, Any]) -> pd.DataFrame:
-        """Put values, one for each event in the windows, in the table's order and index."""
-        places = self._in_table(self._timeline.windows.events())
+    def _unsorted(self, values: np.ndarray) -> np.ndarray:
+        order = self._source.stamped.order
+        return values if order is None else values[np.argsort(order)]
+
+    def _table_nodes(self) -> Ints:
+        """Return the node of each row, in the table's order."""
+        return self._unsorted(self._source.stamped.nodes)
+
+    def _table_groups(self) -> Ints:
+        """Return the group of each row, in the table's order."""
+        sizes = np.diff(self._source.stamped.edges)
+        return self._unsorted(np.repeat(np.arange(len(sizes)), sizes))
+
+    def _recoded(self, nodes: pd.Index, codes: Ints) -> "Events":
+        """Return these events on other nodes, without those whose node has the code -1."""
+        source, stamped = self._source, self._source.stamped
+        stamped = replace(stamped, nodes=codes.astype(np.int32)[stamped.nodes])
+        if not (kept := stamped.nodes >= 0).all():
+            if not kept.any():
+                raise ValueError("the nodes that the formula names have no events")
+            rows = self._unsorted(kept)
+            source = replace(source, index=source.index[rows], columns=source.columns[rows])
+            stamped = replace(
+                stamped,
+                stamps=stamped.stamps[kept],
+                nodes=stamped.nodes[kept],
+                edges=np.r_[0, np.cumsum(kept)][stamped.edges],
+                order=None if stamped.order is None else (np.cumsum(rows) - 1)[stamped.order[kept]],
+                marks=stamped.marks[kept],
+            )
+        return replace(self, nodes=nodes, _source=replace(source, stamped=stamped))
+
+    @cached_property
+    def _spans(self) -> Spans:
+        """The windows."""
+        return Spans.between(self._clock, self._start, self._end, np.arange(len(self._end.stamps)))
+
+    @cached_property
+    def resolution(self) -> float | None:
+        """The tick of the clock, in the model's unit; None if the times show no grid."""
+        tick = (
+            self._source.layout.jitter and self._source.layout.jitter / self._clock.units_per_stamp
+        )
+        tick = tick or find_tick(self._source.stamped)
+        return tick and tick * self._clock.units_per_stamp
+
+    def _by_row(self, events: Ints, columns: dict[str, Any]) -> pd.DataFrame:
+        """Put values, one for each of the timeline's `events`, in the table's order and index."""
+        places = self._in_table(events)
         return pd.DataFrame(columns, index=self._source.index[places]).take(np.argsort(places))
 
     @property
@@ -216,23 +282,48 @@ class Events:
         )
 
 
-def read_table(data: Any, layout: Layout, start: Any, end: Any) -> Events:
-    """Read a table. Unlike events to be fitted, these may leave their window empty."""
-    if not isinstance(data, pd.DataFrame):
-        raise TypeError(f"data must be a pandas DataFrame, not a {type(data).__name__}")
+def check_fittable(events: Events) -> Events:
+    """Refuse events whose window is empty."""
+    stamped, clock = events._source.stamped, events._clock
+    if events.nobs == 0:
+        start, end = events._extent
+        raise ValueError(
+            f"no event lies in the window from {start} to {end}; the events run from "
+            f"{clock.describe(stamped.stamps.min())} to {clock.describe(stamped.stamps.max())}"
+        )
+    if not 0 < events.duration < np.inf:
+        raise ValueError(
+            f"the observation window has length {events.duration:g}, so rates are undefined; "
+            "give start and end, or events at more than one time"
+        )
+    return events
+
+
+def read_table(
+    data: pd.DataFrame,
+    layout: Layout,
+    start: Any,
+    end: Any,
+    carried: pd.DataFrame | None = None,
+    lacking: dict[str, Bools] | None = None,
+) -> Events:
+    """Read a table, and keep the `carried` columns. `lacking` names further incomplete rows."""
     if len(data) == 0:
         raise ValueError("data is empty: it has no rows, so there are no events")
     names = {"time": layout.time, "node": layout.node, "groups": layout.groups}
     what = {role: f"{role} column {show(name)}" for role, name in names.items()}
-    columns, n_missing = _complete_rows(
-        {
-            role: get_column(data, name, role)
-            for role, name in names.items()
-            if role == "time" or name is not None
-        },
-        what,
-    )
-    stamps, clock = read_times(columns["time"], what["time"], layout.unit)
+    columns = {
+        role: get_column(data, name, role)
+        for role, name in names.items()
+        if role == "time" or name is not None
+    }
+    carried = pd.DataFrame(index=pd.RangeIndex(len(data))) if carried is None else carried
+    missing = {what[role]: column.isna().to_numpy() for role, column in columns.items()}
+    if (dropped := _incomplete({**missing, **(lacking or {})})).any():
+        columns = {role: column[~dropped] for role, column in columns.items()}
+        carried = carried[~dropped]
+
+    stamps, clock = read_times(columns["time"], what["time"], layout.unit, layout.dayfirst)
     codes: Ints = np.zeros(len(stamps), dtype=np.int32)
     members = codes
     nodes, groups = pd.Index([_ONLY_NODE]), None
@@ -246,29 +337,31 @@ def read_table(data: Any, layout: Layout, start: Any, end: Any) -> Events:
         members, groups = encode(column, what["groups"])
         groups = with_listed_groups(groups, start, end).rename(layout.groups)
     stamped = Stamped.sort(stamps, codes, members, clock, groups)
-    return Events(
-        nodes.rename(layout.node),
-        groups,
-        _source=Source(layout, stamped, columns["time"].index, n_missing),
-        _start=stamped.bound("start", start),
-        _end=stamped.bound("end", end),
-    )
+    ends = stamped.bound("end", end)
+    if layout.jitter is None:
+        layout = replace(layout, jitter=jitter_width(stamped))
+    if layout.jitter:
+        rounded, stamped = stamped, jitter(stamped, layout.jitter)
+        ends = keep_inside(stamped.bound("end", end), rounded, ends, stamped)
+    source = Source(layout, stamped, columns["time"].index, carried, int(dropped.sum()))
+    begins = stamped.bound("start", start)
+    return Events(nodes.rename(layout.node), groups, _source=source, _start=begins, _end=ends)
 
 
-def _complete_rows(
-    columns: dict[str, pd.Series], what: dict[str, str]
-) -> tuple[dict[str, pd.Series], int]:
-    """Drop the rows that lack a value, and return how many there were."""
-    missing = {role: column.isna().to_numpy() for role, column in columns.items()}
+def _incomplete(missing: dict[str, Bools]) -> Bools:
+    """Return the rows that lack a value, and warn of them."""
     dropped = np.logical_or.reduce(list(missing.values()))
-    n_dropped = int(dropped.sum())
-    if n_dropped == 0:
-        return columns, 0
-    causes = ", ".join(f"{m.sum():,} in {what[role]}" for role, m in missing.items() if m.any())
-    if n_dropped == len(dropped):
-        raise ValueError(f"every row has a missing value ({causes}), so there are no events")
-    warn(f"dropped {counted(n_dropped, 'row')} with a missing value: {causes}", DataWarning)
-    return {role: column[~dropped] for role, column in columns.items()}, n_dropped
+    if dropped.any():
+        causes = ", ".join(
+            f"{rows.sum():,} in {what}" for what, rows in missing.items() if rows.any()
+        )
+        if dropped.all():
+            raise ValueError(f"every row has a missing value ({causes}), so there are no events")
+        warn(
+            f"dropped {counted(int(dropped.sum()), 'row')} with a missing value: {causes}",
+            DataWarning,
+        )
+    return dropped
 
 
 def _as_realizations(arrays: Any) -> tuple[list[list[np.ndarray]], bool]:

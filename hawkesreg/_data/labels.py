@@ -78,14 +78,18 @@ def as_text(labels: pd.Index) -> list[str]:
     return plain if len(set(plain)) == len(plain) else [repr(label) for label in labels]
 
 
-def align(table: Any, nodes: pd.Index, name: str) -> Any:
-    """Put a Series or a (target, source) DataFrame in the order of `nodes`; pass arrays on."""
+def align(table: Any, nodes: pd.Index, name: str, sources: pd.Index | None = None) -> Any:
+    """Put a Series or a (target, source) DataFrame in the order of `nodes`; pass arrays on.
+
+    `sources` are the labels of the columns, if they differ from those of the rows.
+    """
     if not isinstance(table, pd.Series | pd.DataFrame):
         return table
     for axis, labels in enumerate(table.axes):
-        position = labels.get_indexer(nodes) if labels.is_unique else None
-        if position is None or len(labels) != len(nodes) or (position < 0).any():
-            absent = [node for node in nodes if node not in labels]
+        wanted = sources if axis and sources is not None else nodes
+        position = labels.get_indexer(wanted) if labels.is_unique else None
+        if position is None or len(labels) != len(wanted) or (position < 0).any():
+            absent = [node for node in wanted if node not in labels]
             detail = f"{show(absent[0])} is missing" if absent else "it has others too"
             raise ValueError(f"{name} must be labelled by the nodes, each once, but {detail}")
         table = table.take(position, axis=axis)

@@ -70,10 +70,6 @@ class Locator:
         """The events' times on the common axis. Unlike gaps, these are rounded to its length."""
         return np.cumsum(self._timeline.gaps)
 
-    def elapsed(self, events: Ints) -> Floats:
-        """Return the time from the start of its window to each of `events`."""
-        return self.times[events] - self.starts[self.window_of(events)]
-
     @cached_property
     def starts(self) -> Floats:
         """The start of each window on that axis."""

@@ -17,6 +17,8 @@ class Pieces:
 
     Attributes
     ----------
+    window
+        The realization.
     origin, first, stop
         Events ``first:stop`` lie in the piece, and ``origin:first`` are its history.
     before
@@ -29,6 +31,7 @@ class Pieces:
         Time from its start to its end.
     """
 
+    window: Ints
     origin: Ints
     first: Ints
     stop: Ints
@@ -71,6 +74,8 @@ class Timeline:
         The observation window of each realization.
     arrival
         The realizations in the order of their first events, which no relabelling changes.
+    marks : (n, M)
+        What each event counts for. Mark m is column m - 1, and mark 0 is always 1.
     """
 
     gaps: Floats
@@ -78,6 +83,11 @@ class Timeline:
     n_nodes: int
     windows: Pieces
     arrival: Ints
+    marks: Floats
+
+    def mark(self, number: int, events: Ints) -> Floats:
+        """Return one mark of `events`."""
+        return self.marks[events, number - 1] if number else np.ones(len(events))
 
     def fitted(self) -> np.ndarray:
         """Return which events lie in a window, as opposed to its history."""
@@ -137,4 +147,4 @@ class Timeline:
         for i in np.flatnonzero(~(opens & closes)):
             duration[i] = lead[i] + self.gaps[first[i] + 1 : stop[i]].sum() + tail[i]
         before = np.where(opens, whole.before, 0.0)
-        return Pieces(whole.origin, first, stop, before, lead, tail, duration)
+        return Pieces(whole.window, whole.origin, first, stop, before, lead, tail, duration)

@@ -40,7 +40,7 @@ def with_listed_groups(groups: pd.Index, *bounds: Any) -> pd.Index:
     return groups
 
 
-def _difference(later: np.ndarray, earlier: np.ndarray, out: Floats | None = None) -> Floats:
+def difference(later: np.ndarray, earlier: np.ndarray, out: Floats | None = None) -> Floats:
     """Subtract stamps exactly, then round once."""
     exact = np.subtract(later, earlier, out=np.empty(len(later)) if out is None else out)
     if later.dtype.kind == "i":  # Over 292 years of nanoseconds wrap around.
@@ -54,6 +54,7 @@ class Stamped:
     """Events sorted by group, then by time. Group g has those in ``edges[g]:edges[g + 1]``.
 
     `order` gives each event's place in the table, unless the table was sorted already.
+    `marks` are as in the timeline.
     """
 
     stamps: np.ndarray
@@ -61,7 +62,8 @@ class Stamped:
     edges: Ints
     clock: Clock
     groups: pd.Index | None
-    order: Ints | None = None
+    order: Ints | None
+    marks: Floats
 
     @classmethod
     def sort(
@@ -79,12 +81,12 @@ class Stamped:
             stamps, nodes, members = stamps[order], nodes[order], members[order]
         n_groups = 1 if groups is None else len(groups)
         edges = np.searchsorted(members, np.arange(n_groups + 1, dtype=members.dtype))
-        return cls(stamps, nodes, edges, clock, groups, order)
+        return cls(stamps, nodes, edges, clock, groups, order, np.zeros((len(stamps), 0)))
 
     def lags(self, later: np.ndarray, earlier: Ints, fractions: Any = 0.0) -> Floats:
         """Return the model's time from the events `earlier` to the stamps `later`."""
         earlier_stamps = self.stamps[earlier]
-        steps = _difference(np.broadcast_to(later, earlier_stamps.shape), earlier_stamps)
+        steps = difference(np.broadcast_to(later, earlier_stamps.shape), earlier_stamps)
         return (steps + fractions) * self.clock.units_per_stamp
 
     def pick(self, group: Any) -> Ints:
@@ -148,7 +150,7 @@ class Stamped:
 
     def timeline(self, start: Bound, end: Bound, n_nodes: int) -> Timeline:
         """Keep the events up to `end`, and measure every lag in the model's unit."""
-        duration = _difference(end.stamps, start.stamps) + (end.fractions - start.fractions)
+        duration = difference(end.stamps, start.stamps) + (end.fractions - start.fractions)
         backwards = np.flatnonzero(duration < 0)
         if len(backwards):
             group = backwards[0]
@@ -163,19 +165,20 @@ class Stamped:
         def stamp_at(index: Ints) -> np.ndarray:
             return self.stamps[np.clip(index, 0, len(self.stamps) - 1)]
 
-        before = _difference(start.stamps, stamp_at(first - 1)) + start.fractions
-        lead = _difference(stamp_at(first), start.stamps) - start.fractions
-        tail = _difference(end.stamps, stamp_at(stop - 1)) + end.fractions
+        before = difference(start.stamps, stamp_at(first - 1)) + start.fractions
+        lead = difference(stamp_at(first), start.stamps) - start.fractions
+        tail = difference(end.stamps, stamp_at(stop - 1)) + end.fractions
 
-        stamps, nodes = self.stamps, self.nodes
+        stamps, nodes, marks = self.stamps, self.nodes, self.marks
         late = self.edges[1:] - stop
         if late.any():
             runs = np.column_stack([stop - origin, late]).ravel()
             kept = np.repeat(np.tile([True, False], len(late)), runs)
-            stamps, nodes = stamps[kept], nodes[kept]
+            stamps, nodes, marks = stamps[kept], nodes[kept], marks[kept]
         shift = np.cumsum(late) - late
         scale = self.clock.units_per_stamp
         windows = Pieces(
+            window=np.arange(len(origin)),
             origin=(origin - shift).astype(np.intp),
             first=(first - shift).astype(np.intp),
             stop=(stop - shift).astype(np.intp),
@@ -185,8 +188,8 @@ class Stamped:
             duration=scale * duration,
         )
         gaps = np.empty(len(stamps))
-        _difference(stamps[1:], stamps[:-1], out=gaps[1:])
+        difference(stamps[1:], stamps[:-1], out=gaps[1:])
         gaps *= scale
         gaps[windows.origin[stop > origin]] = 0.0
         arrival = np.lexsort((stamp_at(stop - 1), stamp_at(first)))
-        return Timeline(gaps, nodes, n_nodes, windows, arrival)
+        return Timeline(gaps, nodes, n_nodes, windows, arrival, marks)

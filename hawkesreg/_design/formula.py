@@ -1,4 +1,4 @@
-"""Read a formula such as ``node ~ Exp(node, decay=[1, 10])``."""
+"""Read a formula such as ``node ~ Periodic("1D") + Exp(node, decay=[1, 10]):size``."""
 
 import ast
 import inspect
@@ -10,120 +10,200 @@ from typing import Any
 import numpy as np
 
 from .._support.checks import show, suggest
-from .kernels import KERNELS, Dictionary, add_up
+from .._support.quoting import alias, unalias
+from .calendar import CALENDAR, Periodic, Trend
+from .expressions import Factor
+from .kernels import KERNELS, Dictionary
 
 _EXAMPLE = "'node ~ Exp(node)'"
 
 
 @dataclass(frozen=True)
+class KernelTerm:
+    """A kernel, the labels of its sources or None for all, and the factors of its mark."""
+
+    kernel: Dictionary
+    sources: list[Any] | None
+    mark: tuple[Factor, ...]
+
+
+@dataclass(frozen=True)
 class Specification:
-    """What a formula asks for. `node` is None for a single process."""
+    """What a formula asks for.
+
+    `node` is None for a single process, and `targets` for all nodes. In the terms of the
+    `baseline`, each function of time stands as a column's name, which `calendar` explains.
+    """
 
     node: str | None
-    kernel: Dictionary
+    targets: list[Any] | None
+    kernels: list[KernelTerm]
+    baseline: list[tuple[Factor, ...]]
+    calendar: dict[str, Periodic | Trend]
     intercept: bool
 
 
-class _Formula:
-    """A formula's text, with its `quoted names` replaced by plain identifiers.
+def caller_scope() -> dict[str, Any]:
+    """Return the variables of whoever called the function that calls this."""
+    frame = inspect.currentframe()
+    caller = frame.f_back.f_back if frame and frame.f_back else None
+    del frame  # A frame that refers to itself would keep the caller's data alive.
+    return {**caller.f_globals, **caller.f_locals} if caller else {}
 
-    formulaic cannot parse a quoted keyword, such as `class`, inside a call.
-    """
 
-    def __init__(self, text: str) -> None:
-        self.text = text
-        self.quoted: dict[str, str] = {}
-        self.plain = re.sub(r"`([^`]+)`", self._alias, text)
+def _sides(text: str) -> tuple[list[tuple[Factor, ...]], list[tuple[Factor, ...]]]:
+    """Return the terms on the left and on the right."""
+    from formulaic import Formula, SimpleFormula
+    from formulaic.errors import FormulaicError
 
-    def _alias(self, match: re.Match[str]) -> str:
-        alias = f"_quoted_{match[1].encode().hex()}_"
-        self.quoted[alias] = match[1]
-        return alias
+    plain = re.sub(r"`([^`]+)`", lambda match: alias(match[1]), text)
+    if "~" not in plain:
+        raise ValueError(f"it has no '~'; write it like {_EXAMPLE}, or '~ Exp()'")
+    try:
+        parsed = Formula(plain)
+    except (FormulaicError, SyntaxError) as error:
+        reason = error.msg if isinstance(error, SyntaxError) else str(error).split("\n")[0]
+        raise ValueError(f"it cannot be parsed: {reason}") from None
+    left, right = getattr(parsed, "lhs", []), getattr(parsed, "rhs", parsed)
+    if not isinstance(right, SimpleFormula) or not isinstance(left, SimpleFormula | list):
+        raise ValueError("it has several parts; independent realizations go in groups=")
 
-    def column(self, code: str) -> str:
-        return self.quoted.get(code, code)
+    def factors(term: Any) -> tuple[Factor, ...]:
+        return tuple(Factor(f.expr, f.eval_method.name == "LOOKUP") for f in term.factors)
 
-    def error(self, fault: str) -> ValueError:
-        for alias, name in self.quoted.items():
-            fault = fault.replace(alias, f"`{name}`")
-        return ValueError(f"formula {self.text!r}: {fault}")
+    return list(map(factors, left)), list(map(factors, right))
 
-    def sides(self) -> tuple[list[Any], list[Any]]:
-        """Return formulaic's terms on the left and on the right."""
-        from formulaic import Formula, SimpleFormula
-        from formulaic.errors import FormulaicError
 
-        if "~" not in self.plain:
-            raise self.error(f"it has no '~'; write it like {_EXAMPLE}, or '~ Exp()'")
-        try:
-            parsed = Formula(self.plain)
-        except (FormulaicError, SyntaxError) as error:
-            reason = error.msg if isinstance(error, SyntaxError) else str(error).split("\n")[0]
-            raise self.error(f"it cannot be parsed: {reason}") from None
-        left, right = getattr(parsed, "lhs", []), getattr(parsed, "rhs", parsed)
-        if not isinstance(right, SimpleFormula) or not isinstance(left, SimpleFormula | list):
-            raise self.error("it has several parts; independent realizations go in groups=")
-        return list(left), list(right)
+def _evaluate(code: ast.expr, what: str, factor: Factor, scope: Mapping[str, Any]) -> Any:
+    try:
+        return eval(ast.unparse(code), {"np": np, **scope})
+    except Exception as error:
+        raise ValueError(f"cannot evaluate {what} in {factor}: {error}") from error
+
+
+def _nodes(code: ast.expr, factor: Factor, scope: Mapping[str, Any]) -> tuple[str, list | None]:
+    """Read ``node`` or ``node["a", "b"]`` as a column, and perhaps labels."""
+    if not isinstance(code, ast.Subscript):
+        return unalias(ast.unparse(code), ""), None
+    chosen = _evaluate(code.slice, "the labels", factor, scope)
+    several = np.iterable(chosen) and not isinstance(chosen, str | bytes)
+    return unalias(ast.unparse(code.value), ""), list(chosen) if several else [chosen]
+
+
+def _construct(
+    kind: Any, positional: list[ast.expr], factor: Factor, scope: Mapping[str, Any]
+) -> Any:
+    """Call `kind` with the factor's keywords, after `positional` arguments."""
+    assert factor.call is not None
+    parameters = inspect.signature(kind).parameters
+    takes = "it takes " + " and ".join(f"{keyword}=" for keyword in parameters)
+    if len(positional) > len(parameters):
+        raise ValueError(f"{factor} has too many arguments; {takes}")
+    given = [
+        *zip(parameters, positional, strict=False),
+        *((k.arg, k.value) for k in factor.call.keywords),
+    ]
+    values = {}
+    for keyword, code in given:
+        if keyword is None or keyword not in parameters:
+            hint = suggest(keyword, parameters) or f"; {takes}"
+            raise ValueError(f"{factor} has an unknown argument {keyword!r}{hint}")
+        if keyword in values:
+            raise ValueError(f"{factor} gives {keyword} twice")
+        values[keyword] = _evaluate(code, keyword, factor, scope)
+    for keyword, parameter in parameters.items():
+        if parameter.default is parameter.empty and keyword not in values:
+            raise ValueError(f"{factor} needs {keyword}=")
+    try:
+        return kind(**values)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"in {factor}, {error}") from error.__cause__
+
+
+def _kernel_term(
+    term: tuple[Factor, ...], node: str | None, scope: Mapping[str, Any]
+) -> KernelTerm:
+    factor, *others = sorted(term, key=lambda factor: factor.function not in KERNELS)
+    for other in others:
+        if other.function in KERNELS or other.function in CALENDAR:
+            raise ValueError(
+                f"{factor} can be multiplied by columns of the events, but not by {other}"
+            )
+    assert factor.call is not None
+    kind, arguments = KERNELS[str(factor.function)], factor.call.args
+    if len(arguments) > 1:
+        keywords = " and ".join(f"{keyword}=" for keyword in inspect.signature(kind).parameters)
+        raise ValueError(f"in {factor}, values need a keyword; it takes {keywords}")
+    column, sources = _nodes(arguments[0], factor, scope) if arguments else (None, None)
+    if arguments and node is None:
+        raise ValueError(f"{factor} names a column, so the left side must name it too")
+    if column != node:
+        raise ValueError(f"the first argument of {factor} must be the node column {show(node)}")
+    return KernelTerm(_construct(kind, [], factor, scope), sources, tuple(others))
+
+
+def _check_spelling(factor: Factor, node: str | None, scope: Mapping[str, Any]) -> None:
+    """Refuse what was meant as a kernel or a function of time, but is none."""
+    from formulaic.transforms import TRANSFORMS
+
+    name = factor.function
+    if name is None or name in KERNELS or name in CALENDAR:
+        return
+    values = [unalias(value, "") for value in factor.names()[0]]
+    known = name in TRANSFORMS or name.split(".")[0] in (*scope, "np", *values)
+    if hint := suggest(name, CALENDAR) if not known else "":
+        raise ValueError(f"the term {factor} calls an unknown function {name!r}{hint}")
+    hint = suggest(name, KERNELS)
+    if (values[:1] == [node] and (hint or not known)) or (hint and not (known and values)):
+        hint = hint or f"; the kernels are: {', '.join(KERNELS)}"
+        raise ValueError(f"the term {factor} names an unknown kernel {name!r}{hint}")
+
+
+def _parse(text: str, scope: Mapping[str, Any]) -> Specification:
+    left, right = _sides(text)
+    node = targets = None
+    if left:
+        first = left[0][0]
+        code = None if first.lookup else ast.parse(first.code, mode="eval").body
+        if len(left) > 1 or len(left[0]) > 1 or not isinstance(code, ast.Subscript | None):
+            raise ValueError("the left side must be the name of the node column, or empty")
+        node, targets = _nodes(code, first, scope) if code else (unalias(first.code, ""), None)
+
+    terms = [term for term in right if term[0].code != "1"]
+    kernels, baseline, calendar = [], [], {}
+    for term in terms:
+        for factor in term:
+            _check_spelling(factor, node, scope)
+        if any(factor.function in KERNELS for factor in term):
+            kernels.append(_kernel_term(term, node, scope))
+            continue
+        factors = []
+        for factor in term:
+            if node in [unalias(name, "") for name in factor.names()[0]]:
+                raise ValueError(
+                    f"the term {factor} is not a kernel such as Exp({node}); each node has a "
+                    "baseline of its own already"
+                )
+            if factor.call and factor.function in CALENDAR:
+                name = alias(str(factor))
+                calendar[name] = _construct(
+                    CALENDAR[factor.function], factor.call.args, factor, scope
+                )
+                factor = Factor(name, lookup=True)
+            factors.append(factor)
+        baseline.append(tuple(factors))
+    if not kernels:
+        raise ValueError(f"it has no kernel term; write it like {_EXAMPLE}")
+    if sum(isinstance(function, Trend) for function in calendar.values()) > 1:
+        raise ValueError("it has two different Trend terms; keep one")
+    return Specification(node, targets, kernels, baseline, calendar, len(terms) < len(right))
 
 
 def parse_formula(text: Any, scope: Mapping[str, Any]) -> Specification:
-    """Parse `text`. The values of a kernel's keywords are Python, evaluated in `scope`."""
+    """Parse `text`. The arguments of kernels are Python, evaluated in `scope`."""
     if not isinstance(text, str):
         raise TypeError(f"formula must be a string such as {_EXAMPLE}, not {type(text).__name__}")
-    formula = _Formula(text)
-    left, right = formula.sides()
-    if len(left) > 1 or any(_only_factor(term, "LOOKUP") is None for term in left):
-        raise formula.error("the left side must be the name of the node column, or empty")
-    node = formula.column(left[0].factors[0].expr) if left else None
-
-    terms = [term for term in right if str(term) != "1"]
-    kernels = [_kernel(formula, term, node, scope) for term in terms]
-    if not kernels:
-        raise formula.error(f"it has no kernel term; write it like {_EXAMPLE}")
-    return Specification(node, add_up(kernels), intercept=len(terms) < len(right))
-
-
-def _only_factor(term: Any, method: str) -> str | None:
-    """Return the code of a term's single factor, if formulaic evaluates it by `method`."""
-    factors = term.factors
-    return factors[0].expr if len(factors) == 1 and factors[0].eval_method.name == method else None
-
-
-def _kernel(formula: _Formula, term: Any, node: str | None, scope: Mapping[str, Any]) -> Dictionary:
-    code = _only_factor(term, "PYTHON")
-    call = ast.parse(code, mode="eval").body if code else None
-    if not isinstance(call, ast.Call):
-        raise formula.error(f"the term {term} is not a kernel such as Exp({node or ''})")
-    name = ast.unparse(call.func)
-    if name not in KERNELS:
-        hint = suggest(name, KERNELS) or f"; the kernels are: {', '.join(KERNELS)}"
-        raise formula.error(f"the term {term} names an unknown kernel {name!r}{hint}")
-
-    parameters = inspect.signature(KERNELS[name]).parameters
-    keywords = " and ".join(f"{keyword}=" for keyword in parameters)
-    sources = [formula.column(ast.unparse(argument)) for argument in call.args]
-    if len(sources) > 1:
-        raise formula.error(f"in {term}, values need a keyword; it takes {keywords}")
-    if sources and node is None:
-        raise formula.error(f"{term} names a column, so the left side must name it too")
-    if node is not None and sources != [node]:
-        raise formula.error(f"the first argument of {term} must be the node column {show(node)}")
-
-    values = {}
-    for keyword in call.keywords:
-        if keyword.arg is None or keyword.arg not in parameters:
-            hint = suggest(keyword.arg, parameters) or f"; it takes {keywords}"
-            raise formula.error(f"{term} has an unknown argument {keyword.arg!r}{hint}")
-        if keyword.arg in values:
-            raise formula.error(f"{term} gives {keyword.arg} twice")
-        try:
-            values[keyword.arg] = eval(ast.unparse(keyword.value), {"np": np, **scope})
-        except Exception as error:
-            raise formula.error(f"cannot evaluate {keyword.arg} in {term}: {error}") from error
-    for keyword_name, parameter in parameters.items():
-        if parameter.default is parameter.empty and keyword_name not in values:
-            raise formula.error(f"{term} needs {keyword_name}=")
     try:
-        return KERNELS[name](**values)
-    except (TypeError, ValueError) as error:
-        raise formula.error(f"in {term}, {error}") from error.__cause__
+        return _parse(text, scope)
+    except ValueError as error:
+        raise ValueError(f"formula {text!r}: {unalias(str(error))}") from error.__cause__

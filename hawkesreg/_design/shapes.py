@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._support.arrays import Floats
+from .._support.arrays import Floats, Ints
 from .piecewise import Piecewise
 
 
@@ -70,27 +70,40 @@ class Expansion:
     """A dictionary as C shapes that all pairs share.
 
     Without `blend` the shapes are the kernels. With it, kernel k of a pair is the sum over c of
-    ``blend[target, source, k, c] * shapes[c]``.
+    ``blend[target, source, k, c] * shapes[c]``. Events count in shape c with mark ``marked[c]``,
+    or without a mark if that is left out.
     """
 
     shapes: Sequence[Shape]
     blend: Floats | None = None
+    marked: Sequence[int] | None = None
+
+    @property
+    def marks(self) -> Ints:
+        """The mark of each shape."""
+        return np.array(self.marked or [0] * len(self.shapes), dtype=np.intp)
+
+    @property
+    def table_marks(self) -> Ints:
+        """The mark of each of `tables`."""
+        return self.marks[list(self.tables)]
 
     @classmethod
     def join(cls, parts: Sequence["Expansion"]) -> "Expansion":
         """Return the expansion of a sum of terms."""
         shapes = [shape for part in parts for shape in part.shapes]
+        marked = [int(mark) for part in parts for mark in part.marks]
         blends = [np.eye(len(p.shapes)) if p.blend is None else p.blend for p in parts]
         pairs = np.broadcast_shapes(*(blend.shape[:-2] for blend in blends))
         if not pairs:
-            return cls(shapes)
+            return cls(shapes, None, marked)
         joined = np.zeros((*pairs, sum(blend.shape[-2] for blend in blends), len(shapes)))
         k = c = 0
         for blend in blends:
             n_kernels, n_shapes = blend.shape[-2:]
             joined[..., k : k + n_kernels, c : c + n_shapes] = blend
             k, c = k + n_kernels, c + n_shapes
-        return cls(shapes, joined)
+        return cls(shapes, joined, marked)
 
     def by_shape(self, tensor: Floats) -> Floats:
         """Turn coefficients (target, source, kernel) into (target, source, shape)."""
@@ -110,9 +123,11 @@ class Expansion:
         That integral is the mass, which never decays, less the tail.
         """
         tails = [shape.tail() for shape in self.shapes]
-        masses = by_shape @ np.array([tail(np.zeros(1)) for tail in tails])
-        shapes = [*tails, Smooth.exponentials([0.0], [1.0])]
-        return Expansion(shapes), np.concatenate([-by_shape, masses], axis=2)
+        marks, masses = np.unique(self.marks), np.array([tail(np.zeros(1)) for tail in tails])
+        whole = by_shape @ (masses * (self.marks[:, None] == marks))
+        shapes = [*tails, *[Smooth.exponentials([0.0], [1.0])] * len(marks)]
+        coefs = np.concatenate([-by_shape, whole], axis=2)
+        return Expansion(shapes, None, [*self.marks, *marks]), coefs
 
     @cached_property
     def tables(self) -> dict[int, Piecewise]:
@@ -123,22 +138,23 @@ class Expansion:
     def states(self) -> "States":
         """The recursions behind the smooth shapes."""
         terms = [
-            (c, *term)
-            for c, shape in enumerate(self.shapes)
+            (c, (decay, int(mark)), order, weight)
+            for c, (shape, mark) in enumerate(zip(self.shapes, self.marks, strict=True))
             if isinstance(shape, Smooth)
-            for term in zip(shape.decays, shape.orders, shape.weights, strict=True)
+            for decay, order, weight in zip(shape.decays, shape.orders, shape.weights, strict=True)
         ]
-        highest: dict[float, int] = {}
-        for _, decay, order, _ in terms:
-            highest[decay] = max(order, highest.get(decay, 0))
-        chains = [(decay, order) for decay, top in highest.items() for order in range(top + 1)]
-        place = {state: m for m, state in enumerate(chains)}
-        mix = np.zeros((len(self.shapes), len(chains)))
-        for c, decay, order, weight in terms:
-            mix[c, place[decay, order]] += weight
+        highest: dict[tuple[float, int], int] = {}
+        for _, chain, order, _ in terms:
+            highest[chain] = max(order, highest.get(chain, 0))
+        states = [(chain, order) for chain, top in highest.items() for order in range(top + 1)]
+        place = {state: m for m, state in enumerate(states)}
+        mix = np.zeros((len(self.shapes), len(states)))
+        for c, chain, order, weight in terms:
+            mix[c, place[chain, order]] += weight
         return States(
-            np.array([decay for decay, _ in chains], dtype=float),
-            np.array([order for _, order in chains], dtype=np.intp),
+            np.array([decay for (decay, _), _ in states], dtype=float),
+            np.array([order for _, order in states], dtype=np.intp),
+            np.array([mark for (_, mark), _ in states], dtype=np.intp),
             mix,
         )
 
@@ -147,11 +163,13 @@ class Expansion:
 class States:
     """M functions ``poisson_term(order, decay * t)``, closed under shifts of time.
 
-    Those of one decay are adjacent, with orders rising from 0. Shape c is ``mix[c] @ states``.
+    Those of one decay and mark are adjacent, with orders rising from 0. Shape c is
+    ``mix[c] @ states``.
     """
 
     decays: Floats
-    orders: np.ndarray
+    orders: Ints
+    marks: Ints
     mix: Floats
 
     def __len__(self) -> int:

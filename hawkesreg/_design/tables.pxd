@@ -1,4 +1,4 @@
-# Compiled access to piecewise.Packed.
+# Compiled access to piecewise.Packed, and to marks.
 
 cdef struct Tables:
     Py_ssize_t size
@@ -21,6 +21,12 @@ cdef inline Tables unpack(object packed) except *:
     tables.first, tables.n_coefs, tables.coefs = &first[0], &n_coefs[0], &coefs[0, 0]
     tables.low, tables.high, tables.limit = &low[0], &high[0], &limit[0]
     return tables
+
+
+cdef inline double mark_of(
+    const double[:, ::1] marks, Py_ssize_t event, Py_ssize_t mark
+) noexcept nogil:
+    return marks[event, mark - 1] if mark else 1.0
 
 
 cdef inline double cell_value(const Tables *tables, Py_ssize_t cell, double lag) noexcept nogil:

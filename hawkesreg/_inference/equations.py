@@ -78,7 +78,9 @@ class Equations:
     def __init__(self, moments: Moments, intercept: bool, free: Bools, fit: Floats) -> None:
         self._moments, self._intercept = moments, intercept
         self._sums = full_sums(moments, intercept)
-        self._free = np.hstack([free, np.ones((len(free), int(intercept)), dtype=bool)])
+        self._free = np.hstack(
+            [free, np.ones((len(free), fit.shape[1] - free.shape[1]), dtype=bool)]
+        )
         sizes = self._free.sum(axis=1, dtype=float)
         if (sizes**3 + (moments.counts + len(free)) * fit.shape[1] ** 2).sum() > _MOST_WORK:
             # Estimating what a mask excludes costs a little precision, but no validity.

@@ -9,7 +9,8 @@ estimate times a vector that is zero outside the target's own features. There it
 
     the integral of kernel(u) * trace(G^-1 * the integral of x(t + u) x(t)' dt) du,
 
-and each source adds to that trace what the autocorrelation of the kernels alone would.
+and each source adds to that trace what the autocorrelation of the kernels alone would. Each term
+of the baseline adds 1, for as long as it stays as it is.
 """
 
 import numpy as np
@@ -27,10 +28,22 @@ _FADE_IN = (0.3, 0.6)
 DOUBT = 0.3
 
 
-class Feedback:
-    """The bias under one dictionary, in windows of some lengths."""
+def _share_left(lengths: Floats, lags: Floats) -> Floats:
+    """Return the share of time that has each of `lags` left before its stretch ends."""
+    ordered = np.sort(lengths)
+    shorter = np.searchsorted(ordered, lags)
+    return (
+        1 - (np.r_[0, ordered.cumsum()][shorter] + lags * (len(ordered) - shorter)) / ordered.sum()
+    )
 
-    def __init__(self, kernel: Dictionary, durations: Floats) -> None:
+
+class Feedback:
+    """The bias under one dictionary, in windows of some lengths.
+
+    The baseline has `n_terms` columns, and changes between cells of the given `widths`.
+    """
+
+    def __init__(self, kernel: Dictionary, durations: Floats, widths: Floats, n_terms: int) -> None:
         delays = kernel._delays()
         scales = [np.exp(np.mean(np.log(delay.scale))) for delay in delays]
         levels = np.linspace(1, 0, max(_CELLS // len(delays), 4) + 1) ** 2 * (1 - 2e-6) + 1e-6
@@ -50,12 +63,12 @@ class Feedback:
         dual = dual @ (heights / spread) / spread
         traces = np.array([np.vdot(dual, masses(edges + lag)) for lag in lags])
         # Near the end of a window, an event has no time left to act.
-        observed = np.array([np.maximum(durations - lag, 0).sum() for lag in lags])
-        self._per_source = own @ (traces * observed) / durations.sum()
-        # For an exponential, the width is 1 / decay.
-        widths = np.maximum(own.sum(axis=1) ** 2 / (2 * energy), 1e-300)
-        self._loads = np.minimum(widths[:, None], durations) @ durations / durations.sum() ** 2
-        self._reach = np.minimum(widths[:, None] / widths, 1.0)
+        self._per_source = own @ (traces * _share_left(durations, lags))
+        self._for_baseline = n_terms * own @ _share_left(widths, lags)
+        # For an exponential, the span is 1 / decay.
+        spans = np.maximum(own.sum(axis=1) ** 2 / (2 * energy), 1e-300)
+        self._loads = np.minimum(spans[:, None], durations) @ durations / durations.sum() ** 2
+        self._reach = np.minimum(spans[:, None] / spans, 1.0)
 
     def crowded(self, n_sources: Floats) -> Bools:
         """Return which kernels, (target, K), are too slow for a target with so many sources."""
@@ -68,7 +81,8 @@ class Feedback:
         draws out both an event's effect and the features' memory.
         """
         echo = np.clip(own @ self._reach.T, 0.0, 0.8)
-        return np.outer(n_sources, self._per_source) / (1 - (echo + echo.mean(axis=0)) / 2)
+        by_sources = np.outer(n_sources, self._per_source) / (1 - (echo + echo.mean(axis=0)) / 2)
+        return by_sources + self._for_baseline / (1 - echo)
 
 
 def correction(bias: Floats, variance: Floats) -> Floats:

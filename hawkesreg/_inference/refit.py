@@ -54,21 +54,24 @@ def refit_target(
     fit: Floats,
     integral: Floats,
     usable: Bools,
-    n_kernels: int,
+    layout: tuple[int, int],
     intercept: bool,
     checkpoint: Callable[[], None],
 ) -> Refit | None:
-    """Return the refit, or None if the target's events do not support one."""
-    n_features = len(fit) - intercept
+    """Return the refit, or None if the target's events do not support one.
+
+    `layout` is (K, d).
+    """
+    n_kernels, n_features = layout[0], layout[0] * layout[1]
     described = usable & (_support(blocks, fit, intercept) >= _LEAST_SUPPORT)
-    pairs = described[:n_features].reshape(n_kernels, -1).all(axis=0)
-    described[:n_features] = np.tile(pairs, n_kernels)
+    pairs = (described | ~usable)[:n_features].reshape(layout).all(axis=0)
+    described[:n_features] &= np.tile(pairs, n_kernels)
     chosen = described | (fit != 0)
     chosen[n_features:] = True
     members = np.flatnonzero(chosen)
     if not described.any():
         return None
-    features = members[members < n_features]
+    features = members[members < len(fit) - intercept]
     x = with_intercept(np.concatenate([rows[:, features] for rows in blocks]), intercept)
     if len(x) < _EVENTS_PER_COEFFICIENT * len(members):
         return None

@@ -10,10 +10,10 @@ from scipy import sparse
 from .._data.events import FEW_EVENTS
 from .._design.piecewise import pack
 from .._moments import _sandwich
-from .._moments.rows import EventRows
+from .._moments.rows import EventRows, gather_rows
 from .._moments.statistics import Statistics
 from .._solvers.likelihood import Blocks
-from .._support.arrays import Bools, Floats, Ints
+from .._support.arrays import Bools, Floats, Ints, to_tensor
 from .._support.checks import counted
 from .._support.memory import require_memory
 from .._support.runner import Runner
@@ -30,18 +30,22 @@ FAULTS = (
     "not identified",
     "too many sources for so slow a kernel",
 )
-MASKED, _RARE_TARGET, _RARE_SOURCE, _UNIDENTIFIED, _CROWDED = range(1, len(FAULTS))
+MASKED, _RARE_TARGET, _RARE_SOURCE, UNIDENTIFIED, _CROWDED = range(1, len(FAULTS))
 
 
 @dataclass(frozen=True)
 class Question:
-    """A fit to draw inference on. `fit` has a row of coefficients of x for each target."""
+    """A fit to draw inference on. `fit` has a row of coefficients of x for each target.
+
+    x has the features, then the terms in `statistics`, then 1 if there is an `intercept`.
+    `allowed` is on hstack(A), or None.
+    """
 
     statistics: Statistics
     fit: Floats
     intercept: bool
     likelihood: bool
-    mask: Bools | None
+    allowed: Bools | None
     clustered: bool
 
 
@@ -77,6 +81,10 @@ def _pair_blocks(matrix: Floats, n_kernels: int, n_nodes: int) -> Floats:
     return matrix[cells[:, :, None], cells[:, None, :]]
 
 
+def _described_pairs(described: Bools, n_kernels: int, n_nodes: int) -> Ints:
+    return np.flatnonzero(described[: n_kernels * n_nodes].reshape(n_kernels, n_nodes).any(axis=0))
+
+
 class _Spread:
     """Sums of products of influences: within pairs, and each coefficient with itself."""
 
@@ -98,7 +106,10 @@ class _Spread:
 
     def replace(self, target: int, covariance: Floats, described: Bools) -> None:
         _, n_nodes, n_kernels, _ = self.blocks.shape
-        pairs, rest = described[:n_nodes], described[n_nodes * n_kernels :]
+        pairs, rest = (
+            _described_pairs(described, n_kernels, n_nodes),
+            described[n_nodes * n_kernels :],
+        )
         self.blocks[target, pairs] = _pair_blocks(covariance, n_kernels, n_nodes)[pairs]
         self._rest[target, rest] = covariance.diagonal()[n_nodes * n_kernels :][rest]
 
@@ -122,22 +133,29 @@ class Sampler:
             f"inference on {counted(question.fit.size, 'coefficient')}",
             "Use fewer nodes or kernels.",
         )
-        mask = np.ones((self._n_nodes,) * 2, bool) if question.mask is None else question.mask
-        self._allowed = np.tile(mask, self._n_kernels)
-        self._n_sources = mask @ (self._moments.counts > 0).astype(float)
-        self._feedback = Feedback(self._features.kernel, self._timeline.windows.duration)
+        size, terms = self._features.size, question.statistics.terms
+        self._allowed = (
+            np.ones((self._n_nodes, size), bool) if question.allowed is None else question.allowed
+        )
+        live = self._allowed & (self._moments.support[:size] > 0)
+        self._n_sources = to_tensor(live).any(axis=2).sum(axis=1).astype(float)
+        durations = self._timeline.windows.duration
+        widths = durations if terms is None else terms.profile.widths
+        self._feedback = Feedback(self._features.kernel, durations, widths, self._size - size)
         self._crowded = np.repeat(self._feedback.crowded(self._n_sources), self._n_nodes, axis=1)
+        # Nodes that are not targets follow the rest, so that all can share one inverse.
         free = self._allowed & ~self._crowded
+        free[~question.statistics.targets] = free[question.statistics.targets.argmax()]
         self._equations = Equations(self._moments, question.intercept, free, question.fit)
 
     def _faults(self, target: int, bread: Bread) -> Ints:
-        counts, fault = self._moments.counts, np.where(bread.identified, 0, _UNIDENTIFIED)
+        counts, fault = self._moments.counts, np.where(bread.identified, 0, UNIDENTIFIED)
         features = fault[: self._features.size]
         if self._crowded[target].any():
             # What is held at its fitted value leaks into the baseline and the target's own terms.
             features[self._crowded[target]] = features[target :: self._n_nodes] = _CROWDED
             fault[len(features) :] = _CROWDED
-        features[np.tile(counts < FEW_EVENTS, self._n_kernels)] = _RARE_SOURCE
+        features[self._moments.support[: len(features)] < FEW_EVENTS] = _RARE_SOURCE
         if counts[target] < FEW_EVENTS:
             fault[:] = _RARE_TARGET
         features[~self._allowed[target]] = MASKED
@@ -153,7 +171,7 @@ class Sampler:
         moments = self._moments
         jump = np.broadcast_to(moments.jump, moments.event_sum.shape)[target]
         rates = np.full(self._size, moments.rate[target])
-        rates[: len(jump)] += jump / np.tile(np.maximum(moments.counts, 1), self._n_kernels)
+        rates[: len(jump)] += jump / np.maximum(moments.support, 1)
         return rates * bread.inverse.diagonal()
 
     def _refit(self, target: int, blocks: Blocks, usable: Bools) -> Refit | None:
@@ -166,10 +184,16 @@ class Sampler:
             question.fit[target],
             np.r_[integral, moments.duration][: self._size],
             usable,
-            self._n_kernels,
+            (self._n_kernels, self._n_nodes),
             question.intercept,
             self._runner.checkpoint,
         )
+
+    def _terms_at_events(self) -> sparse.csr_array:
+        terms, n_events = self._question.statistics.terms, len(self._timeline.gaps)
+        if terms is None:
+            return sparse.csr_array(np.ones((n_events, int(self._question.intercept))))
+        return terms.profile.mix_at(terms.cells, terms.times) @ terms.profile.table
 
     def _shared_pass(self, bread: Bread) -> tuple[Floats, Floats]:
         features, expansion = self._features, self._features.expansion
@@ -181,7 +205,9 @@ class Sampler:
             by_state,
             pack(list(expansion.tables.values())),
             by_table,
-            bread.inverse[features.size :].sum(axis=0),
+            expansion.table_marks,
+            self._terms_at_events(),
+            bread.inverse[features.size :],
             self._n_kernels,
             self._runner.checkpoint,
         )
@@ -190,7 +216,9 @@ class Sampler:
         if self._equations.shared is not None and not self._question.likelihood:
             return iter([()] * self._n_nodes)
         windows = self._timeline.windows
-        return EventRows(self._features, [windows], self._runner.checkpoint).by_target([0])
+        return EventRows(self._question.statistics, [windows], self._runner.checkpoint).by_target(
+            [0]
+        )
 
     def _influences(self, blocks: Blocks, bread: Bread) -> Iterator[Floats]:
         """Yield what each of a target's events adds to its least-squares estimate."""
@@ -274,7 +302,7 @@ class Sampler:
                 covariance[np.ix_(refit.members, refit.members)] = refit.covariance
                 spreads[0].replace(j, covariance, by_likelihood[j])
                 bias[cells] = -(pulls[j] @ covariance[own[j]])[cells]
-                pairs = by_likelihood[j, :n_nodes]
+                pairs = _described_pairs(by_likelihood[j], n_kernels, n_nodes)
                 expected[j, pairs] = spreads[0].blocks[j, pairs]
             if self._question.clustered:
                 spreads[1].add(
@@ -299,7 +327,7 @@ class Sampler:
         events = events[self._timeline.nodes[events] == target]
         task = f"the covariance of a target with {counted(len(events), 'event')}"
         require_memory(32.0 * len(events) * self._size, task, "res.bse has its diagonal.")
-        blocks = [self._features.gather(events, np.arange(len(events)), self._runner.checkpoint)]
+        blocks = [gather_rows(self._question.statistics, events, self._runner.checkpoint)]
         bread = self._equations.bread(target)
         refit = self._refit(target, blocks, self._faults(target, bread) == 0)
         if self._question.clustered:

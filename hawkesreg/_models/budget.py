@@ -23,6 +23,7 @@ def require_fit_memory(
     events: Events,
     kernel: Dictionary,
     *,
+    n_terms: int,
     likelihood: bool,
     folds: bool = False,
     trace: bool = False,
@@ -31,7 +32,8 @@ def require_fit_memory(
     """Refuse a fit that is too large, by counting its p x p and d x p arrays."""
     n_nodes, n_events = len(events.nodes), events.nobs
     given = [term for term in kernel.terms if not term._is_automatic]
-    n_kernels = sum(term._size for term in given) + kernel._is_automatic * most_scales(n_nodes)
+    n_kernels = sum(term._size for term in given)
+    n_kernels += (len(kernel.terms) - len(given)) * most_scales(n_nodes)
     per_pair = any(term.mean_delay.ndim > 1 for term in given)
     squares, rows = (14.0, 60.0) if folds else (4.0, 10.0)
     if per_pair:
@@ -39,7 +41,7 @@ def require_fit_memory(
     if trace:
         squares += (12 if folds else 4) * (n_nodes if per_pair or likelihood else 1)
         rows += 60 if folds else 20
-    n_features = float(n_nodes) * n_kernels
+    n_features = float(n_nodes) * n_kernels + n_terms
     size = 8 * n_features * (squares * n_features + (rows + 2 * n_results) * n_nodes)
     if any(term._shared_decays is None for term in given):
         # The general pass sums every state, and every correlation with a table, by pair of nodes.

@@ -87,7 +87,8 @@ class CrossValidation:
             test = family.held_out(fold, number, rate)
             self._estimators.append(estimator)
             self._tests.append(test)
-            self._empty.append(test.row_losses(estimator.idle_baseline(), np.zeros(test.shape)))
+            idle = estimator.idle(runner.checkpoint)
+            self._empty.append(test.row_losses(idle.baseline, idle.coef))
         n_targets, n_features = test.shape
         # Python's own steps do not overlap, so the likelihood gains only if its rows are long.
         per_row = counts.mean() * n_features if estimator.settings.likelihood else 0
@@ -126,8 +127,9 @@ class ExtendedBic:
         loss, duration = sample.loss, sample.moments.duration
         counts = np.maximum(sample.moments.counts, 1)
         self._scales = duration * family.deviance_scales(counts / duration)
-        self._empty = loss.row_losses(estimator.idle_baseline(), np.zeros(loss.shape))
-        prices = np.log(np.maximum(counts * loss.shape[1], np.e**2))
+        idle = estimator.idle(runner.checkpoint)
+        self._empty = loss.row_losses(idle.baseline, idle.coef)
+        prices = np.log(np.maximum(counts * sample.moments.n_features, np.e**2))
         self._costs = family.dispersion(sample) * prices[:, None]
 
     def __call__(self, l1: float, trace: float, near: Trial | None) -> Trial:
@@ -137,7 +139,7 @@ class ExtendedBic:
         except UnboundedError:
             return _unbounded()
         losses = self._estimator.loss.row_losses(estimate.baseline, estimate.coef)
-        costs = self._costs[estimate.coef != 0]
-        share = count_free(estimate.coef, estimate.stages[-1].rank) / max(len(costs), 1)
+        costs = self._costs[estimate.edges != 0]
+        share = count_free(estimate.edges, estimate.stages[-1].rank) / max(len(costs), 1)
         score = (losses - self._empty) @ self._scales + share * costs.sum()
         return Trial(np.array([score]), [estimate])

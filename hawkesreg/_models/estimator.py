@@ -37,7 +37,8 @@ _SEARCH_GAIN = 0.05
 class Settings:
     """The choices of a fit other than its weights and the multipliers `l1` and `trace`.
 
-    `mask` is d x d, or None. The last four apply to a fit that is returned, not to a search.
+    `mask` is on hstack(A), or None. The last four apply to a fit that is returned, not to a
+    search.
     """
 
     likelihood: bool = False
@@ -57,6 +58,7 @@ class Estimate:
 
     stages: tuple[Solution, ...]
     solver: str
+    n_features: int
 
     @property
     def baseline(self) -> Floats:
@@ -65,8 +67,13 @@ class Estimate:
 
     @property
     def coef(self) -> Floats:
-        """hstack(A)."""
+        """hstack(A), then any terms of the baseline."""
         return self.stages[-1].coef
+
+    @property
+    def edges(self) -> Floats:
+        """hstack(A)."""
+        return self.coef[:, : self.n_features]
 
     @property
     def converged(self) -> bool:
@@ -83,26 +90,37 @@ class Estimator:
         self.loss, self.weights, self.settings = sample.loss, weights, settings
         self._variances, self._start, self._intercept = sample.variances, sample.start, intercept
         self.allowed = allowed_by(self.loss, settings.mask)
+        self._n_features = sample.moments.n_features
+        self._term_means = np.atleast_2d(sample.moments.mean)[0, self._n_features :]
 
     def penalty(self, weights: Weights, l1: float, trace: float) -> Penalty:
         """Return the penalty for these weights and multipliers."""
+        baseline_cost, l1_cost = (
+            self.settings.baseline_l1 * weights.baseline,
+            l1 * to_stacked(weights.l1),
+        )
+        if len(self._term_means):  # The penalty is on the mean of the baseline.
+            l1_cost = np.hstack([l1_cost, np.outer(baseline_cost, self._term_means)])
+        trace_cost, positive = trace * weights.trace, self.settings.positive
         return Penalty(
-            baseline_cost=self.settings.baseline_l1 * weights.baseline,
-            l1_cost=l1 * to_stacked(weights.l1),
-            trace_cost=trace * weights.trace,
-            allowed=self.allowed,
-            positive=self.settings.positive,
+            baseline_cost, l1_cost, trace_cost, self.allowed, positive, len(self._term_means)
         )
 
-    def idle_baseline(self) -> Floats:
-        """Return the baseline of a network without edges."""
-        return self.loss.idle_baseline(self.settings.baseline_l1 * self.weights.baseline)
+    def idle(self, checkpoint: Callable[[], None]) -> Solution:
+        """Return the fit of a network without edges."""
+        penalty, zeros = self.penalty(self.weights, 0.0, 0.0), np.zeros(self.loss.shape)
+        constant = Solution(self.loss.idle_baseline(penalty.baseline_cost), zeros, True, 0)
+        if not penalty.n_terms or not self._intercept:
+            return constant
+        solver = "newton" if self.settings.likelihood else "cd"
+        control = Control(_TOL[solver] / 100, _NEWTON_MAX_ITER, checkpoint)
+        return _SOLVERS[solver](self.loss, penalty.without_edges(), constant, control)
 
     def stage_weights(self, earlier: tuple[Solution, ...]) -> Weights:
         """Return the weights of the stage that follows the `earlier` ones."""
         if not earlier:
             return self.weights
-        return adapt_weights(self.weights, earlier[-1].coef, self._variances)
+        return adapt_weights(self.weights, earlier[-1].coef[:, : self._n_features], self._variances)
 
     def _method(
         self, with_trace: bool, final: bool, checkpoint: Callable[[], None]
@@ -137,15 +155,16 @@ class Estimator:
             penalty = self.penalty(self.stage_weights(stages), l1, trace)
             known = start.stages[: stage + 1] if start else stages
             stages += (_SOLVERS[solver](self.loss, penalty, known[-1] if known else cold, control),)
-        return Estimate(stages, solver)
+        return Estimate(stages, solver, self._n_features)
 
     def objective(self, estimate: Estimate, l1: float, trace: float) -> float:
         """Return the objective that the last stage of `estimate` minimized."""
         penalty = self.penalty(self.stage_weights(estimate.stages[:-1]), l1, trace)
         return penalty.objective(self.loss, estimate.baseline, estimate.coef)
 
-    def emptying_l1(self) -> float:
+    def emptying_l1(self, checkpoint: Callable[[], None]) -> float:
         """Return the least `l1` at which every penalized coefficient is zero without the trace."""
         weights = to_stacked(self.weights.l1)
-        pull = self.penalty(self.weights, 0.0, 0.0).pull(self.loss)
+        pull = self.penalty(self.weights, 0.0, 0.0).pull(self.loss, self.idle(checkpoint))
+        pull = pull[:, : self._n_features]
         return float(np.divide(pull, weights, out=np.zeros_like(pull), where=weights > 0).max())

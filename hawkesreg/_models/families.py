@@ -33,7 +33,7 @@ class Sample:
     noise
         The centered weights.
     variances
-        Half the curvature of the loss in each coefficient; it broadcasts to (d, p).
+        Half the curvature of the loss in each coefficient of hstack(A); it broadcasts to (d, p).
     start
         A point inside the domain of the loss, if it has a boundary.
     """
@@ -74,9 +74,11 @@ def build_quadratic(moments: Moments, intercept: bool) -> Quadratic:
 
 
 def allowed_by(loss: Loss, mask: Bools | None) -> Bools:
-    """Return which coefficients may be non-zero, given a (target, source) mask."""
+    """Return which coefficients may be non-zero, given a mask on hstack(A)."""
     allowed = np.ones(loss.shape, dtype=bool) & loss.live
-    return allowed if mask is None else allowed & np.tile(mask, loss.shape[1] // len(mask))
+    if mask is not None:
+        allowed[:, : mask.shape[1]] &= mask
+    return allowed
 
 
 @dataclass(frozen=True)
@@ -88,8 +90,9 @@ class LeastSquares:
     def sample(self, moments: Moments, parts: Sequence[int]) -> Sample:
         loss = build_quadratic(moments, self.intercept)
         baseline_noise = 2 * np.sqrt(np.maximum(moments.counts, 1)) / moments.duration
-        noise = centered_weights(gradient_noise(moments, self.intercept), baseline_noise)
-        return Sample(loss, moments, noise, loss.variances)
+        noise = gradient_noise(moments.without_terms(), self.intercept)
+        variances = loss.variances[..., : moments.n_features]
+        return Sample(loss, moments, centered_weights(noise, baseline_noise), variances)
 
     def held_out(self, moments: Moments, part: int, rate: Floats) -> Loss:
         return build_quadratic(moments, self.intercept)
@@ -102,7 +105,8 @@ class LeastSquares:
         moments, noise = sample.moments, to_stacked(sample.noise.l1)
         expected = np.maximum(moments.counts, 1)[:, None] * sample.variances
         observed = (noise * moments.duration / 2) ** 2
-        return np.divide(observed, expected, out=np.zeros_like(noise), where=sample.loss.live)
+        live = sample.loss.live[..., : moments.n_features]
+        return np.divide(observed, expected, out=np.zeros_like(noise), where=live)
 
 
 @dataclass(frozen=True)
@@ -123,7 +127,8 @@ class MaximumLikelihood:
     def _rough_pilot(self, moments: Moments, loss: Likelihood) -> Solution:
         """Return a least-squares fit, raised so that its intensity is positive where it can be."""
         quadratic, allowed = build_quadratic(moments, self.intercept), allowed_by(loss, self.mask)
-        cost = _PILOT_L1 * gradient_noise(moments, self.intercept)
+        cost = _PILOT_L1 * gradient_noise(moments.without_terms(), self.intercept)
+        cost = np.pad(cost, [(0, 0), (0, moments.n_terms)])
         penalty = Penalty(0 * moments.counts, cost, 0.0, allowed & quadratic.live, True)
         fit = solve_descent(quadratic, penalty, None, Control(1e-8, 1000, self.checkpoint))
         if self.intercept:
@@ -158,14 +163,12 @@ class MaximumLikelihood:
                 variance[j] -= along**2 / baseline_variance[j]
 
         rate = np.maximum(moments.counts, 1) / duration
-        if (
-            not self.positive
-        ):  # Where no event follows a source, only chance can say how unusual that is.
+        if not self.positive:
+            # Where no event follows a source, only chance can say how unusual that is.
             spread = moments.mean_square - moments.mean**2
             np.maximum(variance, spread * (duration / rate / 2)[:, None], out=variance)
-        np.maximum(
-            variance, 1.0, out=variance
-        )  # The score counts events, so one is its least noise.
+        # The score counts events, so one is its least noise.
+        variance = np.maximum(variance[:, : moments.n_features], 1.0)
         baseline_noise = np.sqrt(np.maximum(baseline_variance, 1 / rate**2)) / duration
         noise = centered_weights(np.sqrt(variance) / duration, baseline_noise)
         return Sample(loss, moments, noise, variance / (2 * duration), pilot)
@@ -177,4 +180,4 @@ class MaximumLikelihood:
         return np.full(len(rate), 2.0)
 
     def dispersion(self, sample: Sample) -> Floats:
-        return np.ones(sample.loss.shape)
+        return np.ones((sample.loss.shape[0], sample.moments.n_features))

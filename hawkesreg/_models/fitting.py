@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._data.timeline import Pieces
 from .._design.kernels import Dictionary
 from .._moments.moments import Moments
 from .._moments.rows import EventRows
-from .._moments.statistics import Statistics
 from .._results.record import Design, Outcome, Tuning
+from .._support.arrays import Floats
 from .._support.checks import ConvergenceWarning, counted, warn
 from .._support.runner import Runner
 from .._theory.bernstein import bernstein_weights, concentration_bounds
@@ -29,10 +31,19 @@ class Fitting:
     """One call of `fit` or `fit_path`, with one dictionary."""
 
     def __init__(self, design: Design, options: Options, runner: Runner) -> None:
+        options = replace(
+            options, settings=replace(options.settings, mask=design.allowed(options.mask))
+        )
         self._design, self._options, self._runner = design, options, runner
         self._given: Weights | None = None
         if isinstance(options.weights, Weights):
-            self._given = check_weights(options.weights, design.events.nodes, design.kernel._size)
+            self._given = check_weights(
+                options.weights,
+                design.events.nodes,
+                design.recipe.targets,
+                design.recipe.sources,
+                design.kernel._size,
+            )
         # Cross-validation splits the observed time before anything else is computed.
         self._parts: list[Pieces] = [design.statistics.timeline.windows]
 
@@ -41,7 +52,7 @@ class Fitting:
         design, settings, checkpoint = self._design, self._options.settings, self._runner.checkpoint
         if not settings.likelihood:
             return LeastSquares(design.intercept)
-        rows = EventRows(design.statistics.features, self._parts, checkpoint)
+        rows = EventRows(design.statistics, self._parts, checkpoint)
         return MaximumLikelihood(
             design.intercept, rows, settings.mask, settings.positive, checkpoint
         )
@@ -61,14 +72,16 @@ class Fitting:
         if self._given is not None:
             return self._given
         if scheme == "uniform":
-            return uniform_weights(sample.moments)
+            return uniform_weights(sample.moments.without_terms())
         if scheme != "bernstein":
             return sample.noise
         # A fold borrows the extremes of the whole data, which spares it their passes.
         extremes = statistics.extremes(self._runner)
         share = sample.moments.duration / statistics.total(self._runner).duration
         extremes = replace(extremes, matrix_variance=share * extremes.matrix_variance)
-        return bernstein_weights(concentration_bounds(sample.moments, extremes, self._options.x))
+        return bernstein_weights(
+            concentration_bounds(sample.moments.without_terms(), extremes, self._options.x)
+        )
 
     def _estimator(self, sample: Sample) -> Estimator:
         settings = self._options.settings
@@ -96,7 +109,7 @@ class Fitting:
             options.scheme,
             options.x,
             settings.positive,
-            settings.mask,
+            options.mask,
         )
 
     def tune(self, l1: float | None, trace: float | None, select: str) -> Tuning:
@@ -115,7 +128,7 @@ class Fitting:
 
         name, criterion = self._criterion(select)
         self._runner.stage("choosing the penalty")
-        ladders = build_ladders(self.whole, self._sample.noise, l1, trace)
+        ladders = build_ladders(self.whole, self._sample.noise, l1, trace, self._runner)
         best, candidates = Search(criterion, ladders, self._runner).run()
         rows = [{**asdict(candidate), "selected": candidate is best} for candidate in candidates]
         return replace(
@@ -125,6 +138,17 @@ class Fitting:
             candidates=pd.DataFrame(rows),
             trace_skipped=skipped,
         )
+
+    def _baselines(self, estimate: Estimate) -> tuple[Floats, Floats]:
+        """Return the mean baselines, and the coefficients of the baseline's columns."""
+        varying, cone = self._design.recipe.baseline, self._design.cone
+        constant = np.ones(1) if varying is None else varying.constant
+        terms: Any = 0.0 if constant is None else np.outer(estimate.baseline, constant)
+        if cone is None:
+            return estimate.baseline, terms
+        shares = estimate.coef[:, estimate.n_features :]
+        means = np.atleast_2d(self._sample.moments.mean)[0, estimate.n_features :]
+        return estimate.baseline + shares @ means, terms + shares @ cone
 
     def solve(self, tuning: Tuning, start: Estimate | None = None) -> tuple[Outcome, Estimate]:
         """Fit all the data, and warn if the solver runs out of iterations."""
@@ -140,8 +164,8 @@ class Fitting:
                 ConvergenceWarning,
             )
         outcome = Outcome(
-            baseline=estimate.baseline,
-            coef=estimate.coef,
+            *self._baselines(estimate),
+            coef=np.ascontiguousarray(estimate.edges),
             weights=whole.stage_weights(estimate.stages[:-1]),
             objective=whole.objective(estimate, l1, trace),
             rank=estimate.stages[-1].rank,
@@ -168,7 +192,7 @@ def estimate_design(
     multipliers = 1.0 if l1 is None else l1, trace or 0.0
 
     def with_kernel(kernel: Dictionary) -> Design:
-        return replace(design, kernel=kernel, statistics=Statistics(timeline, kernel))
+        return replace(design, kernel=kernel, statistics=design.statistics.with_kernel(kernel))
 
     def objective(kernel: Dictionary) -> float:
         estimator = Fitting(with_kernel(kernel), options, runner).whole

@@ -1,5 +1,7 @@
 """The least-squares model."""
 
+import numpy as np
+
 from .._process.parameters import Parameters
 from .._results.results import HawkesResults
 from .._support.arrays import to_stacked
@@ -39,5 +41,10 @@ class HawkesLS(Model):
         return self.fit(l1=1.0, trace=1.0, baseline_l1=1.0, weights="bernstein", x=x)
 
     def _loss(self, parameters: Parameters, runner: Runner) -> float:
-        loss = build_quadratic(self._design(runner).statistics.total(runner), intercept=True)
-        return float(loss.row_losses(parameters.baseline, to_stacked(parameters.tensor)).sum())
+        statistics, recipe = self._design(runner).statistics, self._recipe
+        baseline, coef = parameters.terms[:, 0], to_stacked(parameters.tensor)
+        if recipe.baseline is not None:
+            statistics = statistics.with_terms(recipe.placed(self._events), runner)
+            baseline, coef = 0 * baseline, np.hstack([coef, parameters.terms])
+        loss = build_quadratic(statistics.total(runner), intercept=True)
+        return float(loss.row_losses(baseline, coef).sum())

@@ -17,5 +17,5 @@ class HawkesMLE(Model):
     _likelihood = True
 
     def _loss(self, parameters: Parameters, runner: Runner) -> float:
-        intensity = Intensity(parameters, self._events._timeline)
+        intensity = Intensity(parameters, self._events)
         return -float(intensity.log_likelihoods(clipped=False).sum()) / self._events.duration

@@ -1,29 +1,31 @@
 """What the two models share: their constructors and their fits."""
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-import pandas as pd
 
-from .._data.events import Events
-from .._data.labels import align
-from .._design.formula import parse_formula
-from .._design.kernels import Dictionary, Exp, add_up, check_kernel
+from .._data.events import Events, Layout
+from .._data.frames import as_frame
+from .._design.formula import caller_scope, parse_formula
+from .._design.kernels import Dictionary, Exp, check_kernel
+from .._design.profile import Placed
+from .._design.recipe import Recipe, learn_recipe
 from .._moments.statistics import Statistics
 from .._process.parameters import Parameters
-from .._process.process import check_tensor
 from .._results.path import HawkesPath
 from .._results.record import Design
 from .._results.results import HawkesResults
-from .._support.checks import check_choice, check_count, check_flag, check_floats
+from .._support.arrays import Floats
+from .._support.checks import check_choice, check_count, check_flag
 from .._support.runner import Runner, count_threads, running
 from .._theory.weights import Weights
 from .budget import require_fit_memory
+from .designs import check_clock, read_parameters, scaled_cone
 from .fitting import Fitting, estimate_design
 from .options import check_cov_type, check_grid, check_multiplier, check_options
 from .profile import check_estimable
@@ -56,12 +58,31 @@ class Model(ABC):
                 f"events must be a hawkesreg.Events, not a {type(events).__name__}; use "
                 "from_formula, Events.from_frame or Events.from_arrays"
             )
-        self._events = events
-        kernel = Exp() if kernel is None else kernel
-        self._kernel = check_kernel(kernel, len(events.nodes), events._clock.unit)
-        self._intercept = check_flag("intercept", intercept)
+        kernel = check_kernel(
+            Exp() if kernel is None else kernel, len(events.nodes), events._clock.unit
+        )
+        self._set_up(
+            events,
+            kernel,
+            Recipe.plain(len(events.nodes)),
+            check_flag("intercept", intercept),
+            None,
+            n_jobs,
+        )
+        check_clock(events, kernel)
+
+    def _set_up(
+        self,
+        events: Events,
+        kernel: Dictionary,
+        recipe: Recipe,
+        intercept: bool,
+        formula: str | None,
+        n_jobs: Any,
+    ) -> None:
+        self._events, self._kernel, self._recipe = events, kernel, recipe
+        self._intercept, self._formula = intercept, formula
         self._threads = count_threads(n_jobs)
-        self._formula: str | None = None
         self._known_design: Design | None = None
         self._require_memory()
 
@@ -69,14 +90,16 @@ class Model(ABC):
     def from_formula(
         cls: type[Kind],
         formula: str,
-        data: pd.DataFrame,
+        data: Any,
         time: Hashable = "time",
         *,
         groups: Hashable | None = None,
         start: Any = None,
         end: Any = None,
         unit: str = "s",
+        exog: Any = None,
         ties: str = "strict",
+        dayfirst: bool | None = None,
         n_jobs: int | None = None,
     ) -> Kind:
         """Make a model from a formula and a table with one row an event.
@@ -88,22 +111,29 @@ class Model(ABC):
             ``"node ~ Exp(node, decay=[1, 10])"`` or ``scale=["1s", "1min"]`` gives them.
             ``Erlang``, ``PowerLaw``, ``Step`` and ``Kernel`` work likewise, and terms add up.
             ``0 +`` removes the baseline, and ``"~ Exp()"`` makes one process of all the rows.
-            The values of keywords are Python, evaluated in the caller's scope.
-        data, time, groups, start, end, unit, ties
+            ``Exp(node):size`` weighs events by a mark, and ``node["a"]`` chooses nodes.
+            ``Periodic("1D", bins=24)``, ``Trend(df=5)`` and covariates make the baseline vary.
+            The formula is Python, evaluated in the caller's scope.
+        data, time, groups, start, end, unit, ties, dayfirst
             See :meth:`Events.from_frame`.
+        exog : pandas.DataFrame, optional
+            Covariates, indexed by time or with a column named as `time`. Each row holds until the
+            next. With the column of `groups` too, each group has rows of its own.
         n_jobs : int, optional
             Threads to use; by default, every core.
         """
-        frame = inspect.currentframe()
-        caller = frame.f_back if frame else None
-        scope = {**caller.f_globals, **caller.f_locals} if caller else {}
-        del frame, caller  # A frame that refers to itself would keep `data` alive.
+        scope = caller_scope()
         wanted = parse_formula(formula, scope)
-        events = Events.from_frame(
-            data, time, wanted.node, groups=groups, start=start, end=end, unit=unit, ties=ties
+        layout = Layout.read(time, wanted.node, groups, start, end, unit, ties, dayfirst)
+        events, kernel, recipe = learn_recipe(
+            wanted, as_frame(data, "data"), layout, start, end, exog, scope
         )
-        model = cls(events, wanted.kernel, intercept=wanted.intercept, n_jobs=n_jobs)
-        model._formula = formula
+        intercept = (
+            wanted.intercept if recipe.baseline is None else recipe.baseline.constant is not None
+        )
+        model = cls.__new__(cls)
+        model._set_up(events, kernel, recipe, intercept, formula, n_jobs)
+        check_clock(events, kernel)
         return model
 
     @property
@@ -194,6 +224,8 @@ class Model(ABC):
         check_cov_type(cov_type, self._events)
         options = check_options(
             self._events.nodes,
+            self._recipe,
+            self._kernel,
             baseline_l1=baseline_l1,
             weights=weights,
             positive=positive,
@@ -259,6 +291,8 @@ class Model(ABC):
         )
         options = check_options(
             self._events.nodes,
+            self._recipe,
+            self._kernel,
             baseline_l1=baseline_l1,
             weights=weights,
             positive=positive,
@@ -280,7 +314,7 @@ class Model(ABC):
             design = self._design(runner)
             fitting = Fitting(design, options, runner)
             # The margin keeps rounding from letting one coefficient into the first fit.
-            top = fitting.whole.emptying_l1() * (1 + 1e-9) if automatic else 1.0
+            top = fitting.whole.emptying_l1(runner.checkpoint) * (1 + 1e-9) if automatic else 1.0
             for trace_value in traces:
                 for value in l1_values:
                     tuning = fitting.fixed(float(top * value), trace_value)
@@ -293,17 +327,14 @@ class Model(ABC):
 
         Parameters
         ----------
-        baseline : array of shape (d,), or pandas.Series by node
+        baseline : array of shape (targets,), or pandas.Series by node
+            Constant rates. For a baseline that varies, also an array (targets, terms), with the
+            terms in the order of a result's ``params``.
         tensor : array of shape (target, source, kernel)
         """
-        nodes = self._events.nodes
-        rates = check_floats("baseline", align(baseline, nodes, "baseline"), signed=True)
-        if np.atleast_1d(rates).shape != (len(nodes),):
-            raise ValueError(f"baseline must have shape ({len(nodes)},), not {rates.shape}")
         with self._running("auto") as runner:
-            kernel = self._design(runner).kernel
-            coefs = check_tensor(tensor, nodes, kernel._size)
-            return self._loss(Parameters(np.atleast_1d(rates), coefs, kernel), runner)
+            design = self._design(runner)
+            return self._loss(read_parameters(baseline, tensor, design), runner)
 
     @abstractmethod
     def _loss(self, parameters: Parameters, runner: Runner) -> float:
@@ -318,27 +349,44 @@ class Model(ABC):
         require_fit_memory(
             self._events,
             self._known_design.kernel if self._known_design else self._kernel,
+            n_terms=0 if self._recipe.baseline is None else len(self._recipe.baseline.cone),
             likelihood=self._likelihood,
             folds=folds,
             trace=trace,
             n_results=n_results,
         )
 
+    @cached_property
+    def _cone(self) -> tuple[Floats, Placed] | None:
+        return scaled_cone(self._events, self._recipe)
+
+    def _designed(self, kernel: Dictionary, **facts: Any) -> Design:
+        cone, terms = self._cone or (None, None)
+        return Design(
+            events=self._events,
+            kernel=kernel,
+            intercept=self._intercept,
+            formula=self._formula,
+            statistics=Statistics(self._events._timeline, kernel, terms, self._recipe.targets),
+            likelihood=self._likelihood,
+            recipe=self._recipe,
+            cone=cone,
+            **facts,
+        )
+
     def _design(self, runner: Runner) -> Design:
         if self._known_design is None:
-            timeline, kernel, choice = self._events._timeline, self._kernel, None
+            events, kernel, recipe, choice = self._events, self._kernel, self._recipe, None
+            terms = None if self._cone is None else self._cone[1]
             if kernel._is_automatic:
-                choice = choose_scales(timeline, self._intercept, runner)
-                chosen = Exp(decay=1 / choice.scales)
-                kernel = add_up([chosen if t._is_automatic else t for t in kernel.terms])
-            self._known_design = Design(
-                self._events,
+                first = next(term for term in kernel.terms if term._is_automatic)
+                choice = choose_scales(
+                    events._timeline, first, terms, recipe.targets, self._intercept, runner
+                )
+                kernel = kernel._with_scales(choice.scales)
+            self._known_design = self._designed(
                 kernel,
-                "given" if choice is None else "chosen" if choice.informed else "guessed",
-                self._intercept,
-                self._formula,
-                Statistics(timeline, kernel),
-                self._likelihood,
+                scales="given" if choice is None else "chosen" if choice.informed else "guessed",
             )
         return self._known_design
 

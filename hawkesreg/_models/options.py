@@ -8,6 +8,8 @@ import pandas as pd
 
 from .._data.events import Events
 from .._data.labels import align
+from .._design.kernels import Dictionary
+from .._design.recipe import Recipe
 from .._support.arrays import Bools
 from .._support.checks import check_choice, check_count, check_flag, check_number, show, suggest
 from .._theory.bernstein import DEFAULT_X
@@ -23,6 +25,7 @@ class Options:
 
     weights: str | Weights
     x: float
+    mask: Bools | None
     settings: Settings
 
     @property
@@ -33,6 +36,8 @@ class Options:
 
 def check_options(
     nodes: pd.Index,
+    recipe: Recipe,
+    kernel: Dictionary,
     *,
     baseline_l1: Any,
     weights: Any,
@@ -56,6 +61,7 @@ def check_options(
             )
         check_choice("weights", weights, _SCHEMES)
     free = not with_l1 and not check_flag("positive", positive) and mask is None
+    free &= bool(recipe.sources.all()) and all(term._role is None for term in kernel.terms)
     _check_solver(solver, likelihood, with_trace, free)
     if line_search is not None and solver not in ("ista", "fista"):
         raise ValueError(f"line_search is for solver='ista' or 'fista', not {solver!r}")
@@ -71,13 +77,15 @@ def check_options(
         baseline_l1=check_number("baseline_l1", baseline_l1, zero=True),
         adaptive=weights == "adaptive",
         positive=check_flag("positive", positive),
-        mask=None if mask is None else _check_mask(mask, nodes),
         solver=solver,
         line_search=searches,
         tol=None if tol is None else float(tol),
         max_iter=None if max_iter is None else min(check_count("max_iter", max_iter), 2**31 - 2),
     )
-    return Options(weights, DEFAULT_X if x is None else check_number("x", x), settings)
+    level = DEFAULT_X if x is None else check_number("x", x)
+    return Options(
+        weights, level, None if mask is None else _check_mask(mask, nodes, recipe), settings
+    )
 
 
 def _check_solver(solver: Any, likelihood: bool, with_trace: bool, free: bool) -> None:
@@ -124,9 +132,9 @@ def check_grid(name: str, values: Any) -> list[float]:
     return [check_number(name, value, zero=True) for value in listed]
 
 
-def _check_mask(mask: Any, nodes: pd.Index) -> Bools:
-    values = np.asarray(align(mask, nodes, "mask"))
-    shape = (len(nodes), len(nodes))
+def _check_mask(mask: Any, nodes: pd.Index, recipe: Recipe) -> Bools:
+    targets, sources = nodes[recipe.targets], nodes[recipe.sources]
+    values, shape = np.asarray(align(mask, targets, "mask", sources)), (len(targets), len(sources))
     if values.shape != shape:
         raise ValueError(f"mask must have shape {shape}, for (target, source), not {values.shape}")
     if (
@@ -135,4 +143,6 @@ def _check_mask(mask: Any, nodes: pd.Index) -> Bools:
         or not np.isin(values, [0, 1]).all()
     ):
         raise ValueError("mask must hold True and False only")
-    return values.astype(bool)
+    full = np.zeros((len(nodes), len(nodes)), dtype=bool)
+    full[recipe.pairs] = values
+    return full

@@ -5,16 +5,18 @@ the moments of them all; scales then join the dictionary while they lower the he
 Every step moves with the time unit and ignores the origin, the labels and the order of rows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from .._data.timeline import Timeline
-from .._design.kernels import Exp
+from .._design.kernels import Dictionary
+from .._design.profile import Placed
 from .._moments.moments import Moments
 from .._moments.statistics import Statistics
-from .._support.arrays import Floats, Ints
+from .._support.arrays import Bools, Floats, Ints
 from .._support.runner import Runner
 from .._theory.weights import gradient_noise
 from .criteria import N_FOLDS, CrossValidation, first_least, is_clear_gain
@@ -63,19 +65,26 @@ def candidate_scales(timeline: Timeline) -> Floats:
     return mean_gap * 2 ** np.linspace(low, high, int(min(high - low + 1, _MOST_CANDIDATES)))
 
 
-def _panel(timeline: Timeline, scales: Floats, intercept: bool, runner: Runner) -> Ints:
+def _panel(
+    statistics: Callable[[Floats], Statistics], scales: Floats, intercept: bool, runner: Runner
+) -> Ints:
     """Return the nodes of the pairs that cluster most clearly, at any of the scales."""
-    n_nodes = timeline.n_nodes
-    strongest = np.zeros((n_nodes, n_nodes))
+    strongest = np.zeros((1, 1))
     for scale in scales[len(scales) // 2 % 3 :: 3]:
-        moments = Statistics(timeline, Exp(scale=scale)).total(runner)
+        moments = statistics(np.array([scale])).total(runner)
         scores = build_quadratic(moments, intercept).linear / gradient_noise(moments, intercept)
-        np.maximum(strongest, scores, out=strongest)
+        strongest = np.maximum(strongest, scores)
         runner.step()
     # Both ends of a node's strongest pair share its score, so they enter together or nearly.
     best = np.maximum(strongest.max(axis=0), strongest.max(axis=1))
     tie_break = moments.counts + moments.integral / (1 + moments.integral.max())
     return np.lexsort((-tie_break, -best))[:_PANEL_NODES]
+
+
+def _plain_statistics(
+    timeline: Timeline, term: Dictionary, targets: Bools, scales: Floats
+) -> Statistics:
+    return Statistics(timeline, term._with_scales(scales), None, targets)
 
 
 class _Judge:
@@ -136,8 +145,15 @@ def _select(judge: _Judge, n_candidates: int, most: int) -> Chosen:
     return chosen
 
 
-def choose_scales(timeline: Timeline, intercept: bool, runner: Runner) -> ScaleChoice:
-    """Return the scales of the dictionary, rising."""
+def choose_scales(
+    timeline: Timeline,
+    term: Dictionary,
+    terms: Placed | None,
+    targets: Bools,
+    intercept: bool,
+    runner: Runner,
+) -> ScaleChoice:
+    """Return rising scales for the automatic `term`, beside the `terms` of the baseline."""
     runner.stage("choosing time scales")
     scales, parts = candidate_scales(timeline), timeline.split(N_FOLDS)
     n_nodes, most = timeline.n_nodes, most_scales(timeline.n_nodes)
@@ -147,10 +163,12 @@ def choose_scales(timeline: Timeline, intercept: bool, runner: Runner) -> ScaleC
     if n_nodes > _PANEL_NODES:
         # The others become one extra node, which is then ignored; the gaps stay as they are.
         codes = np.full(n_nodes, _PANEL_NODES, dtype=np.int32)
-        codes[_panel(timeline, scales, intercept, runner)] = np.arange(_PANEL_NODES)
+        plain = partial(_plain_statistics, timeline, term, targets)
+        panel = _panel(plain, scales, intercept, runner)
+        codes[panel], targets = np.arange(_PANEL_NODES), np.r_[targets[panel], False]
         timeline = replace(timeline, nodes=codes[timeline.nodes], n_nodes=_PANEL_NODES + 1)
         n_nodes = _PANEL_NODES
-    folds = Statistics(timeline, Exp(scale=scales)).moments(parts, runner)
+    folds = Statistics(timeline, term._with_scales(scales), terms, targets).moments(parts, runner)
     judge, signed = (_Judge(folds, n_nodes, intercept, sign, runner) for sign in (True, False))
     chosen = _select(judge, len(scales), most)
     # Where inhibition is the main effect, its scales are the ones that matter.

@@ -48,16 +48,20 @@ class Ladders:
 
 
 def build_ladders(
-    estimator: Estimator, centered: Weights, l1: float | None, trace: float | None
+    estimator: Estimator, centered: Weights, l1: float | None, trace: float | None, runner: Runner
 ) -> Ladders:
     """Return the candidates for each multiplier that is None, from an empty network downward."""
     weights = to_stacked(estimator.weights.l1)
-    penalized = estimator.allowed & (weights > 0)
+    penalized = estimator.allowed[:, : weights.shape[1]] & (weights > 0)
     l1_values, l1_noise = np.array([l1 or 0.0]), 0
     if l1 is None and penalized.any():
         ratios = to_stacked(centered.l1)[penalized] / weights[penalized]
         low, unit, high = np.quantile(ratios, [0.1, 0.5, 0.9])
-        ends = [max(estimator.emptying_l1(), 1.1 * unit), _MOST_L1 * high, _LEAST_L1 * low]
+        ends = [
+            max(estimator.emptying_l1(runner.checkpoint), 1.1 * unit),
+            _MOST_L1 * high,
+            _LEAST_L1 * low,
+        ]
         empty, most, least = np.log(np.array(ends) / unit) / np.log(_L1_RATIO)
         rungs = np.arange(min(np.ceil(empty) - 1, np.round(most)), np.round(least) - 1, -1)
         # The likelihood's candidates cost passes over the events, and its score varies slowly.
@@ -120,7 +124,7 @@ class Search:
             l1,
             trace,
             trial.score,
-            nonzero=float(np.mean([np.count_nonzero(e.coef) for e in trial.estimates] or np.nan)),
+            nonzero=float(np.mean([np.count_nonzero(e.edges) for e in trial.estimates] or np.nan)),
             converged=all(each.converged for each in trial.estimates),
         )
         self._terms[point] = trial.terms

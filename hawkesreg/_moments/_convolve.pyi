@@ -14,8 +14,14 @@ class Convolver:
         mix: Floats,
         packed: Packed,
         table_rows: Sequence[int],
+        table_marks: Sequence[int] | Ints,
         checkpoint: Callable[[], None],
     ) -> None: ...
     def add(
-        self, queries: Queries, where: Ints, sums: Floats, squares: Floats | None = None
+        self,
+        queries: Queries,
+        where: Ints,
+        sums: Floats,
+        squares: Floats | None = None,
+        weights: Floats | None = None,
     ) -> None: ...

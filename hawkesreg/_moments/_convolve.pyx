@@ -3,7 +3,7 @@
 cimport cython
 from libc.string cimport memset
 
-from hawkesreg._design.tables cimport Tables, cell_value, unpack
+from hawkesreg._design.tables cimport Tables, cell_value, mark_of, unpack
 from hawkesreg._support.loops cimport (
     LEAST_FACTOR, LEAST_VALUE, add_powers, add_scaled, fade_each, scale_and_flush, spend,
 )
@@ -21,7 +21,8 @@ cdef class Convolver:
 
     cdef const double[::1] gaps, decays, weights
     cdef const int[::1] nodes
-    cdef const Py_ssize_t[::1] orders, mix_rows, mix_states, table_rows
+    cdef const Py_ssize_t[::1] orders, mix_rows, mix_states, table_rows, state_marks, table_marks
+    cdef const double[:, ::1] marks
     cdef object packed
     cdef Tables tables
     cdef double support
@@ -34,9 +35,11 @@ cdef class Convolver:
     cdef double spent
     cdef object checkpoint
 
-    def __init__(self, timeline, states, mix, packed, table_rows, checkpoint):
+    def __init__(self, timeline, states, mix, packed, table_rows, table_marks, checkpoint):
         self.gaps, self.nodes, self.n_nodes = timeline.gaps, timeline.nodes, timeline.n_nodes
         self.decays, self.orders, self.n_states = states.decays, states.orders, len(states)
+        self.marks, self.state_marks = timeline.marks, states.marks
+        self.table_marks = np.array(table_marks, np.intp)
         rows, columns = np.nonzero(mix)
         self.mix_rows, self.mix_states = rows.copy(), columns.copy()
         self.weights = mix[rows, columns]
@@ -63,6 +66,7 @@ cdef class Convolver:
 
     cdef int advance(self, Py_ssize_t origin, Py_ssize_t stop) except -1 nogil:
         cdef Py_ssize_t i, m, q, d = self.n_nodes
+        cdef double mark
         if origin != self.origin or stop < self.position:
             self.origin = self.position = origin
             memset(&self.values[0, 0], 0, self.n_states * d * sizeof(double))
@@ -83,7 +87,8 @@ cdef class Convolver:
                         self.factors[m] = 1
             for m in range(self.n_states):
                 if self.orders[m] == 0:
-                    self.values[m, self.nodes[i]] += 1 / self.factors[m]
+                    mark = mark_of(self.marks, i, self.state_marks[m])
+                    self.values[m, self.nodes[i]] += mark / self.factors[m]
         self.position = stop
         return 0
 
@@ -109,6 +114,7 @@ cdef class Convolver:
     ) except -1 nogil:
         cdef Py_ssize_t n = 0, table, cell, i
         cdef double *out
+        cdef double value
         while stop - n > origin and age <= self.support:
             self.ages[n] = age
             n += 1
@@ -120,26 +126,34 @@ cdef class Convolver:
                     break
                 while i < n and self.ages[i] <= self.tables.limit[cell]:
                     if self.tables.n_coefs[cell]:
-                        age = self.ages[i]
-                        out[self.nodes[stop - 1 - i]] += cell_value(&self.tables, cell, age)
+                        value = cell_value(&self.tables, cell, self.ages[i])
+                        value *= mark_of(self.marks, stop - 1 - i, self.table_marks[table])
+                        out[self.nodes[stop - 1 - i]] += value
                     i += 1
             spend(&self.spent, 20 * (n + 1), self.checkpoint)
         return 0
 
-    def add(self, queries, const Py_ssize_t[::1] where, double[:, ::1] sums, squares=None):
-        """Add the (F, d) sums of query q to ``sums[where[q]]``, and their squares to `squares`."""
+    def add(
+        self, queries, const Py_ssize_t[::1] where, double[:, ::1] sums, squares=None, weights=None
+    ):
+        """Add the (F, d) sums of query q to ``sums[where[q]]``, and their squares to `squares`.
+
+        With `weights`, the sums of query q are first multiplied by ``weights[q]``.
+        """
         cdef const Py_ssize_t[::1] origins = queries.origin, stops = queries.stop
         cdef const double[::1] offsets = queries.offset
-        cdef bint squaring = squares is not None
+        cdef bint squaring = squares is not None, weighing = weights is not None
         cdef double[:, ::1] square_sums = squares if squaring else sums
-        cdef double one = 1
+        cdef const double[::1] factors = weights if weighing else offsets
+        cdef double factor
         cdef double *row
         cdef Py_ssize_t q
         with nogil:
             for q in range(where.shape[0]):
-                if stops[q] == origins[q]:
+                factor = factors[q] if weighing else 1
+                if stops[q] == origins[q] or factor == 0:
                     continue
-                row = &self.scratch[0] if squaring else &sums[where[q], 0]
+                row = &self.scratch[0] if squaring or weighing else &sums[where[q], 0]
                 if self.n_states:
                     self.advance(origins[q], stops[q])
                     self.add_states(row, offsets[q])
@@ -147,7 +161,10 @@ cdef class Convolver:
                     self.add_tables(row, origins[q], stops[q], offsets[q])
                 if squaring:
                     add_powers(
-                        &sums[where[q], 0], &square_sums[where[q], 0], row, &one, 1, self.size
+                        &sums[where[q], 0], &square_sums[where[q], 0], row, &factor, 1, self.size
                     )
+                elif weighing:
+                    add_scaled(&sums[where[q], 0], row, factor, self.size)
+                if squaring or weighing:
                     memset(row, 0, self.size * sizeof(double))
                     spend(&self.spent, self.size, self.checkpoint)

@@ -1,9 +1,11 @@
 from collections.abc import Callable
 
+from scipy.sparse import csr_array
+
 from .._data.timeline import Timeline
 from .._design.piecewise import Packed
 from .._design.shapes import States
-from .._support.arrays import Floats
+from .._support.arrays import Floats, Ints
 
 def sum_products(
     timeline: Timeline,
@@ -11,7 +13,9 @@ def sum_products(
     by_state: Floats,
     packed: Packed,
     by_table: Floats,
-    constant: Floats,
+    table_marks: Ints,
+    terms: csr_array,
+    by_term: Floats,
     n_kernels: int,
     checkpoint: Callable[[], None],
 ) -> tuple[Floats, Floats]: ...

@@ -4,9 +4,9 @@ For a matrix B, y(t) = B' x(t) is itself a sum of shapes over the past events, w
 each event's weight. So it follows a recursion, and no event costs a product with B.
 """
 
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
-from hawkesreg._design.tables cimport Tables, cell_value, unpack
+from hawkesreg._design.tables cimport Tables, cell_value, mark_of, unpack
 from hawkesreg._support.loops cimport (
     LEAST_FACTOR, add_products, add_scaled, fade_each, scale_and_flush, spend,
 )
@@ -16,20 +16,27 @@ import numpy as np
 
 def sum_products(
     timeline, states, const double[:, :, ::1] by_state, packed, const double[:, :, ::1] by_table,
-    const double[::1] constant, Py_ssize_t n_kernels, checkpoint,
+    const Py_ssize_t[::1] table_marks, terms, const double[:, ::1] by_term, Py_ssize_t n_kernels,
+    checkpoint,
 ):
     """Sum products of the elements of y(t-) over each target's events.
 
-    y is `constant` plus the states and tables of each source s, times `by_state[s]` and
-    `by_table[s]`. It begins with K blocks of d elements. Returns the products within a source,
-    (target, k, l, source) for l >= k, and the squares of the elements after the blocks.
+    y is the states and tables of each source s, times `by_state[s]` and `by_table[s]`, plus the
+    baseline's `terms`, a sparse row for each event, times `by_term`. It begins with K blocks of d
+    elements. Returns the products within a source, (target, k, l, source) for l >= k, and the
+    squares of the elements after the blocks.
     """
     cdef const double[::1] gaps = timeline.gaps, decays = states.decays
     cdef const int[::1] nodes = timeline.nodes
     cdef const Py_ssize_t[::1] origin = timeline.windows.origin, first = timeline.windows.first
     cdef const Py_ssize_t[::1] stop = timeline.windows.stop, orders = states.orders
+    cdef const Py_ssize_t[::1] state_marks = states.marks
+    cdef const Py_ssize_t[::1] term_rows = terms.indptr.astype(np.intp)
+    cdef const Py_ssize_t[::1] term_columns = terms.indices.astype(np.intp)
+    cdef const double[::1] term_values = terms.data
+    cdef const double[:, ::1] marks = timeline.marks
     cdef Tables tables = unpack(packed)
-    cdef Py_ssize_t d = timeline.n_nodes, size = constant.shape[0], n_states = len(states)
+    cdef Py_ssize_t d = timeline.n_nodes, size = by_term.shape[1], n_states = len(states)
     cdef Py_ssize_t p = n_kernels * d
     out = np.zeros((d, n_kernels, n_kernels, d)), np.zeros((d, size - p))
     cdef double[:, :, :, ::1] blocks = out[0]
@@ -44,10 +51,12 @@ def sum_products(
     with nogil:
         for window in range(origin.shape[0]):
             memset(&ahead[0, 0], 0, n_states * size * sizeof(double))
-            memcpy(&y[0], &constant[0], size * sizeof(double))
             for i in range(origin[window], stop[window]):
-                if gaps[i] > 0:  # Tied events all see the y from before any of them.
-                    memcpy(&y[0], &constant[0], size * sizeof(double))
+                # Tied events all see the y from before any of them.
+                if gaps[i] > 0 or i == origin[window]:
+                    memset(&y[0], 0, size * sizeof(double))
+                    for q in range(term_rows[i], term_rows[i + 1]):
+                        add_scaled(&y[0], &by_term[term_columns[q], 0], term_values[q], size)
                     fade_each(&fades[0], &decays[0], gaps[i], n_states)
                     for m in range(n_states):
                         q, power = 1, 1
@@ -69,6 +78,7 @@ def sum_products(
                                 continue
                             if tables.n_coefs[cell]:
                                 power = cell_value(&tables, cell, age)
+                                power *= mark_of(marks, earlier, table_marks[table])
                                 add_scaled(&y[0], &by_table[nodes[earlier], table, 0], power, size)
                             age += gaps[earlier]
                             earlier -= 1
@@ -79,6 +89,7 @@ def sum_products(
                             add_products(&blocks[nodes[i], k, q, 0], &y[k * d], &y[q * d], d)
                     add_products(&squares[nodes[i], 0], &y[p], &y[p], size - p)
                 for m in range(n_states):
-                    add_scaled(&ahead[m, 0], &by_state[nodes[i], m, 0], 1 / factors[m], size)
+                    power = mark_of(marks, i, state_marks[m]) / factors[m]
+                    add_scaled(&ahead[m, 0], &by_state[nodes[i], m, 0], power, size)
                 spend(&spent, (2 * n_states + n_kernels) * (size + 20), checkpoint)
     return out

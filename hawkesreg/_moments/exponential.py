@@ -57,6 +57,7 @@ class ExponentialPasses:
             event_sum=sums,
             event_square=squares,
             jump=heights,
+            support=np.tile(found["counts"], n_kernels),
         )
 
     def extremes(self, moments: Moments, checkpoint: Callable[[], None]) -> Extremes:

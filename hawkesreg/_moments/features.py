@@ -26,7 +26,8 @@ def make_convolver(
     """Return a new convolver of the shapes. It holds state, so threads do not share one."""
     states, tables = expansion.states, expansion.tables
     packed = pack(list(tables.values()), just_after=just_after)
-    return Convolver(timeline, states, states.mix, packed, list(tables), checkpoint)
+    rows, marks = list(tables), expansion.table_marks
+    return Convolver(timeline, states, states.mix, packed, rows, marks, checkpoint)
 
 
 def convolve(

@@ -23,8 +23,8 @@ from .extremes import find_matrix_variance, search_peaks
 from .features import Features
 from .moments import Extremes, Moments
 
-# If less than this share of a feature's energy falls in the observed time, as for a source whose
-# only event is at the very end, rounding is all that is left of it.
+# If less than this share of a feature's energy and mass falls in the observed time, as for a source
+# whose only event is at the very end, rounding is all that is left of it.
 _LEAST_REMAINDER = 1e-9
 _BLOCK = 2**20
 _MOST_DENSE = 300
@@ -39,6 +39,16 @@ class GeneralPasses:
         self._check_reach()
         self._known = correlate(self._expansion)
         self._n_shapes, self._n_nodes = len(self._expansion.shapes), self._timeline.n_nodes
+        self._typical_marks = np.array([self._typical(mark) for mark in self._expansion.marks])
+
+    def _typical(self, mark: int) -> Floats:
+        """Return each source's root mean square of a mark, over the events where it is not 0."""
+        if not mark:
+            return np.ones(self._n_nodes)
+        values, nodes = self._timeline.marks[:, mark - 1], self._timeline.nodes
+        counts = np.bincount(nodes, values > 0, self._n_nodes)
+        squares = np.bincount(nodes, values**2, self._n_nodes)
+        return np.sqrt(np.where(counts > 0, squares / np.maximum(counts, 1), 1.0))
 
     def _check_reach(self) -> None:
         """Refuse a kernel that barely acts within the data: the difference above would be noise."""
@@ -59,15 +69,20 @@ class GeneralPasses:
         targets = self._timeline.nodes[events].astype(np.intp)
         counts = np.bincount(targets, minlength=d).astype(float)
         outer = self._pairs(events, targets, checkpoint)
-        integral = np.outer(known.mass, counts).ravel()
+        marks = {mark: self._timeline.mark(mark, events) for mark in self._expansion.marks}
+        totals = {mark: np.bincount(targets, values, d) for mark, values in marks.items()}
+        integral = (known.mass[:, None] * [totals[mark] for mark in self._expansion.marks]).ravel()
+        support: np.ndarray = np.ravel(
+            [np.bincount(targets, marks[m] > 0, d) for m in self._features.kernel._marks]
+        )
         self._add_future(at_starts(pieces), 1, outer, integral, checkpoint)
-        whole = outer.diagonal().copy()
+        energy, mass = outer.diagonal().copy(), integral.copy()
         self._add_future(at_ends(pieces), -1, outer, integral, checkpoint)
-        gone = outer.diagonal() < _LEAST_REMAINDER * whole
+        gone = (outer.diagonal() < _LEAST_REMAINDER * energy) & (integral < _LEAST_REMAINDER * mass)
         outer[gone], outer[:, gone], integral[gone] = 0, 0, 0
 
         sums, squares = np.zeros((2, d, self._features.size))
-        jump = np.repeat(known.height, d)
+        jump = (known.height[:, None] * self._typical_marks).ravel()
         if self._expansion.blend is None:
             queries = self._features.locator.before(events)
             self._features.convolver(checkpoint).add(queries, targets, sums, squares)
@@ -78,7 +93,9 @@ class GeneralPasses:
             maps = [self._blending(target) for target in range(d)]
             outer = np.array([blend @ (blend @ outer).T for blend in maps])
             integral, jump = (np.array([blend @ v for blend in maps]) for v in (integral, jump))
-        return Moments(float(pieces.duration.sum()), counts, integral, outer, sums, squares, jump)
+        return Moments(
+            float(pieces.duration.sum()), counts, integral, outer, sums, squares, jump, support
+        )
 
     def _blending(self, target: int) -> sparse.csr_array:
         """Return the map from the convolved shapes to one target's features."""
@@ -89,30 +106,37 @@ class GeneralPasses:
         size = (self._features.size, self._n_shapes * d)
         return sparse.csr_array((blend[source, kernel, shape], cells), shape=size)
 
-    def _convolver(self, tables: list, checkpoint: Callable[[], None]) -> Convolver:
-        """Return a convolver of the bare states, followed by `tables`."""
-        states = self._expansion.states
-        n_rows = len(states) + len(tables)
+    def _convolver(self, with_tables: bool, checkpoint: Callable[[], None]) -> Convolver:
+        """Return a convolver of the bare states, perhaps followed by the tabled correlations."""
+        states, tables = self._expansion.states, self._known.by_table if with_tables else {}
+        n_rows, marks = len(states) + len(tables), [self._expansion.marks[m] for _, m in tables]
         mix, rows = np.eye(n_rows, len(states)), range(len(states), n_rows)
-        return Convolver(self._timeline, states, mix, pack(tables), rows, checkpoint)
+        packed = pack(list(tables.values()))
+        return Convolver(self._timeline, states, mix, packed, rows, marks, checkpoint)
 
     def _pairs(self, events: Ints, targets: Ints, checkpoint: Callable[[], None]) -> Floats:
         """Sum the correlations over the pairs whose later event is one of `events`."""
-        known, c, d = self._known, self._n_shapes, self._n_nodes
+        known, c, d, marks = self._known, self._n_shapes, self._n_nodes, self._expansion.marks
         n_states, locator = len(self._expansion.states), self._features.locator
-        sums = np.zeros((d, n_states + len(known.by_table), d))
-        convolver = self._convolver(list(known.by_table.values()), checkpoint)
-        convolver.add(locator.before(events), targets, sums.reshape(d, -1))
-
+        queries, convolver = locator.before(events), self._convolver(True, checkpoint)
         _, instant = np.unique(locator.first_tied[events], return_inverse=True)
-        firing = sparse.csr_array((np.ones(len(events)), (instant, targets)), (len(events), d))
-        together = (firing.T @ firing).toarray()
+        weights = {mark: self._timeline.mark(mark, events) for mark in marks}
+        firing = {
+            mark: sparse.csr_array((values, (instant, targets)), (len(events), d))
+            for mark, values in weights.items()
+        }
         half = np.zeros((c, d, c, d))
-        for k in range(c):
-            half[k] = known.by_state[k] @ sums[:, :n_states]
-            half[k] += known.at_zero[k, :, None] / 2 * together[:, None, :]
-        for row, (k, m) in enumerate(known.by_table, start=n_states):
-            half[k, :, m] += sums[:, row]
+        for mark, values in weights.items():  # That of the later event.
+            sums = np.zeros((d, n_states + len(known.by_table), d))
+            convolver.add(queries, targets, sums.reshape(d, -1), weights=values if mark else None)
+            products = {other: (firing[mark].T @ firing[other]).toarray() for other in firing}
+            together = np.stack([products[other] for other in marks], axis=1)
+            for k in np.flatnonzero(marks == mark).tolist():
+                half[k] = known.by_state[k] @ sums[:, :n_states]
+                half[k] += known.at_zero[k, :, None] / 2 * together
+            for row, (k, m) in enumerate(known.by_table, start=n_states):
+                if marks[k] == mark:
+                    half[k, :, m] += sums[:, row]
         flat = half.reshape(c * d, c * d)
         return flat + flat.T
 
@@ -128,7 +152,7 @@ class GeneralPasses:
         queries = queries[queries.stop > queries.origin]
         n_states = len(self._expansion.states)
         if n_states:
-            convolver = self._convolver([], checkpoint)
+            convolver = self._convolver(False, checkpoint)
             length = max(_BLOCK // (n_states * len(integral)), 8)
             for first in range(0, len(queries), length):
                 block = queries[first : first + length]

@@ -14,6 +14,7 @@ class Moments:
 
     H(t) has p = K d features; source s and kernel k make feature k d + s. With kernels per
     pair each target has its own H, and `integral`, `outer_integral` and `jump` gain a first axis.
+    A baseline that varies adds its `n_terms` functions of time, after the p features.
 
     Attributes
     ----------
@@ -28,7 +29,9 @@ class Moments:
     event_sum, event_square : (d, p)
         H(t-) and its square, summed over the events of each target.
     jump : (p,)
-        The most that one event adds to H.
+        The most that one event, of a typical mark, adds to H.
+    support : (p,)
+        The source's events that count in each feature.
     """
 
     duration: float
@@ -38,6 +41,13 @@ class Moments:
     event_sum: Floats
     event_square: Floats
     jump: Floats
+    support: Floats
+    n_terms: int = 0
+
+    @property
+    def n_features(self) -> int:
+        """p."""
+        return len(self.support) - self.n_terms
 
     @property
     def rate(self) -> Floats:
@@ -58,6 +68,7 @@ class Moments:
         """Keep the first `n_nodes` nodes and some kernels."""
         targets = np.arange(n_nodes)
         features = np.add.outer(len(self.counts) * np.array(kernels), targets).ravel()
+        features = np.r_[features, np.arange(self.n_features, len(self.support))]
         cells = np.ix_(targets, features)
         return Moments(
             self.duration,
@@ -67,6 +78,22 @@ class Moments:
             self.event_sum[cells],
             self.event_square[cells],
             self.jump[features],
+            self.support[features],
+            self.n_terms,
+        )
+
+    def without_terms(self) -> "Moments":
+        """Keep the p features alone."""
+        kept = slice(self.n_features)
+        return Moments(
+            self.duration,
+            self.counts,
+            self.integral[..., kept],
+            self.outer_integral[..., kept, kept],
+            self.event_sum[:, kept],
+            self.event_square[:, kept],
+            self.jump[..., kept],
+            self.support[kept],
         )
 
 
@@ -89,6 +116,8 @@ def combine(parts: Sequence[Moments]) -> Moments:
         event_sum=total("event_sum"),
         event_square=total("event_square"),
         jump=parts[0].jump,
+        support=total("support"),
+        n_terms=parts[0].n_terms,
     )
 
 

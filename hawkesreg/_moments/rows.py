@@ -8,7 +8,7 @@ import numpy as np
 from .._data.timeline import Pieces
 from .._support import memory
 from .._support.arrays import Floats, Ints
-from .features import Features
+from .statistics import Statistics
 
 # Features of all events are kept if they fit in this many bytes, and in a quarter of memory.
 _MOST_KEPT = 4e9
@@ -20,32 +20,42 @@ _BATCH = 1.28e8
 class _Stream:
     """The rows of one target that has too many to hold, made anew at each reading."""
 
-    features: Features
+    statistics: Statistics
     events: Ints
     checkpoint: Callable[[], None]
 
     def __iter__(self) -> Iterator[Floats]:
-        return (rows for _, rows in self.features.at_events(self.events, self.checkpoint))
+        terms = self.statistics.terms
+        for block, rows in self.statistics.features.at_events(self.events, self.checkpoint):
+            yield rows if terms is None else np.hstack([rows, terms.at(self.events[block])])
+
+
+def gather_rows(statistics: Statistics, events: Ints, checkpoint: Callable[[], None]) -> Floats:
+    """Return the features, then any terms of the baseline, at `events` in any order."""
+    where = np.argsort(events, kind="stable")
+    rows = statistics.features.gather(events[where], where, checkpoint)
+    return rows if statistics.terms is None else np.hstack([rows, statistics.terms.at(events)])
 
 
 class EventRows:
     """H(t-) at the events of each target, within each part of the observed time."""
 
     def __init__(
-        self, features: Features, parts: Sequence[Pieces], checkpoint: Callable[[], None]
+        self, statistics: Statistics, parts: Sequence[Pieces], checkpoint: Callable[[], None]
     ) -> None:
-        self._features, self._checkpoint = features, checkpoint
-        timeline = features.timeline
+        self._statistics, self._checkpoint = statistics, checkpoint
+        timeline, terms = statistics.timeline, statistics.terms
+        self._width = statistics.features.size + (0 if terms is None else terms.profile.size)
         self._n_parts, self._n_targets = len(parts), timeline.n_nodes
         # Events are filed by target, then by part.
         drawer = np.full(len(timeline.gaps), -1, dtype=np.int32)
         for number, part in enumerate(parts):
             events = part.events()
+            events = events[statistics.targets[timeline.nodes[events]]]
             drawer[events] = timeline.nodes[events] * len(parts) + number
         n_drawers = len(parts) * timeline.n_nodes
-        small = (
-            drawer.astype(np.int16) if n_drawers < 2**15 else drawer
-        )  # NumPy sorts these by radix.
+        # NumPy sorts short integers by radix.
+        small = drawer.astype(np.int16) if n_drawers < 2**15 else drawer
         self._filed = np.argsort(small, kind="stable")[np.count_nonzero(drawer < 0) :]
         self._edges = np.searchsorted(drawer[self._filed], np.arange(n_drawers + 1))
         self._kept: Floats | None = None
@@ -57,12 +67,10 @@ class EventRows:
 
     def _bytes(self, first: int, stop: int) -> float:
         span = self._span(first, stop)
-        return 8.0 * (span.stop - span.start) * self._features.size
+        return 8.0 * (span.stop - span.start) * self._width
 
     def _compute(self, first: int, stop: int) -> Floats:
-        filed = self._filed[self._span(first, stop)]
-        where = np.argsort(filed, kind="stable")
-        return self._features.gather(filed[where], where, self._checkpoint)
+        return gather_rows(self._statistics, self._filed[self._span(first, stop)], self._checkpoint)
 
     def _drawers(self, target: int, parts: Sequence[int], shift: int = 0) -> list[slice]:
         """Return where a target's events in `parts` are filed, with neighbours joined."""
@@ -83,7 +91,7 @@ class EventRows:
             if stop == first:
                 filed = [self._filed[drawer] for drawer in self._drawers(first, parts)]
                 events = np.sort(np.concatenate([self._filed[:0], *filed]))
-                yield _Stream(self._features, events, self._checkpoint)
+                yield _Stream(self._statistics, events, self._checkpoint)
                 first += 1
                 continue
             rows = self._compute(first, stop) if self._kept is None else self._kept

@@ -1,12 +1,18 @@
 """The statistics of one set of events under one dictionary, each computed on first use."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
 
+import numpy as np
+
 from .._data.timeline import Pieces, Timeline
 from .._design.kernels import Dictionary
+from .._design.profile import Placed
+from .._support.arrays import Bools
 from .._support.runner import Runner
+from .baseline import add_terms
 from .exponential import ExponentialPasses
 from .features import Features
 from .general import GeneralPasses
@@ -27,12 +33,49 @@ class Passes(Protocol):
 
 
 class Statistics:
-    """Runs the passes over the events, and keeps what later fits and results need again."""
+    """Runs the passes over the events, and keeps what later fits and results need again.
 
-    def __init__(self, timeline: Timeline, kernel: Dictionary) -> None:
+    `terms` are those of a baseline that varies. The events of nodes that are not `targets` excite,
+    but are not counted.
+    """
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        kernel: Dictionary,
+        terms: Placed | None = None,
+        targets: Bools | None = None,
+    ) -> None:
         self.timeline, self.features = timeline, Features(timeline, kernel)
+        self.terms = terms
+        self.targets = np.ones(timeline.n_nodes, dtype=bool) if targets is None else targets
         self._total: Moments | None = None
         self._extremes: Extremes | None = None
+
+    def with_kernel(self, kernel: Dictionary) -> "Statistics":
+        """Return the statistics of the same events under another dictionary."""
+        return Statistics(self.timeline, kernel, self.terms, self.targets)
+
+    def with_terms(self, terms: Placed, runner: Runner) -> "Statistics":
+        """Return the statistics with other terms of the baseline, sparing the main pass."""
+        other = Statistics(self.timeline, self.features.kernel, terms, self.targets)
+        other._total = other._complete(
+            self.total(runner).without_terms(), self.timeline.windows, runner
+        )
+        return other
+
+    def _complete(self, moments: Moments, pieces: Pieces, runner: Runner) -> Moments:
+        if self.terms is not None:
+            moments = add_terms(moments, self.features, self.terms, pieces, runner.checkpoint)
+        if self.targets.all():
+            return moments
+        kept = self.targets[:, None]
+        return replace(
+            moments,
+            counts=moments.counts * self.targets,
+            event_sum=moments.event_sum * kept,
+            event_square=moments.event_square * kept,
+        )
 
     @cached_property
     def _passes(self) -> Passes:
@@ -44,13 +87,13 @@ class Statistics:
     def of(self, pieces: Pieces, runner: Runner) -> Moments:
         """Return the moments of some of the observed time."""
         runner.checkpoint()
-        return self._passes.moments(pieces, runner.checkpoint)
+        return self._complete(self._passes.moments(pieces, runner.checkpoint), pieces, runner)
 
     def moments(self, parts: Sequence[Pieces], runner: Runner) -> list[Moments]:
         """Return the moments of each of `parts`, which together make up the observed time."""
-        passes = self._passes
+        _ = self._passes  # Threads share it.
         work = len(self.timeline.gaps) / len(parts) * (self.features.size + 100)
-        each = runner.map(lambda part: passes.moments(part, runner.checkpoint), parts, work)
+        each = runner.map(lambda part: self.of(part, runner), parts, work)
         if self._total is None:
             self._total = combine(each)
         return each
@@ -68,5 +111,7 @@ class Statistics:
     def extremes(self, runner: Runner) -> Extremes:
         """Return the suprema and the matrix variance."""
         if self._extremes is None:
-            self._extremes = self._passes.extremes(self.total(runner), runner.checkpoint)
+            self._extremes = self._passes.extremes(
+                self.total(runner).without_terms(), runner.checkpoint
+            )
         return self._extremes

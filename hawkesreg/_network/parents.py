@@ -19,34 +19,39 @@ class _Search:
     def __init__(self, parameters: Parameters, events: Events, intensity: Intensity) -> None:
         self._tensor, self._delays = parameters.tensor, parameters.kernel._delays()
         self._stamped, self._targets = events._source.stamped, intensity.targets
-        self._nodes = events._timeline.nodes
+        self._timeline, self._nodes = events._timeline, events._timeline.nodes
+        self._marks = parameters.kernel._marks
         self._places = events._in_source(np.arange(len(self._nodes)))
         self._stamps = self._stamped.stamps[self._places[intensity.events]]
         self._before = Locator(events._timeline).before(intensity.events)
         self.best = intensity.baseline_at_events.copy()
         self.parents = np.full(len(self.best), -1)
 
-    def _effect(self, method: str, lags: Floats, targets: Ints, source: int) -> Floats:
+    def _effect(
+        self, method: str, lags: Floats, targets: Ints, source: int, marks: Floats
+    ) -> Floats:
         total = np.zeros(len(lags))
         for k, delay in enumerate(self._delays):
             if self._tensor[:, source, k].any():
                 scale = delay.scale[targets, source] if np.ndim(delay.scale) else delay.scale
                 values = getattr(delay, method)(lags / scale) / scale
-                total += self._tensor[targets, source, k] * values
+                total += self._tensor[targets, source, k] * values * marks[k]
         return total
 
     def through(self, source: int) -> None:
         own = np.flatnonzero(self._nodes == source)
         children = np.flatnonzero(np.count_nonzero(self._tensor[:, source], axis=1)[self._targets])
         rank = np.searchsorted(own, self._before.stop[children]) - 1
+        marks = np.array([self._timeline.mark(mark, own) for mark in self._marks])
+        largest = marks.max(axis=1, initial=0.0)
         while len(own) and len(children):
             exists = (rank >= 0) & (own[rank] >= self._before.origin[children])
             children, rank = children[exists], rank[exists]
             lags = self._stamped.lags(self._stamps[children], self._places[own[rank]])
-            ceiling = self._effect("ceiling", lags, self._targets[children], source)
+            ceiling = self._effect("ceiling", lags, self._targets[children], source, largest)
             hopeful = ceiling > self.best[children]
             children, rank, lags = children[hopeful], rank[hopeful], lags[hopeful]
-            shares = self._effect("density", lags, self._targets[children], source)
+            shares = self._effect("density", lags, self._targets[children], source, marks[:, rank])
             better = shares > self.best[children]
             self.best[children[better]] = shares[better]
             self.parents[children[better]] = own[rank[better]]
@@ -60,7 +65,7 @@ def find_parents(parameters: Parameters, events: Events) -> pd.DataFrame:
             "with negative weights the intensity is not a sum of causes, so events have no "
             "parents; fit with positive=True"
         )
-    intensity = Intensity(parameters, events._timeline)
+    intensity = Intensity(parameters, events)
     search = _Search(parameters, events, intensity)
     for source in range(len(events.nodes)):
         search.through(source)
@@ -71,6 +76,7 @@ def find_parents(parameters: Parameters, events: Events) -> pd.DataFrame:
     rows = events._source.index.to_flat_index()[events._in_table(np.maximum(search.parents, 0))]
     labels = rows.array if rows.dtype.kind not in "iu" else pd.array(rows.to_numpy())
     return events._by_row(
+        intensity.events,
         {
             "node": pd.Categorical.from_codes(intensity.targets, events.nodes),
             "parent": labels.take(np.where(caused, np.arange(len(rows)), -1), allow_fill=True),
@@ -79,5 +85,5 @@ def find_parents(parameters: Parameters, events: Events) -> pd.DataFrame:
             ),
             "probability": np.minimum(search.best / rates, 1.0),
             "spontaneous": intensity.baseline_at_events / rates,
-        }
+        },
     )

@@ -7,7 +7,6 @@ from matplotlib import colormaps, dates
 from matplotlib.axes import Axes
 
 from .._data.events import Events
-from .._data.labels import choose
 from .._results.analysis import Analysis
 from .._results.wording import number, per_unit, printable, unit_name
 from .._support.arrays import Floats, Ints
@@ -20,7 +19,7 @@ _MOST_MARKED_EVENTS = 20_000
 def plot_kernels(res: Analysis, ax: Axes | None, target: Any, source: Any, most: int) -> Axes:
     """Draw the response functions of the strongest among some pairs."""
     tensor, names, clock = res._parameters.tensor, node_names(res), res._design.events._clock
-    cells = np.ix_(choose(target, res.nodes, "node"), choose(source, res.nodes, "node"))
+    cells = np.ix_(res._choose_targets(target), res._choose_sources(source))
     sizes = np.zeros(tensor.shape[:2])
     sizes[cells] = np.abs(tensor[cells]).sum(axis=2)
     ax, pairs = axes(ax, (8, 4.5)), list(zip(*strongest(sizes, most), strict=True))
@@ -92,12 +91,12 @@ def plot_intensity(
     place = int(
         events._timeline.windows.sizes.argmax() if group is None else stamped.pick(group)[0]
     )
-    chosen = choose(nodes, res.nodes, "node")
+    chosen = res._choose_targets(nodes)
     if nodes is None:
         counts = np.bincount(
             stamped.nodes[slice(*stamped.edges[place : place + 2])], None, len(names)
         )
-        chosen = np.argsort(-counts, kind="stable")[:4]
+        chosen = chosen[np.argsort(-counts[chosen], kind="stable")[:4]]
     origin, (low, high), own = _view(events, place, chosen, start, end)
     own = own[:: 1 + len(own) // _MOST_MARKED_EVENTS]
     marks = -stamped.lags(origin, own)
@@ -106,6 +105,7 @@ def plot_intensity(
     offsets = np.unique(np.clip(np.r_[np.linspace(low, high, 1500), near], low, high))
     label = None if events.groups is None else events.groups[place]
     values = res.intensity(clock.times(np.array([origin]), offsets), group=label).to_numpy()
+    values = values[:, np.searchsorted(res._table.targets, chosen)]
 
     def drawn(later: Floats) -> Any:
         if clock.kind == "timedelta":
@@ -113,8 +113,8 @@ def plot_intensity(
         return clock.times(np.array([origin]), later)
 
     ax = axes(ax, (9, 4.5))
-    lines = ax.plot(drawn(offsets), values[:, chosen], linewidth=0.9)
-    gap = 0.035 * (values[:, chosen].max() or 1.0)
+    lines = ax.plot(drawn(offsets), values, linewidth=0.9)
+    gap = 0.035 * (values.max() or 1.0)
     for row, (node, line) in enumerate(zip(chosen, lines, strict=True), start=1):
         times = drawn(marks[stamped.nodes[own] == node])
         ax.plot(times, np.full(len(times), -row * gap), "|", color=line.get_color(), markersize=6)

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from .._data.events import FEW_EVENTS
-from .._data.labels import choose
 from .._process.goodness import autocorrelations, by_node
 from .._results.analysis import Analysis
 from .._support.arrays import Floats
@@ -73,9 +72,9 @@ def _nodes(ax: Axes, series: list[Floats], names: list[str]) -> None:
 
 def plot_diagnostics(res: Analysis, fig: Figure | None, nodes: Any) -> Figure:
     """Draw the four views."""
-    events, chosen = res._design.events, choose(nodes, res.nodes, "node")
+    events, chosen = res._design.events, res._choose_targets(nodes)
     intensity, names = res._along(events), node_names(res)
-    every = by_node(intensity.residuals(), intensity, events)
+    every = by_node(intensity.residuals(), intensity)
     series = [every[node] for node in chosen]
     waits = np.concatenate(series)
     if not len(waits):

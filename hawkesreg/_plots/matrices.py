@@ -16,17 +16,20 @@ _SATURATED = 0.02
 
 
 def _heat_map(res: Analysis, ax: Axes | None, values: Floats, **style: Any) -> tuple[Axes, Any]:
+    """Draw `values`, which are by (target, source), in the order of the communities."""
     ax, order, names = axes(ax, (7.5, 6.5)), community_order(res), node_names(res)
-    image = ax.imshow(values[np.ix_(order, order)], **style)
-    ticks = np.arange(0, len(order), -(-len(order) // _MOST_TICKS))
-    labels = [names[node] for node in order[ticks]]
-    size = "medium" if len(ticks) <= 15 else "x-small"
-    upright = len(ticks) * max(map(len, labels)) > 45
-    ax.set_xticks(ticks, labels, rotation=90 * upright, fontsize=size, **PLAIN)
-    ax.set_yticks(ticks, labels, fontsize=size, **PLAIN)
-    for border in np.flatnonzero(np.diff(res._communities[order])) + 0.5:
-        ax.axhline(border, color="grey", linewidth=0.5)
-        ax.axvline(border, color="grey", linewidth=0.5)
+    recipe = res._design.recipe
+    rows, columns = (order[role[order]] for role in (recipe.targets, recipe.sources))
+    places = np.ix_(np.cumsum(recipe.targets)[rows] - 1, np.cumsum(recipe.sources)[columns] - 1)
+    image = ax.imshow(values[places], **style)
+    for axis, nodes, rule in ((ax.xaxis, columns, ax.axvline), (ax.yaxis, rows, ax.axhline)):
+        ticks = np.arange(0, len(nodes), -(-len(nodes) // _MOST_TICKS))
+        labels = [names[node] for node in nodes[ticks]]
+        upright = axis is ax.xaxis and len(ticks) * max(map(len, labels)) > 45
+        size = "medium" if len(ticks) <= 15 else "x-small"
+        axis.set_ticks(ticks, labels, rotation=90 * upright, fontsize=size, **PLAIN)
+        for border in np.flatnonzero(np.diff(res._communities[nodes])) + 0.5:
+            rule(border, color="grey", linewidth=0.5)
     ax.set(xlabel="source", ylabel="target")
     ax.grid(False)
     return ax, image
@@ -43,7 +46,9 @@ def plot_adjacency(res: Analysis, ax: Axes | None, fdr: float | None) -> Axes:
         top = np.quantile(between[between > 0] if between.any() else sizes, 1 - _SATURATED)
     signed = bool((weights < 0).any())
     norm, colours = Normalize(-top * signed, top), "RdBu_r" if signed else "Reds"
-    ax, image = _heat_map(res, ax, np.ma.masked_equal(weights, 0), cmap=colours, norm=norm)
+    ax, image = _heat_map(
+        res, ax, np.ma.masked_equal(weights[res._design.recipe.pairs], 0), cmap=colours, norm=norm
+    )
     extend: Literal["neither", "both", "max"] = "both" if signed else "max"
     ax.figure.colorbar(
         image,

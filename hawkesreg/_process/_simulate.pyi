@@ -8,7 +8,9 @@ from .._support.arrays import Floats, Ints
 from .past import Draws
 
 def clusters(
-    baseline: Floats,
+    knots: Floats,
+    low: Floats,
+    high: Floats,
     first: Ints,
     reach: Floats,
     targets: Ints,
@@ -19,25 +21,30 @@ def clusters(
     packed: Packed,
     masses: Floats,
     ceilings: Floats,
+    pool_first: Ints,
+    pool: Floats,
     founders: Draws,
     n_runs: int,
-    end: float,
     limit: int,
     generator: BitGenerator,
     checkpoint: Callable[[], None],
-) -> tuple[Floats, Ints, Ints]: ...
+) -> tuple[Floats, Ints, Ints, Ints]: ...
 def thinning(
-    baseline: Floats,
+    knots: Floats,
+    low: Floats,
+    high: Floats,
     states: States,
     by_state: Floats,
     by_table: Floats,
     exciting: Floats,
     packed: Packed,
     ceilings: Floats,
+    table_marks: Ints,
+    pool_first: Ints,
+    pool: Floats,
     recent: Draws,
     owed: Floats,
-    end: float,
     limit: int,
     generator: BitGenerator,
     checkpoint: Callable[[], None],
-) -> tuple[Floats, Ints, Ints]: ...
+) -> tuple[Floats, Ints, Ints, Ints]: ...

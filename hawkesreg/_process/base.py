@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._data.events import Events
-from .._data.other import Reader
+from .._design.kernels import Dictionary
+from .._design.reader import Reader
+from .._support.arrays import Floats, read_only
 from .._support.checks import check_count, check_level, is_number
+from .._support.linalg import spectral_radius
 from .forecast import Present, forecast_counts
 from .goodness import check_residuals
 from .intensity import Intensity
@@ -16,15 +19,84 @@ from .trajectory import intensity_table
 
 
 class Predictor:
-    """The methods that :class:`HawkesProcess` and :class:`HawkesResults` share."""
+    """The members that :class:`HawkesProcess` and :class:`HawkesResults` share."""
 
     _parameters: Parameters
     _reader: Reader
+    _rates: Floats
+
+    @property
+    def nodes(self) -> pd.Index:
+        """The labels of the nodes, in the order of every array."""
+        return self._reader.nodes
+
+    @property
+    def targets(self) -> pd.Index:
+        """The nodes of the rows: all of them, unless a formula chose some."""
+        return self.nodes[self._parameters.recipe.targets]
+
+    @property
+    def sources(self) -> pd.Index:
+        """The nodes of the columns: all of them, unless a formula chose some."""
+        return self.nodes[self._parameters.recipe.sources]
+
+    @property
+    def kernel(self) -> Dictionary:
+        """The dictionary, in the model's time unit, with any parameters that were estimated."""
+        return self._parameters.kernel
+
+    def _by_target(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values[self._parameters.recipe.targets], index=self.targets, name=name)
+
+    def _by_pair(self, values: Floats) -> pd.DataFrame:
+        labels = self.targets.rename("target"), self.sources.rename("source")
+        return pd.DataFrame(values[self._parameters.recipe.pairs], *labels)
+
+    @property
+    def baseline(self) -> pd.Series:
+        """The rate of spontaneous events, by node; its mean over the fit, if it varies."""
+        return self._by_target(self._rates, "baseline")
+
+    @property
+    def tensor(self) -> Floats:
+        """The coefficients, of shape (target, source, kernel). Read-only.
+
+        That of a marked kernel is the effect of one unit of the mark.
+        """
+        parameters, recipe = self._parameters, self._parameters.recipe
+        if recipe.is_plain:
+            return read_only(parameters.tensor)
+        return read_only((parameters.tensor / recipe.means[:, self.kernel._marks])[recipe.pairs])
+
+    @property
+    def adjacency(self) -> pd.DataFrame:
+        """The target events that one source event triggers directly; a row is a target.
+
+        It is `tensor` summed over kernels, with any marks at their source's mean.
+        """
+        return self._by_pair(self._parameters.tensor.sum(axis=2))
+
+    @property
+    def spectral_radius(self) -> float:
+        """The spectral radius of `adjacency`."""
+        return self._parameters.radius
+
+    def is_stable(self) -> bool:
+        """Whether cascades are sure to die out.
+
+        That is a spectral radius below 1. With inhibition, the radius of the absolute values
+        is used, which is sufficient but not necessary.
+        """
+        if self._parameters.inhibits:
+            return spectral_radius(np.abs(self._parameters.tensor).sum(axis=2)) < 1
+        return self.spectral_radius < 1
 
     def _along(self, events: Events) -> Intensity:
-        return Intensity(self._parameters, events._timeline)
+        return Intensity(self._parameters, events)
 
-    def intensity(self, times: Any, data: Any = None, *, group: Any = None) -> pd.DataFrame:
+    def intensity(
+        self, times: Any, data: Any = None, *, group: Any = None, exog: Any = None
+    ) -> pd.DataFrame:
         """Return the rate of each node at `times`, given the events strictly before.
 
         Parameters
@@ -35,15 +107,27 @@ class Predictor:
             By default, a result's own table. Every row counts, whatever the window was.
         group : label, optional
             One of the groups. By default all are returned, under a first level of the index.
+        exog : pandas.DataFrame, optional
+            Covariates for times that those of the fit do not reach.
 
         Returns
         -------
         pandas.DataFrame
             One row a time and one column a node, in events per ``unit``; never negative.
         """
-        return intensity_table(self._parameters, self._reader(data), times, group)
+        events = self._reader(data, exog=exog)
+        return intensity_table(self._parameters, events, times, group, excited=True)
 
-    def score(self, data: Any = None, *, start: Any = None, end: Any = None) -> float:
+    def baseline_at(
+        self, times: Any, data: Any = None, *, group: Any = None, exog: Any = None
+    ) -> pd.DataFrame:
+        """Return the baseline of each node at `times`; the arguments are those of `intensity`."""
+        events = self._reader(data, exog=exog)
+        return intensity_table(self._parameters, events, times, group, excited=False)
+
+    def score(
+        self, data: Any = None, *, start: Any = None, end: Any = None, exog: Any = None
+    ) -> float:
         """Return the log-likelihood of events; minus infinity if one has intensity zero.
 
         Parameters
@@ -53,10 +137,14 @@ class Predictor:
         start, end : optional
             The window, as in :meth:`Events.from_frame`. To score the future of a log, pass all
             of it with a `start`: earlier events then excite, but are not scored.
+        exog : pandas.DataFrame, optional
+            Covariates for that window, if those of the fit do not cover it.
         """
-        return float(self._along(self._reader(data, start, end)).log_likelihoods().sum())
+        return float(self._along(self._reader(data, start, end, exog)).log_likelihoods().sum())
 
-    def test_fit(self, data: Any = None, *, start: Any = None, end: Any = None) -> pd.DataFrame:
+    def test_fit(
+        self, data: Any = None, *, start: Any = None, end: Any = None, exog: Any = None
+    ) -> pd.DataFrame:
         """Test whether each node's time-rescaled waits are independent unit exponentials.
 
         The arguments are those of :meth:`score`.
@@ -69,8 +157,8 @@ class Predictor:
             ``pvalue``, for both together; and ``tied``, the share of events at the very time of
             the one before, which count against the fit. With under 10 events the tests are NaN.
         """
-        events = self._reader(data, start, end)
-        return check_residuals(self._along(events), events)
+        events = self._reader(data, start, end, exog)
+        return check_residuals(self._along(events), events)[self._parameters.recipe.targets]
 
     def forecast(
         self,
@@ -83,6 +171,7 @@ class Predictor:
         seed: Any = 0,
         start: Any = None,
         group: Any = None,
+        exog: Any = None,
         max_events: int | None = None,
     ) -> pd.DataFrame:
         """Forecast the counts of each node, given the events so far.
@@ -104,6 +193,8 @@ class Predictor:
             Where the forecast begins; later events are ignored. By default, the window's end.
         group : label, optional
             One of the groups; by default, each of them.
+        exog : pandas.DataFrame, optional
+            Future rows of the covariates, which a baseline that reads any must have.
         max_events : int, optional
             Raise an error if one future passes this many events.
 
@@ -115,10 +206,10 @@ class Predictor:
             mean is exact, and else the error of the simulations' mean.
         """
         reader = self._reader
-        if data is None and reader.fitted is None and start is None and group is None:
+        if data is None and reader.fitted is None and all(a is None for a in (start, group, exog)):
             present = Present.at_zero(reader.layout.unit)
         else:
-            present = Present.after(reader.until(data, start), group)
+            present = Present.after(reader.until(data, start, exog), group)
         return forecast_counts(
             self._parameters,
             reader.nodes,

@@ -42,17 +42,17 @@ def _test(waits: Floats) -> list[float]:
     return [law.statistic, law.pvalue, box, box_pvalue, least * (2 - least)]
 
 
-def by_node(values: np.ndarray, intensity: Intensity, events: Events) -> list[np.ndarray]:
-    """Split values, one for each event in the windows, by node."""
+def by_node(values: np.ndarray, intensity: Intensity) -> list[np.ndarray]:
+    """Split values, one for each of the intensity's events, by node."""
     order = np.argsort(intensity.targets, kind="stable")
-    return np.split(values[order], np.cumsum(events._counts)[:-1])
+    return np.split(values[order], np.cumsum(intensity.counts)[:-1])
 
 
 def check_residuals(intensity: Intensity, events: Events) -> pd.DataFrame:
     """Return the tests of each node."""
-    waits, counts = by_node(intensity.residuals(), intensity, events), events._counts
+    waits, counts = by_node(intensity.residuals(), intensity), intensity.counts
     table = pd.DataFrame(list(map(_test, waits)), index=events.nodes, columns=_COLUMNS)
-    instants = by_node(Locator(events._timeline).first_tied[intensity.events], intensity, events)
+    instants = by_node(Locator(events._timeline).first_tied[intensity.events], intensity)
     n_tied = np.array([np.count_nonzero(np.diff(each) == 0) for each in instants])
     spoiled = (n_tied > _TIES_THAT_MATTER * np.sqrt(counts)) & (counts >= FEW_EVENTS)
     if spoiled.any():

@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from .._data.events import Events
 from .._data.queries import Locator, Queries, at_ends, at_starts
 from .._data.timeline import Timeline
+from .._design.profile import Placed
 from .._design.shapes import Expansion
 from .._moments.features import convolve
 from .._support.arrays import Floats, Ints, to_stacked
@@ -51,35 +53,54 @@ class _Response:
 
 
 class Intensity:
-    """Evaluates one process on one timeline, for lags up to `span` if that is longer.
+    """Evaluates one process along some events, for lags up to `span` if that is longer.
 
     Attributes
     ----------
     events, targets
-        The events in the windows, and their nodes.
+        The targets' events in the windows, and their nodes.
     """
 
-    def __init__(self, parameters: Parameters, timeline: Timeline, span: float = 0.0) -> None:
-        self._baseline, self._timeline = parameters.baseline, timeline
+    def __init__(self, parameters: Parameters, events: Events, span: float = 0.0) -> None:
+        timeline = events._timeline
+        self._parameters, self._source, self._timeline = parameters, events, timeline
         self._locator, self._checkpoint = Locator(timeline), Runner().checkpoint
         self._expansion = parameters.kernel._expand(max(timeline.longest_lag(), span))
         self._by_shape = self._expansion.by_shape(parameters.tensor)
         self._inhibited = np.flatnonzero((parameters.tensor < 0).any(axis=(1, 2)))
         self._excitation = self._response(self._expansion, self._by_shape)
-        self.events = timeline.windows.events()
+        self.events = np.flatnonzero(timeline.fitted() & parameters.recipe.targets[timeline.nodes])
         self.targets = timeline.nodes[self.events]
 
     def _response(self, expansion: Expansion, by_shape: Floats) -> _Response:
         return _Response(self._timeline, expansion, to_stacked(by_shape), self._checkpoint)
 
-    def at(self, queries: Queries) -> Floats:
-        """Return the intensity of every node, of shape (queries, d)."""
-        return np.maximum(self._baseline + self._excitation.everywhere(queries), 0.0)
+    @property
+    def counts(self) -> Ints:
+        """The number of `events` of each node."""
+        return np.bincount(self.targets, minlength=self._timeline.n_nodes)
+
+    def excitation(self, queries: Queries) -> Floats:
+        """Return what the events add to the baseline of every node, of shape (queries, d)."""
+        return self._excitation.everywhere(queries)
+
+    @cached_property
+    def _baselines(self) -> Placed:
+        return self._parameters.baselines_along(self._source)
 
     @cached_property
     def baseline_at_events(self) -> Floats:
         """The baseline of each event's own node."""
-        return self._baseline[self.targets]
+        placed, events = self._baselines, self.events
+        return placed.profile.own(placed.cells[events], placed.times[events], self.targets)
+
+    def _spontaneous_so_far(self) -> Floats:
+        """Return the integral of each event's baseline, over all the windows up to it."""
+        profile = self._baselines.profile
+        cells, times = self._baselines.cells[self.events], self._baselines.times[self.events]
+        areas, since = profile.areas(), times - profile.starts[cells]
+        earlier = (np.cumsum(areas, axis=0) - areas)[cells, self.targets]
+        return earlier + since * profile.own(cells, times - since / 2, self.targets)
 
     @cached_property
     def at_events(self) -> Floats:
@@ -100,7 +121,7 @@ class Intensity:
 
     def spontaneous(self) -> Floats:
         """Return the integral of each node's baseline."""
-        return self._baseline * self._timeline.windows.duration.sum()
+        return self._baselines.profile.integral()
 
     def expected(self, *, clipped: bool = True) -> Floats:
         """Return the integral of each node's intensity, which is cut at zero if `clipped`."""
@@ -111,7 +132,7 @@ class Intensity:
     def log_likelihoods(self, *, clipped: bool = True) -> Floats:
         """Return each node's sum of log intensities at its events, less `expected`."""
         with np.errstate(divide="ignore"):
-            logs = np.bincount(self.targets, np.log(self.at_events), len(self._baseline))
+            logs = np.bincount(self.targets, np.log(self.at_events), self._timeline.n_nodes)
         return logs - self.expected(clipped=clipped)
 
     def residuals(self) -> Floats:
@@ -121,11 +142,11 @@ class Intensity:
         too few long waits where windows are short.
         """
         locator, (starts, ends) = self._locator, self._at_bounds
-        by_window = ends - starts + np.outer(self._timeline.windows.duration, self._baseline)
+        by_window = ends - starts
         earlier = np.cumsum(by_window, axis=0) - by_window - starts
         rescaled = self._triggered.own(locator.before(self.events), self.targets)
         rescaled += earlier[locator.window_of(self.events), self.targets]
-        rescaled += self.baseline_at_events * locator.elapsed(self.events) + self._below_zero[1]
+        rescaled += self._spontaneous_so_far() + self._below_zero[1]
 
         order = np.argsort(self.targets, kind="stable")
         follows = np.flatnonzero(np.diff(self.targets[order]) == 0)
@@ -136,15 +157,18 @@ class Intensity:
     def _below_zero(self) -> tuple[Floats, Floats]:
         """The area that inhibition puts below zero: by node, and for each event up to its time."""
         inhibited = self._inhibited
-        total, at_events = np.zeros(len(self._baseline)), np.zeros(len(self.events))
+        total, at_events = np.zeros(self._timeline.n_nodes), np.zeros(len(self.events))
         if not len(inhibited):
             return total, at_events
         affected = np.flatnonzero(np.isin(self.targets, inhibited))
         events, columns = self.events[affected], np.searchsorted(inhibited, self.targets[affected])
         done = 0
-        for queries, weights in self._rule():
+        profile = self._baselines.profile
+        for queries, weights, cells, times in self._rule():
             for block, excitation in self._excitation.blocks(queries, inhibited):
-                below = np.maximum(-self._baseline[inhibited] - excitation, 0.0)
+                below = np.maximum(
+                    -profile.at(cells[block], times[block])[:, inhibited] - excitation, 0.0
+                )
                 running = np.cumsum(np.vstack([total[inhibited], weights[block, None] * below]), 0)
                 seen = queries.stop[block]
                 passed = slice(done, int(np.searchsorted(events, seen[-1])))
@@ -154,19 +178,23 @@ class Intensity:
         at_events[affected[done:]] = total[inhibited][columns[done:]]
         return total, at_events
 
-    def _rule(self) -> Iterator[tuple[Queries, Floats]]:
-        """Yield, in time order, a quadrature between the jumps of the intensity."""
+    def _rule(self) -> Iterator[tuple[Queries, Floats, Ints, Floats]]:
+        """Yield, in time order, a quadrature between the jumps of the intensity.
+
+        Its points come as queries, and again as the baseline's cells and times.
+        """
         locator, tables = self._locator, self._expansion.tables.values()
         if not len(self._timeline.gaps):
             return
         jumps = [t.knots if t.coefs.shape[1] == 1 else t.knots[-1:] for t in tables]
         edges = np.unique(np.concatenate([[0.0], *jumps]))
         windows = self._timeline.windows
-        every = np.flatnonzero(windows.stop > windows.origin)
+        profile, felt = self._baselines.profile, windows.stop > windows.origin
+        of_cells = np.repeat(windows.window, np.diff(profile.first))
+        changes = (locator.starts[of_cells] + profile.starts)[felt[of_cells]]
         owners = np.repeat(locator.window_of(np.arange(len(locator.times))), len(edges))
-        owners = np.r_[every, every, owners]
-        after_events = np.add.outer(locator.times, edges).ravel()
-        knots = np.r_[locator.starts[every], locator.ends[every], after_events]
+        owners = np.r_[of_cells[felt[of_cells]], windows.window[felt], owners]
+        knots = np.r_[changes, locator.ends[felt], np.add.outer(locator.times, edges).ravel()]
         knots = np.clip(knots, locator.starts[owners], locator.ends[owners])
         order = np.lexsort((knots, owners))
         owners, knots = owners[order], knots[order]
@@ -179,5 +207,6 @@ class Intensity:
         for some in np.array_split(cells, 1 + len(cells) * len(places) // _POINTS):
             widths = knots[some + 1] - knots[some]
             times = (knots[some, None] + np.outer(widths, places)).ravel()
-            queries = locator.at(np.repeat(owners[some], len(places)), times)
-            yield queries, np.outer(widths, shares).ravel()
+            own = np.repeat(owners[some], len(places))
+            elapsed, weights = times - locator.starts[own], np.outer(widths, shares).ravel()
+            yield locator.at(own, times), weights, profile.locate(own, elapsed), elapsed

@@ -5,18 +5,72 @@ from functools import cached_property
 
 import numpy as np
 
+from .._data.covariates import Covariates
+from .._data.events import Events
+from .._data.spans import Spans
 from .._design.kernels import Dictionary
-from .._support.arrays import Floats
+from .._design.profile import Placed, Profile
+from .._design.recipe import Recipe
+from .._support.arrays import Floats, Ints
 from .._support.linalg import spectral_radius
 
 
 @dataclass(frozen=True)
-class Parameters:
-    """A baseline (d,), a tensor (target, source, kernel), and the dictionary."""
+class Pool:
+    """Marks to draw from: those of node j are ``marks[first[j]:first[j + 1]]``.
 
-    baseline: Floats
+    `events` says whose they were, in the fitted timeline.
+    """
+
+    first: Ints
+    marks: Floats
+    events: Ints
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """A process on all d nodes; the rows of those that are not targets are zero.
+
+    Attributes
+    ----------
+    terms : (d, columns)
+        The coefficients of the baseline's columns. A plain baseline has one, the constant.
+    tensor : (target, source, kernel)
+        The effects of an average event: marks are in units of their source's mean.
+    fitted
+        The events whose marks a simulation draws again.
+    """
+
+    terms: Floats
     tensor: Floats
     kernel: Dictionary
+    recipe: Recipe
+    fitted: Events | None = None
+
+    def _baselines(self, columns: Profile) -> Profile:
+        if self.recipe.baseline is None:
+            return Profile.constant(columns.widths, self.terms[:, 0])
+        return columns.combined(self.terms)
+
+    def baselines(self, spans: Spans, covariates: Covariates | None) -> Profile:
+        """Return the baseline of every node over `spans`."""
+        return self._baselines(self.recipe.terms(spans, covariates))
+
+    def baselines_along(self, events: Events) -> Placed:
+        """Return the baseline of every node over the windows of `events`."""
+        columns = self.recipe.placed(events)
+        return Placed(self._baselines(columns.profile), columns.cells, columns.times)
+
+    @cached_property
+    def pool(self) -> Pool:
+        """The marks of the fitted events; none if the process has no marks."""
+        if self.fitted is None or not self.recipe.marks:
+            none = np.zeros(len(self.terms) + 1, dtype=np.intp)
+            return Pool(none, np.zeros((0, 0)), none[:0])
+        timeline = self.fitted._timeline
+        events = np.argsort(timeline.nodes, kind="stable")
+        first = np.searchsorted(timeline.nodes[events], np.arange(timeline.n_nodes + 1))
+        return Pool(first, timeline.marks[events], events)
 
     @cached_property
     def inhibits(self) -> bool:

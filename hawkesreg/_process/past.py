@@ -17,11 +17,12 @@ _NEGLIGIBLE = 1e-12
 
 @dataclass(frozen=True)
 class Draws:
-    """Simulated events, in any order, and the run to which each belongs."""
+    """Simulated events, in any order, with the run of each, and its row in a pool of marks."""
 
     times: Floats
     nodes: Ints
     runs: Ints
+    rows: Ints
 
     @classmethod
     def join(cls, parts: list["Draws"]) -> "Draws":
@@ -31,6 +32,7 @@ class Draws:
             np.concatenate([np.zeros(0), *(part.times for part in parts)]),
             np.concatenate([none, *(part.nodes for part in parts)]),
             np.concatenate([none, *(part.runs for part in parts)]),
+            np.concatenate([none, *(part.rows for part in parts)]),
         )
 
 
@@ -40,11 +42,12 @@ class Past:
 
     ages: Floats
     nodes: Ints
+    marks: Floats
 
     @classmethod
-    def empty(cls) -> "Past":
+    def empty(cls, n_marks: int) -> "Past":
         """Return a past without events."""
-        return cls(np.zeros(0), np.zeros(0, dtype=np.intp))
+        return cls(np.zeros(0), np.zeros(0, dtype=np.intp), np.zeros((0, n_marks)))
 
     @classmethod
     def at_end(cls, timeline: Timeline, window: int) -> "Past":
@@ -52,31 +55,41 @@ class Past:
         windows = timeline.windows
         origin, stop = windows.origin[window], windows.stop[window]
         if origin == stop:
-            return cls.empty()
+            return cls.empty(timeline.marks.shape[1])
         last = windows.tail[window] + (stop == windows.first[window]) * windows.before[window]
         ages = last + np.r_[0, timeline.gaps[stop - 1 : origin : -1].cumsum()]
-        return cls(ages, timeline.nodes[origin:stop][::-1].astype(np.intp))
+        return cls(
+            ages,
+            timeline.nodes[origin:stop][::-1].astype(np.intp),
+            timeline.marks[origin:stop][::-1],
+        )
 
     @property
     def length(self) -> float:
         """The age of the oldest event."""
         return float(self.ages.max(initial=0.0))
 
-    def within(self, lag: float) -> Draws:
-        """Return the events up to that age, in time order, at their negative times."""
-        count = int(np.searchsorted(self.ages, lag, "right"))
-        times, nodes = -self.ages[:count][::-1], self.nodes[:count][::-1].copy()
-        return Draws(times, nodes, np.zeros(count, dtype=np.intp))
+    def mark(self, number: int) -> Floats:
+        """Return one mark of the events."""
+        return self.marks[:, number - 1] if number else np.ones(len(self.ages))
+
+    def within(self, lag: float) -> tuple[Draws, Floats]:
+        """Return the events up to that age, in time order at negative times, and their marks."""
+        order = np.arange(np.searchsorted(self.ages, lag, "right"))[::-1]
+        draws = Draws(-self.ages[order], self.nodes[order], 0 * order, np.arange(len(order)))
+        return draws, self.marks[order]
 
     def owed(self, states: States, by_state: Floats) -> Floats:
         """Return what multiplies each state in each intensity from now on, of shape (M, d)."""
         owed = np.zeros(by_state.shape[1:])
-        for decay, order in zip(states.decays, states.orders, strict=True):
+        for decay, order, mark in zip(states.decays, states.orders, states.marks, strict=True):
             felt = slice(np.searchsorted(self.ages, (60 + 2.5 * order) / decay))
-            values = poisson_term(order, decay * self.ages[felt])
+            values = poisson_term(order, decay * self.ages[felt]) * self.mark(mark)[felt]
             level = np.bincount(self.nodes[felt], values, len(by_state))
             # A state of order r, shifted, is the sum over q of those of order q and r - q.
-            chain = np.flatnonzero((states.decays == decay) & (states.orders >= order))
+            chain = np.flatnonzero(
+                (states.decays == decay) & (states.marks == mark) & (states.orders >= order)
+            )
             owed[chain - order] += np.tensordot(level, by_state[:, chain], 1)
         return owed
 
@@ -107,7 +120,9 @@ class _Brood:
         low, high = self.shares[first], self.shares[first + len(self.targets)]
         cells = np.searchsorted(self.shares, low + rng.random(size) * (high - low), "right") - 1
         nodes = self.targets[np.clip(cells - first, 0, len(self.targets) - 1)]
-        return Draws(np.clip(lags - ages, 0, end), nodes, rng.integers(n_runs, size=size))
+        return Draws(
+            np.clip(lags - ages, 0, end), nodes, rng.integers(n_runs, size=size), 0 * nodes
+        )
 
 
 class Heirs:
@@ -118,7 +133,7 @@ class Heirs:
         self._broods = list(self._find(parameters, past)) if len(past.ages) else []
 
     def _find(self, parameters: Parameters, past: Past) -> Iterator[_Brood]:
-        n_nodes = len(parameters.baseline)
+        n_nodes = len(parameters.tensor)
         every = np.arange(n_nodes)
         for k, delay in enumerate(parameters.kernel._delays()):
             for targets in every[:, None] if np.ndim(delay.scale) else [every]:
@@ -126,6 +141,7 @@ class Heirs:
                 scales = np.broadcast_to(delay.scale, (n_nodes, n_nodes))[targets[0], past.nodes]
                 left = delay.survival(past.ages / scales)
                 left -= delay.survival((past.ages + self._end) / scales)
+                left *= past.mark(parameters.kernel._marks[k])
                 reach = np.cumsum(coefs.sum(axis=0)[past.nodes] * np.maximum(left, 0.0))
                 if reach[-1] > _NEGLIGIBLE:
                     felt = slice(np.searchsorted(reach, reach[-1] - _NEGLIGIBLE) + 1)

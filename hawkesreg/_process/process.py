@@ -1,5 +1,6 @@
 """A Hawkes process with known parameters."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,14 @@ import pandas as pd
 
 from .._data.events import Layout
 from .._data.labels import align
-from .._data.other import Reader
 from .._design.kernels import Dictionary, check_kernel
-from .._support.arrays import Floats, read_only
+from .._design.reader import Reader
+from .._design.recipe import Recipe
+from .._support.arrays import Floats
 from .._support.checks import check_choice, check_floats, check_number, counted
-from .._support.linalg import spectral_radius
 from .base import Predictor
+from .forecast import Present, check_closed, simulate_futures
 from .parameters import Parameters
-from .past import Past
 from .simulation import Futures, check_size
 
 
@@ -43,67 +44,26 @@ class HawkesProcess(Predictor):
         if rates.ndim != 1 or n_nodes == 0:
             raise ValueError(f"baseline must have one rate a node, not shape {np.shape(baseline)}")
         self._labelled = isinstance(baseline, pd.Series)
-        self._nodes = baseline.index if self._labelled else pd.RangeIndex(n_nodes)
-        if not self._nodes.is_unique:
+        nodes = baseline.index if self._labelled else pd.RangeIndex(n_nodes)
+        if not nodes.is_unique:
             raise ValueError("the index of baseline names a node more than once")
         kernel = check_kernel(kernel, n_nodes, "s")
         if kernel._is_automatic:
             raise ValueError("a known process needs the kernel's decay or scale: Exp(decay=...)")
-        coefs = check_tensor(tensor, self._nodes, kernel._size)
-        self._parameters = Parameters(rates, coefs, kernel)
-        self._reader = Reader(Layout(), self._nodes)
+        coefs, recipe = check_tensor(tensor, nodes, nodes, kernel._size), Recipe.plain(n_nodes)
+        self._rates, self._parameters = rates, Parameters(rates[:, None], coefs, kernel, recipe)
+        self._reader = Reader(Layout(), nodes, recipe)
 
     @classmethod
-    def _fitted(cls, parameters: Parameters, nodes: pd.Index, unit: str) -> "HawkesProcess":
-        """Return the process of parameters that need no checks, with rates per `unit`."""
-        process = cls.__new__(cls)
-        process._parameters, process._nodes, process._labelled = parameters, nodes, True
-        process._reader = Reader(Layout(unit=unit), nodes)
+    def _of(cls, fit: Predictor) -> "HawkesProcess":
+        """Return the process of a fit. It keeps the fit's tables only if it needs them."""
+        process, reader = cls.__new__(cls), fit._reader
+        process._rates, process._labelled = fit._rates, True
+        process._parameters, process._reader = fit._parameters, reader
+        if reader.recipe.is_plain:
+            process._parameters = replace(fit._parameters, fitted=None)
+            process._reader = Reader(Layout(unit=reader.layout.unit), reader.nodes, reader.recipe)
         return process
-
-    @property
-    def nodes(self) -> pd.Index:
-        """The labels of the nodes."""
-        return self._nodes
-
-    @property
-    def baseline(self) -> pd.Series:
-        """The rate of spontaneous events, by node."""
-        return pd.Series(self._parameters.baseline, index=self._nodes, name="baseline", copy=True)
-
-    @property
-    def tensor(self) -> Floats:
-        """The coefficients, of shape (target, source, kernel)."""
-        return read_only(self._parameters.tensor)
-
-    @property
-    def adjacency(self) -> pd.DataFrame:
-        """The coefficients summed over kernels; a row is a target, a column a source."""
-        return pd.DataFrame(
-            self._parameters.tensor.sum(axis=2),
-            index=self._nodes.rename("target"),
-            columns=self._nodes.rename("source"),
-        )
-
-    @property
-    def kernel(self) -> Dictionary:
-        """The dictionary of kernels."""
-        return self._parameters.kernel
-
-    @property
-    def spectral_radius(self) -> float:
-        """The spectral radius of `adjacency`."""
-        return self._parameters.radius
-
-    def is_stable(self) -> bool:
-        """Whether cascades are sure to die out.
-
-        That is a spectral radius below 1. With inhibition, the radius of the absolute values
-        is used, which is sufficient but not necessary.
-        """
-        if self._parameters.inhibits:
-            return spectral_radius(np.abs(self._parameters.tensor).sum(axis=2)) < 1
-        return self.spectral_radius < 1
 
     def simulate(
         self,
@@ -131,32 +91,40 @@ class HawkesProcess(Predictor):
         -------
         pandas.DataFrame
             Columns ``time`` and ``node``, sorted by time. Nodes are 0 to d - 1, or a
-            categorical of the labels if `baseline` had them.
+            categorical of the labels if `baseline` had them. The process of a fit with marks or
+            a varying baseline starts at the start of each fitted window instead, and returns the
+            columns and the kind of times of the fitted table.
         """
         end = check_number("end", end)
         check_choice("method", method, ["cluster", "thinning"])
         if method == "cluster" and self._parameters.inhibits:
             raise ValueError("the cluster method cannot simulate inhibition; use method='thinning'")
+        parameters, fitted, rng = self._parameters, self._reader.fitted, np.random.default_rng(seed)
+        check_closed(parameters, self.nodes)
         if max_events is None:
-            check_size(self._parameters, end)
-        futures = Futures(self._parameters, end, max_events, thinning=method == "thinning")
-        ((_, draws),) = futures.batches(Past.empty(), 1, np.random.default_rng(seed))
+            check_size(parameters, self._rates, end)
+        futures = Futures(parameters, end, max_events, thinning=method == "thinning")
+        present = Present.at_zero("s") if fitted is None else Present.before(fitted)
+        baselines = present.baselines(parameters, end)
+        if fitted is not None:
+            return simulate_futures(parameters, fitted, present, futures, baselines, None, rng)
+        ((_, draws),) = futures.batches(present.pasts[0], baselines, 1, rng)
         order = np.argsort(draws.times)
         codes = draws.nodes[order]
-        nodes = pd.Categorical.from_codes(codes, self._nodes) if self._labelled else codes
+        nodes = pd.Categorical.from_codes(codes, self.nodes) if self._labelled else codes
         return pd.DataFrame({"time": draws.times[order], "node": nodes})
 
     def __repr__(self) -> str:
-        return f"<HawkesProcess: {counted(len(self._nodes), 'node')}, {self._parameters.kernel!r}>"
+        return f"<HawkesProcess: {counted(len(self.nodes), 'node')}, {self._parameters.kernel!r}>"
 
 
-def check_tensor(tensor: Any, nodes: pd.Index, n_kernels: int) -> Floats:
-    """Return `tensor` as finite floats of shape (d, d, K)."""
-    values = check_floats("tensor", align(tensor, nodes, "tensor"), signed=True)
-    shape = (len(nodes), len(nodes), n_kernels)
+def check_tensor(tensor: Any, targets: pd.Index, sources: pd.Index, n_kernels: int) -> Floats:
+    """Return `tensor` as finite floats of shape (target, source, kernel)."""
+    values = check_floats("tensor", align(tensor, targets, "tensor", sources), signed=True)
+    shape = (len(targets), len(sources), n_kernels)
     if values.shape == shape or (values.shape == shape[:2] and n_kernels == 1):
         return values.reshape(shape)
-    if len(nodes) == 1 and values.ndim < 2 and values.size == n_kernels:
+    if shape[:2] == (1, 1) and values.ndim < 2 and values.size == n_kernels:
         return values.reshape(shape)
     raise ValueError(
         f"tensor must have shape {shape}, for (target, source, kernel), not {values.shape}"

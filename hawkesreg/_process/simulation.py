@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._design.piecewise import pack
+from .._design.profile import Profile
+from .._support.arrays import Floats
 from .._support.checks import check_count, counted
 from .._support.memory import memory_limit, require_memory
 from .._support.runner import Runner
@@ -14,7 +16,7 @@ from . import _simulate
 from .parameters import Parameters
 from .past import Draws, Heirs, Past
 
-BYTES_PER_EVENT = 100
+BYTES_PER_EVENT = 120
 # For a process whose excitation alone would explode.
 _DEFAULT_MAX_EVENTS = 1_000_000
 # Runs are simulated together, up to about this many events.
@@ -24,7 +26,7 @@ _BATCH_EVENTS = 1_000_000
 Simulator = Callable[[int, int, np.random.Generator], Draws]
 
 
-def check_size(parameters: Parameters, end: float) -> None:
+def check_size(parameters: Parameters, rates: Floats, end: float) -> None:
     """Refuse a simulation from an empty past that would explode, or not fit in memory."""
     if parameters.inhibits:
         return
@@ -34,7 +36,7 @@ def check_size(parameters: Parameters, end: float) -> None:
             "not below 1. To simulate it all the same, give max_events"
         )
     adjacency = parameters.tensor.sum(axis=2)
-    expected = np.linalg.solve(np.eye(len(adjacency)) - adjacency, parameters.baseline).sum() * end
+    expected = np.linalg.solve(np.eye(len(adjacency)) - adjacency, rates).sum() * end
     task = f"simulating about {expected:.3g} events"
     require_memory(expected * BYTES_PER_EVENT, task, "Choose an earlier end.")
 
@@ -54,10 +56,17 @@ class Futures:
             self._limit = _DEFAULT_MAX_EVENTS
 
     def batches(
-        self, past: Past, n_runs: int, rng: np.random.Generator
+        self, past: Past, baselines: Profile, n_runs: int, rng: np.random.Generator
     ) -> Iterator[tuple[slice, Draws]]:
         """Yield some of the runs, and their events; the runs of a batch are numbered from 0."""
-        simulate = self._thinning(past) if self._thins else self._clusters(past)
+        cells = np.flatnonzero(np.diff(np.r_[baselines.starts, self._end]) > 0)
+        knots = np.r_[baselines.starts[cells], self._end]
+        schedule = {
+            "knots": knots,
+            "low": baselines.at(cells, knots[:-1]),
+            "high": baselines.at(cells, knots[1:]),
+        }
+        simulate = (self._thinning if self._thins else self._clusters)(past, schedule)
         done = n_events = 0
         while done < n_runs:
             size = min(n_runs - done, 1 + min(50 * done, _BATCH_EVENTS * done // (n_events + 1)))
@@ -80,23 +89,30 @@ class Futures:
         """The laws of an event's children."""
         tensor, delays = self._parameters.tensor, self._parameters.kernel._delays()
         sources, targets, kernels = np.nonzero(tensor.transpose(1, 0, 2))
+        pool = self._parameters.pool
+        n_marks = pool.marks.shape[1] + 1
+        stretches = sources * n_marks + self._parameters.kernel._marks[kernels]
+        order = np.argsort(stretches, kind="stable")
+        sources, targets, kernels = sources[order], targets[order], kernels[order]
         scales = np.stack([np.broadcast_to(d.scale, tensor.shape[:2]) for d in delays], axis=2)
         tables = [delay.table for delay in delays if delay.table is not None]
         is_table = np.array([delay.table is not None for delay in delays])
         return {
-            "first": np.searchsorted(sources, np.arange(len(tensor) + 1)),
+            "first": np.searchsorted(stretches[order], np.arange(len(tensor) * n_marks + 1)),
             "reach": np.r_[0.0, np.cumsum(tensor[targets, sources, kernels])],
-            "targets": targets.copy(),
-            "kernels": kernels.copy(),
+            "targets": targets,
+            "kernels": kernels,
             "scales": scales[targets, sources, kernels].astype(float),
             "laws": np.array([delay.code for delay in delays], dtype=np.intp),
             "shapes": np.where(is_table, np.cumsum(is_table) - 1.0, [d.shape for d in delays]),
             "packed": pack(tables),
             "masses": np.concatenate([[], *(np.cumsum(np.maximum(t.masses(), 0)) for t in tables)]),
             "ceilings": np.concatenate([[], *(table.ceilings() for table in tables)]),
+            "pool_first": pool.first,
+            "pool": pool.marks,
         }
 
-    def _clusters(self, past: Past) -> Simulator:
+    def _clusters(self, past: Past, schedule: dict[str, Any]) -> Simulator:
         """Draw the past's children and the spontaneous events, then every event's children."""
         heirs = Heirs(self._parameters, past, self._end)
 
@@ -104,11 +120,10 @@ class Futures:
             founders = heirs.draw(n_runs, rng)
             with rng.bit_generator.lock:
                 found = _simulate.clusters(
-                    self._parameters.baseline,
+                    **schedule,
                     **self._offspring,
                     founders=founders,
                     n_runs=n_runs,
-                    end=self._end,
                     limit=limit,
                     generator=rng.bit_generator,
                     checkpoint=Runner().checkpoint,
@@ -117,19 +132,25 @@ class Futures:
 
         return simulate
 
-    def _thinning(self, past: Past) -> Simulator:
+    def _thinning(self, past: Past, schedule: dict[str, Any]) -> Simulator:
         """Propose events at a rate that the intensity cannot pass, and keep the right share."""
         parameters = self._parameters
         expansion = parameters.kernel._expand(past.length + self._end)
         states, tables = expansion.states, list(expansion.tables.values())
         require_memory(
-            16.0 * len(parameters.baseline) ** 2 * (len(states) + len(expansion.shapes)),
-            f"thinning with {len(parameters.baseline):,} nodes",
+            16.0 * len(parameters.tensor) ** 2 * (len(states) + len(expansion.shapes)),
+            f"thinning with {len(parameters.tensor):,} nodes",
             "The cluster method needs less.",
         )
         by_state, by_table = expansion.loadings(expansion.by_shape(parameters.tensor))
-        recent = past.within(max((table.knots[-1] for table in tables), default=-1.0))
+        recent, marks = past.within(max((table.knots[-1] for table in tables), default=-1.0))
+        pool = parameters.pool
         layout: dict[str, Any] = {
+            **schedule,
+            "states": states,
+            "table_marks": expansion.table_marks,
+            "pool_first": pool.first + len(marks),
+            "pool": np.vstack([marks[:, : pool.marks.shape[1]], pool.marks]),
             "by_state": by_state,
             "by_table": by_table,
             "exciting": np.maximum(by_table, 0).sum(axis=2),
@@ -137,7 +158,6 @@ class Futures:
             "ceilings": np.concatenate([[], *(table.remaining_ceilings() for table in tables)]),
             "recent": recent,
             "owed": past.owed(states, by_state),
-            "end": self._end,
             "checkpoint": Runner().checkpoint,
         }
 
@@ -146,14 +166,11 @@ class Futures:
             new = slice(len(recent.times), None)
             while len(runs) < n_runs and limit >= 0:
                 with rng.bit_generator.lock:
-                    times, nodes, zeros = _simulate.thinning(
-                        parameters.baseline,
-                        states,
-                        **layout,
-                        limit=limit,
-                        generator=rng.bit_generator,
+                    found: Any = _simulate.thinning(
+                        **layout, limit=limit, generator=rng.bit_generator
                     )
-                runs.append(Draws(times[new].copy(), nodes[new].copy(), zeros[new] + len(runs)))
+                times, nodes, zeros, rows = (np.array(values[new]) for values in found)
+                runs.append(Draws(times, nodes, zeros + len(runs), rows - len(marks)))
                 limit -= len(runs[-1].times)
             return Draws.join(runs)
 

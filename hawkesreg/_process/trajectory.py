@@ -1,5 +1,6 @@
 """The intensity at the user's own times."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,18 @@ from pandas.api.types import is_list_like
 
 from .._data.events import Events
 from .._data.queries import Queries
+from .._data.spans import Spans
+from .._data.windows import Bound
 from .._support.checks import counted
 from .._support.memory import require_memory
 from .intensity import Intensity
 from .parameters import Parameters
 
 
-def intensity_table(parameters: Parameters, events: Events, times: Any, group: Any) -> pd.DataFrame:
-    """Return the intensity of each node, given all the rows of the table before each time."""
+def intensity_table(
+    parameters: Parameters, events: Events, times: Any, group: Any, *, excited: bool
+) -> pd.DataFrame:
+    """Return each target's baseline; if `excited`, plus what all earlier rows of the table add."""
     stamped, n_nodes = events._source.stamped, len(events.nodes)
     if np.ndim(times) > 1:
         raise ValueError(f"times must be one time or a flat list, not of shape {np.shape(times)}")
@@ -26,17 +31,29 @@ def intensity_table(parameters: Parameters, events: Events, times: Any, group: A
         "Ask for fewer times, or for one group.",
     )
     if wanted.empty:
-        return pd.DataFrame(np.zeros((0, n_nodes)), columns=events.nodes)
+        return pd.DataFrame(np.zeros((0, n_nodes)), columns=events.nodes).loc[
+            :, parameters.recipe.targets
+        ]
     stamps, fractions = stamped.clock.place("times", wanted)
     order = np.lexsort((fractions, stamps))
     owners, at = np.repeat(groups, len(order)), np.tile(order, len(groups))
-    origin = stamped.edges[owners]
-    stop = stamped.count_below(stamps[at], fractions[at] > 0, owners)
-    offset = stamped.lags(stamps[at], np.maximum(stop - 1, 0), fractions[at]) * (stop > origin)
-
-    whole = stamped.timeline(stamped.bound("start", None), stamped.bound("end", None), n_nodes)
-    intensity = Intensity(parameters, whole, whole.longest_lag() + offset.max())
-    values = intensity.at(Queries(origin, stop, offset)).reshape(len(groups), -1, n_nodes)
+    instants = Bound(stamps[at], fractions[at])
+    baselines = parameters.baselines(
+        Spans.between(stamped.clock, instants, instants, owners), events._covariates
+    )
+    values = baselines.at(np.arange(len(at)), np.zeros(len(at)))
+    if excited:
+        origin, stop = (
+            stamped.edges[owners],
+            stamped.count_below(stamps[at], fractions[at] > 0, owners),
+        )
+        offset = stamped.lags(stamps[at], np.maximum(stop - 1, 0), fractions[at]) * (stop > origin)
+        whole = replace(
+            events, _start=stamped.bound("start", None), _end=stamped.bound("end", None)
+        )
+        intensity = Intensity(parameters, whole, whole.duration + offset.max())
+        values = np.maximum(values + intensity.excitation(Queries(origin, stop, offset)), 0.0)
+    values = values.reshape(len(groups), -1, n_nodes)[:, np.argsort(order)].reshape(-1, n_nodes)
 
     clock = stamped.clock
     index = pd.Index(wanted)
@@ -45,4 +62,4 @@ def intensity_table(parameters: Parameters, events: Events, times: Any, group: A
     index = index.rename(events._source.layout.time)
     if events.groups is not None and group is None:
         index = pd.MultiIndex.from_product([events.groups, index])
-    return pd.DataFrame(values[:, np.argsort(order)].reshape(-1, n_nodes), index, events.nodes)
+    return pd.DataFrame(values, index, events.nodes).loc[:, parameters.recipe.targets]

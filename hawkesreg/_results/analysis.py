@@ -10,7 +10,7 @@ from scipy import special
 from .._data.events import Events
 from .._network.communities import find_communities
 from .._network.parents import find_parents
-from .._process.forecast import Present, simulate_futures
+from .._process.forecast import Present, prepare_futures, simulate_futures
 from .._support.checks import check_count
 from .._support.extras import import_extra
 from .inference import Inference
@@ -30,28 +30,34 @@ class Analysis(Inference):
         table, in its order.
         """
         events = self._design.events
-        return events._by_row({"resid": self._along(events).residuals()})["resid"]
+        intensity = self._along(events)
+        return events._by_row(intensity.events, {"resid": intensity.residuals()})["resid"]
 
     def _poisson_score(self, events: Events) -> float:
         fitted = self._design.events
         rates = fitted._counts / fitted.duration
-        return float(special.xlogy(events._counts, rates).sum() - rates.sum() * events.duration)
+        scores = special.xlogy(events._counts, rates) - rates * events.duration
+        return float(scores[self._design.recipe.targets].sum())
 
     @property
     def llnull(self) -> float:
         """The log-likelihood of independent Poisson nodes with constant rates."""
         return self._poisson_score(self._design.events)
 
-    def information_gain(self, data: Any = None, *, start: Any = None, end: Any = None) -> float:
+    def information_gain(
+        self, data: Any = None, *, start: Any = None, end: Any = None, exog: Any = None
+    ) -> float:
         """Return the gain in log-likelihood over Poisson nodes, in nats for each event.
 
         The Poisson nodes have the mean rates of the fitted events. The arguments are those of
         :meth:`score`.
         """
-        events = self._reader(data, start, end)
-        if not events.nobs:
+        events = self._reader(data, start, end, exog)
+        n_events = int(events._counts[self._design.recipe.targets].sum())
+        if not n_events:
             raise ValueError("no event lies in that window, so there is no gain for each event")
-        return (self.score(events) - self._poisson_score(events)) / events.nobs
+        score = float(self._along(events).log_likelihoods().sum())
+        return (score - self._poisson_score(events)) / n_events
 
     def simulate(
         self,
@@ -62,6 +68,7 @@ class Analysis(Inference):
         seed: Any = None,
         start: Any = None,
         group: Any = None,
+        exog: Any = None,
         max_events: int | None = None,
     ) -> pd.DataFrame:
         """Simulate what follows the events so far.
@@ -72,18 +79,15 @@ class Analysis(Inference):
         -------
         pandas.DataFrame
             The future events, with the fitted table's column names and kind of times. With
-            `n_sims`, a categorical column ``run`` tells that many futures apart.
+            `n_sims`, a categorical column ``run`` tells that many futures apart. An event takes
+            the marks of a fitted event of its node, drawn at random.
         """
-        events = self._reader.until(data, start)
-        return simulate_futures(
-            self._parameters,
-            events,
-            Present.after(events, group),
-            events._clock.length("horizon", horizon),
-            None if n_sims is None else check_count("n_sims", n_sims),
-            max_events,
-            np.random.default_rng(seed),
-        )
+        events, parameters = self._reader.until(data, start, exog), self._parameters
+        present, length = Present.after(events, group), events._clock.length("horizon", horizon)
+        n_runs = None if n_sims is None else check_count("n_sims", n_sims)
+        futures, baselines = prepare_futures(parameters, self.nodes, present, length, max_events)
+        rng = np.random.default_rng(seed)
+        return simulate_futures(parameters, events, present, futures, baselines, n_runs, rng)
 
     @property
     def total_effects(self) -> pd.DataFrame:
@@ -97,11 +101,11 @@ class Analysis(Inference):
                 f"total effects are infinite: the spectral radius is {self.spectral_radius:.4g}, "
                 "not below 1, so cascades do not die out"
             )
-        direct = self.adjacency
-        total = np.linalg.solve(np.eye(len(direct)) - direct.to_numpy(), direct.to_numpy())
+        direct = self._parameters.tensor.sum(axis=2)
+        total = np.linalg.solve(np.eye(len(direct)) - direct, direct)
         if not self._parameters.inhibits:
             np.maximum(total, 0.0, out=total)
-        return pd.DataFrame(total, direct.index, direct.columns)
+        return self._by_pair(total)
 
     @property
     def exogenous_share(self) -> pd.Series:
@@ -109,9 +113,11 @@ class Analysis(Inference):
         intensity = self._along(self._design.events)
         with np.errstate(invalid="ignore"):
             shares = intensity.spontaneous() / intensity.expected()
-        return pd.Series(shares, index=self.nodes, name="exogenous_share")
+        return self._by_target(shares, "exogenous_share")
 
-    def parents(self, data: Any = None, *, start: Any = None, end: Any = None) -> pd.DataFrame:
+    def parents(
+        self, data: Any = None, *, start: Any = None, end: Any = None, exog: Any = None
+    ) -> pd.DataFrame:
         """Return the most probable origin of each event: one earlier event, or the baseline.
 
         The arguments are those of :meth:`score`.
@@ -123,7 +129,7 @@ class Analysis(Inference):
             and its ``parent_node``, both missing if the baseline is likelier than any one event;
             the ``probability`` of that origin; and that of being ``spontaneous``.
         """
-        return find_parents(self._parameters, self._reader(data, start, end))
+        return find_parents(self._parameters, self._reader(data, start, end, exog))
 
     @cached_property
     def _communities(self) -> np.ndarray:
@@ -160,11 +166,15 @@ class Analysis(Inference):
             Keep the pairs that pass at this rate. By default, those with a non-zero weight.
         """
         graph = import_extra("networkx", "graph").DiGraph()
-        facts = [self.baseline, self._design.events.counts, self.communities()]
+        facts = [self.baseline.reindex(self.nodes), self._design.events.counts, self.communities()]
         graph.add_nodes_from(
             zip(self.nodes, pd.concat(facts, axis=1).to_dict("records"), strict=True)
         )
-        pairs = np.flatnonzero(self.tensor.any(axis=2)) if fdr is None else self._discoveries(fdr)
+        pairs = (
+            np.flatnonzero(self._parameters.tensor.any(axis=2))
+            if fdr is None
+            else self._discoveries(fdr)
+        )
         for row in self._edge_table(pairs).to_dict("records"):
             graph.add_edge(row.pop("source"), row.pop("target"), **row)
         return graph

@@ -1,23 +1,23 @@
 """The members of the results that describe the fit itself."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.labels import as_text
-from .._data.other import Reader
-from .._design.kernels import Dictionary
+from .._design.reader import Reader
 from .._process.base import Predictor
 from .._process.parameters import Parameters
 from .._process.process import HawkesProcess
-from .._support.arrays import Floats, Ints, read_only, to_tensor
+from .._support.arrays import Floats, read_only, to_tensor
 from .._support.linalg import count_free, matrix_rank
 from .._support.runner import Runner
 from .._theory.bernstein import Bounds, concentration_bounds
 from .._theory.oracle import measure_complexity
 from .._theory.weights import Weights
+from .coefficients import Coefficients
 from .oracle import Oracle
 from .record import Design, Outcome, Tuning
 
@@ -30,70 +30,42 @@ class Estimates(Predictor):
     def __init__(self, model: Any, design: Design, tuning: Tuning, outcome: Outcome) -> None:
         self.model = model
         self._design, self._tuning, self._outcome = design, tuning, outcome
-        self._parameters = Parameters(outcome.baseline, to_tensor(outcome.coef), design.kernel)
-        self._reader = Reader(design.events._source.layout, design.events.nodes, design.events)
+        events, tensor = design.events, to_tensor(outcome.coef)
+        self._rates = outcome.baseline
+        self._parameters = Parameters(outcome.terms, tensor, design.kernel, design.recipe, events)
+        self._reader = Reader(events._source.layout, events.nodes, design.recipe, events)
 
     @cached_property
     def process(self) -> HawkesProcess:
         """The fitted process, from which to simulate."""
-        return HawkesProcess._fitted(self._parameters, self.nodes, self._reader.layout.unit)
+        return HawkesProcess._of(self)
 
-    @property
-    def nodes(self) -> pd.Index:
-        """The labels of the nodes, in the order of every array."""
-        return self._design.events.nodes
-
-    @property
-    def kernel(self) -> Dictionary:
-        """The dictionary, in the model's time unit, with any parameters that were estimated."""
-        return self._design.kernel
-
-    @property
-    def baseline(self) -> pd.Series:
-        """The rate of spontaneous events, by node."""
-        return pd.Series(self._outcome.baseline, index=self.nodes, name="baseline", copy=True)
-
-    @property
-    def tensor(self) -> Floats:
-        """The coefficients, of shape (target, source, kernel). Read-only."""
-        return read_only(to_tensor(self._outcome.coef))
-
-    @property
-    def adjacency(self) -> pd.DataFrame:
-        """The coefficients summed over kernels; a row is a target, a column a source."""
-        return self.process.adjacency
-
-    @property
-    def params(self) -> pd.Series:
-        """Every coefficient, by target and term: the baseline, then each source's kernels."""
-        return self._labelled(self._rows, "coef")
+    @cached_property
+    def _table(self) -> Coefficients:
+        return Coefficients(self._design)
 
     @property
     def _rows(self) -> Floats:
-        """Each target's coefficients as the passes order them: the features, then the baseline."""
-        outcome = self._outcome
-        return np.c_[outcome.coef, outcome.baseline] if self._design.intercept else outcome.coef
+        """Each node's coefficients as the passes order them: the features, then the baseline."""
+        return np.c_[self._outcome.coef, self._outcome.terms][:, : self._table.size]
 
-    @cached_property
-    def _terms(self) -> tuple[pd.Index, Ints]:
-        """The names of a target's coefficients, and the column of each in `_rows`."""
-        names, n_features = self.kernel._term_names(), self._outcome.coef.shape[1]
-        terms = [f"{name}[{source}]" for source in as_text(self.nodes) for name in names]
-        columns = np.arange(n_features).reshape(len(names), -1).T.ravel()
-        if self._design.intercept:
-            terms, columns = ["Intercept", *terms], np.r_[n_features, columns]
-        return pd.Index(terms, name="term"), columns
+    @property
+    def params(self) -> pd.Series:
+        """Every coefficient, by target and term: the baseline's, then each source's kernels.
 
-    def _labelled(self, rows: np.ndarray, name: str) -> pd.Series:
-        terms, columns = self._terms
-        index = pd.MultiIndex.from_product([self.nodes, terms], names=["target", "term"])
-        return pd.Series(rows[:, columns].ravel(), index=index, name=name)
+        As in R, a term of the baseline that repeats earlier ones is NaN.
+        """
+        return self._table.series(self._table.reported(self._rows), "coef")
 
     @property
     def weights(self) -> Weights:
         """The weights of the penalties, before their multipliers; adaptive ones as reweighted."""
         weights = self._outcome.weights
-        return Weights(read_only(weights.baseline), read_only(weights.l1), weights.trace)
+        return Weights(*self._chosen(weights.baseline, weights.l1), weights.trace)
+
+    def _chosen(self, by_node: Floats, by_pair: Floats) -> tuple[Floats, Floats]:
+        recipe = self._design.recipe
+        return read_only(by_node[recipe.targets]), read_only(by_pair[recipe.pairs])
 
     @property
     def strength(self) -> pd.Series:
@@ -147,7 +119,7 @@ class Estimates(Predictor):
         With the trace norm, the tensor counts for no more than a matrix of its rank has free.
         """
         outcome = self._outcome
-        n_baselines = int(np.count_nonzero(outcome.baseline))
+        n_baselines = int(np.count_nonzero(outcome.baseline)) * outcome.terms.shape[1]
         return n_baselines + count_free(outcome.coef, outcome.rank) + self._design.n_estimated
 
     @property
@@ -162,17 +134,8 @@ class Estimates(Predictor):
 
     @property
     def nobs(self) -> int:
-        """The number of events that were fitted."""
-        return self._design.events.nobs
-
-    @property
-    def spectral_radius(self) -> float:
-        """The spectral radius of `adjacency`."""
-        return self.process.spectral_radius
-
-    def is_stable(self) -> bool:
-        """Whether cascades are sure to die out; see :meth:`HawkesProcess.is_stable`."""
-        return self.process.is_stable()
+        """The number of events that were fitted: those of the targets, in the windows."""
+        return int(self._design.events._counts[self._design.recipe.targets].sum())
 
     @cached_property
     def rank(self) -> int:
@@ -184,13 +147,17 @@ class Estimates(Predictor):
     def bounds(self) -> Bounds:
         """The paper's concentration bounds on the noise, whichever weights were fitted."""
         statistics, runner, x = self._design.statistics, Runner(), self._tuning.x
-        return concentration_bounds(statistics.total(runner), statistics.extremes(runner), x)
+        bounds = concentration_bounds(
+            statistics.total(runner).without_terms(), statistics.extremes(runner), x
+        )
+        baseline, entry = self._chosen(bounds.baseline, bounds.entry)
+        return replace(bounds, baseline=baseline, entry=entry)
 
     @cached_property
     def oracle(self) -> Oracle:
         """The terms of the oracle inequality at this fit's support."""
-        design, baseline = self._design, self._outcome.baseline
-        moments = design.statistics.total(Runner())
+        design, baseline = self._design, self.baseline.to_numpy()
+        moments = design.statistics.total(Runner()).without_terms()
         terms = measure_complexity(
             moments, self.bounds, baseline, self.tensor, self.rank, design.intercept
         )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._data.labels import choose, locate
 from .._inference.pairs import PairTests, critical_value, examine_pairs, upper_tail
-from .._inference.sampling import FAULTS, Question, Sampler, Sampling
+from .._inference.sampling import FAULTS, UNIDENTIFIED, Question, Sampler, Sampling
 from .._support.arrays import Floats, Ints
 from .._support.checks import check_level, check_number
 from .._support.runner import Runner
@@ -22,12 +22,15 @@ class Inference(Estimates):
     def _sampler(self, runner: Runner) -> Sampler:
         design, tuning = self._design, self._tuning
         runner.stage("computing standard errors")
+        statistics, varies = design.statistics, design.recipe.baseline is not None
+        if varies:  # The fit's own terms are redundant; these are the reported ones.
+            statistics = statistics.with_terms(design.recipe.placed(design.events), runner)
         question = Question(
-            design.statistics,
+            statistics,
             self._rows,
-            design.intercept,
+            design.intercept and not varies,
             design.likelihood,
-            tuning.mask,
+            design.allowed(tuning.mask),
             clustered=tuning.cov_type == "cluster",
         )
         return Sampler(question, runner)
@@ -52,12 +55,12 @@ class Inference(Estimates):
 
         NaN where the data support none; `summary_frame` gives the reason.
         """
-        return self._labelled(self._sampling.estimate, "debiased")
+        return self._table.series(self._table.reported(self._sampling.estimate), "debiased")
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors of `debiased`."""
-        return self._labelled(np.sqrt(self._sampling.variance), "bse")
+        return self._table.series(self._table.reported(np.sqrt(self._sampling.variance)), "bse")
 
     @property
     def tvalues(self) -> pd.Series:
@@ -80,14 +83,21 @@ class Inference(Estimates):
 
         `target` is a node's label; it may be left out if there is only one node.
         """
-        if target is None and len(self.nodes) > 1:
+        if target is None and len(self.targets) > 1:
             raise ValueError("cov_params needs a target: each node has a covariance of its own")
-        (number,) = [0] if target is None else locate([target], self.nodes, "node")
+        table = self._table
+        (number,) = table.targets[
+            [0] if target is None else locate([target], self.targets, "target node")
+        ]
         variance = self._sampling.variance[number]
         with self.model._running("auto") as runner:
             covariance = self._sampler(runner).covariance(number, variance)
-        terms, columns = self._terms
-        return pd.DataFrame(covariance[np.ix_(columns, columns)], terms, terms)
+        covariance = np.pad(covariance, (0, 1), constant_values=np.nan)[
+            np.ix_(table.columns, table.columns)
+        ]
+        return pd.DataFrame(
+            covariance / np.outer(table.units, table.units), table.names, table.names
+        )
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return one row a coefficient, with all that is known of it.
@@ -101,18 +111,31 @@ class Inference(Estimates):
         for column in (self.debiased, self.bse, self.tvalues, self.pvalues):
             table[column.name] = column
         table["lower"], table["upper"] = limits[0], limits[1]
-        methods = np.where(sampling.fault > 0, 0, 1 + sampling.by_likelihood)
+        faults = self._table.pick(sampling.fault, UNIDENTIFIED)
+        methods = np.where(faults > 0, 0, 1 + self._table.pick(sampling.by_likelihood, False))
         for name, codes, words in (
             ("method", methods, ["", "least squares", "likelihood"]),
-            ("reason", sampling.fault, FAULTS),
+            ("reason", faults, FAULTS),
         ):
-            table[name] = pd.Categorical.from_codes(self._labelled(codes, name), words)
+            table[name] = pd.Categorical.from_codes(codes.ravel(), words)
         return table
+
+    def _choose_targets(self, labels: Any) -> Ints:
+        return np.flatnonzero(self._design.recipe.targets)[
+            choose(labels, self.targets, "target node")
+        ]
+
+    def _choose_sources(self, labels: Any) -> Ints:
+        return np.flatnonzero(self._design.recipe.sources)[
+            choose(labels, self.sources, "source node")
+        ]
 
     def _mean_delays(self, targets: Ints, sources: Ints) -> Floats:
         """Average the kernels' mean delays by the size of their coefficients."""
         sizes = np.abs(self._parameters.tensor[targets, sources])
-        each = np.broadcast_to(self.kernel.mean_delay, self.tensor.shape)[targets, sources]
+        each = np.broadcast_to(self.kernel.mean_delay, self._parameters.tensor.shape)[
+            targets, sources
+        ]
         with np.errstate(invalid="ignore"):
             return (np.where(sizes > 0, each, 0) * sizes).sum(axis=1) / sizes.sum(axis=1)
 
@@ -167,7 +190,7 @@ class Inference(Estimates):
             - ``debiased`` and ``bse``, for the sum over kernels;
             - ``reason``, why a pair is not tested, or else empty.
         """
-        every = np.arange(len(self.nodes) ** 2)
+        every = np.flatnonzero(np.outer(self._design.recipe.targets, self._design.recipe.sources))
         return self._edge_table(every if fdr is None else self._discoveries(fdr))
 
     def test_causality(
@@ -188,7 +211,7 @@ class Inference(Estimates):
             With ``test_statistic``, ``pvalue``, ``conclusion`` and ``summary()``. For one pair,
             the p-value is that of `edges`.
         """
-        targets, sources = (choose(labels, self.nodes, "node") for labels in (caused, causing))
+        targets, sources = self._choose_targets(caused), self._choose_sources(causing)
         if causing is None:
             sources = np.setdiff1d(sources, targets)
         if not len(sources):

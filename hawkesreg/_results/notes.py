@@ -30,6 +30,8 @@ def collect_notes(res: "HawkesResults") -> list[str]:
         *_emptiness(res),
         *_overshoot(res),
         *_ties(res),
+        *_baseline(res),
+        *_marks(res),
         *_scales(res),
         *_search(res),
         *_data(res),
@@ -39,7 +41,7 @@ def collect_notes(res: "HawkesResults") -> list[str]:
 
 
 def _inference(res: "HawkesResults") -> Iterator[str]:
-    sampling = res._sampling
+    sampling, faults = res._sampling, res._table.pick(res._sampling.fault, 0)
     note = (
         "A weight is the number of target events that one source event triggers directly, shrunk "
         "by the penalty; the q-value tests the edge. coef, its errors and the tests describe "
@@ -54,7 +56,7 @@ def _inference(res: "HawkesResults") -> Iterator[str]:
     if res._design.scales in ("chosen", "estimated"):
         note += ". They take the kernels as known"
     yield note + "."
-    counts = np.bincount(sampling.fault.ravel(), minlength=len(FAULTS))
+    counts = np.bincount(faults.ravel(), minlength=len(FAULTS))
     reasons = [f"{counts[n]:,} ({FAULTS[n]})" for n in range(MASKED + 1, len(FAULTS)) if counts[n]]
     if reasons:
         yield f"Coefficients without a standard error, and so not tested: {', '.join(reasons)}."
@@ -102,7 +104,7 @@ def _stability(res: "HawkesResults") -> Iterator[str]:
     radius = number(res.spectral_radius)
     causes = "A trend, a cycle or a few large bursts, taken for excitation, often cause this."
     if res.spectral_radius >= 1:
-        node = central_node(res.tensor.sum(axis=2))
+        node = central_node(res._parameters.tensor.sum(axis=2))
         yield (
             f"The fit is unstable: its spectral radius is {radius}, not below 1, so the fitted "
             f"process would explode. The strongest feedback runs through node "
@@ -139,7 +141,7 @@ def _emptiness(res: "HawkesResults") -> Iterator[str]:
 
 def _overshoot(res: "HawkesResults") -> Iterator[str]:
     counts = res._design.events._counts
-    integral = res._design.statistics.total(Runner()).integral
+    integral = res._design.statistics.total(Runner()).without_terms().integral
     excited = (res._outcome.coef * integral).sum(axis=1)
     over = (excited > _OVERSHOOT * counts) & (counts >= FEW_EVENTS)
     if res._design.intercept and not res._design.likelihood and over.any():
@@ -156,13 +158,45 @@ def _overshoot(res: "HawkesResults") -> Iterator[str]:
         )
 
 
+def _baseline(res: "HawkesResults") -> Iterator[str]:
+    baseline = res._design.recipe.baseline
+    if baseline is None:
+        return
+    facts = [
+        "The baseline varies; res.baseline_at(times) gives it, and the oracle terms leave that out."
+    ]
+    if baseline.calendar.cycles and baseline.calendar.zone is not None:
+        facts.append(f"Its cycles follow the wall clock of {baseline.calendar.zone}.")
+    if n_held := baseline.count_held(res._outcome.terms[res._table.targets]):
+        facts.append(f"For {counted(n_held, 'node')}, the limit that keeps it non-negative acts.")
+    if not baseline.kept.all():
+        first, more = baseline.encoder.names[baseline.kept.argmin()], int((~baseline.kept).sum())
+        facts.append(
+            f"Left out as repeating earlier terms: {counted(more, 'term')} (first: {first})."
+        )
+    yield " ".join(facts)
+
+
+def _marks(res: "HawkesResults") -> Iterator[str]:
+    if res._design.recipe.marks:
+        yield (
+            "A marked kernel's coefficient is for one unit of the mark. Weights, stability, the "
+            "penalty and the bounds are for an event with its source's mean mark."
+        )
+
+
 def _ties(res: "HawkesResults") -> Iterator[str]:
+    events = res._design.events
+    if events._source.layout.jitter:
+        tick = span(events._source.layout.jitter, events._clock)
+        yield f"Events were spread at random over the clock's tick of {tick}."
     share = res._design.events._timeline.tied_share()
     if share >= _HEAVY_TIES:
         yield (
             f"Heavy ties: {share:.1%} of the events fall at the same time as an earlier row of "
             "their realization. Tied events do not excite each other, so effects faster than "
-            "the clock are missed, and the baselines or common sources take them up."
+            "the clock are missed, and the baselines or common sources take them up. "
+            "ties='jitter' recovers some of them, but not their direction."
         )
 
 

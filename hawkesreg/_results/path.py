@@ -36,7 +36,7 @@ class HawkesPath(Sequence[HawkesResults]):
 
     @property
     def baseline(self) -> Floats:
-        """The baselines, of shape (point, node)."""
+        """The baselines, of shape (point, target)."""
         return np.array([result.baseline for result in self])
 
     @property

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from .._data.events import Events
 from .._design.kernels import Dictionary
+from .._design.recipe import Recipe
 from .._moments.statistics import Statistics
-from .._support.arrays import Bools, Floats
+from .._support.arrays import Bools, Floats, to_stacked
 from .._theory.weights import Weights
 
 
@@ -18,6 +20,8 @@ class Design:
 
     `scales` says where the kernel's time scales came from: the user, the held-out loss, a guess
     because no scale improved that loss, or `estimate_kernel`, which the last three describe.
+    `intercept` says whether a baseline can be a constant, and `cone` turns the coefficients of
+    the terms in `statistics` into those of the baseline's columns.
     """
 
     events: Events
@@ -27,9 +31,17 @@ class Design:
     formula: str | None
     statistics: Statistics
     likelihood: bool
+    recipe: Recipe
+    cone: Floats | None
     n_estimated: int = 0
     kernel_converged: bool = True
     kernel_at_bound: bool = False
+
+    def allowed(self, mask: Bools | None) -> Bools | None:
+        """Return which of hstack(A) the formula and a d x d mask leave free; None if all."""
+        recipe, by_kernel = self.recipe, self.kernel._sources(len(self.events.nodes))
+        pairs = np.outer(recipe.targets, recipe.sources) & (True if mask is None else mask)
+        return None if pairs.all() and by_kernel.all() else to_stacked(pairs[..., None] & by_kernel)
 
 
 @dataclass(frozen=True)
@@ -67,9 +79,13 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The estimate; `coef` is hstack(A), and `rank` is None unless the solver knows it."""
+    """The estimate; `coef` is hstack(A), and `rank` is None unless the solver knows it.
+
+    `baseline` has the mean rates, and `terms` the coefficients of the baseline's columns.
+    """
 
     baseline: Floats
+    terms: Floats
     coef: Floats
     weights: Weights
     objective: float

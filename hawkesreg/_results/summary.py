@@ -58,7 +58,7 @@ def _header(res: "HawkesResults", alpha: float) -> Table:
     same = all(np.ptp(bound.stamps) == 0 for bound in (events._start, events._end))
     n_late = len(events._source.index) - len(events._timeline.gaps)
     n_nodes = len(res.nodes)
-    n_history = len(events._timeline.gaps) - res.nobs
+    n_history = len(events._timeline.gaps) - events.nobs
     left = [
         ("Nodes:", f"{n_nodes:,}"),
         ("Events:", f"{res.nobs:,}"),
@@ -70,7 +70,7 @@ def _header(res: "HawkesResults", alpha: float) -> Table:
         ("Covariance type:", res.cov_type),
     ]
     right = [
-        ("Non-zero weights:", f"{res.tensor.any(axis=2).sum():,} of {n_nodes**2:,}"),
+        ("Non-zero weights:", f"{res.tensor.any(axis=2).sum():,} of {res.adjacency.size:,}"),
         (f"Edges at FDR {alpha:g}:", f"{len(res._discoveries(alpha)):,}"),
         ("Rank:", f"{res.rank:,}"),
         ("Spectral radius:", number(res.spectral_radius)),
@@ -90,7 +90,7 @@ def _header(res: "HawkesResults", alpha: float) -> Table:
 
 def _kernels(res: "HawkesResults", max_rows: int) -> Table:
     clock, kernel = res._design.events._clock, res.kernel
-    triggered = np.abs(res.tensor).sum(axis=0).T @ res._design.events._counts
+    triggered = np.abs(res._parameters.tensor).sum(axis=0).T @ res._design.events._counts
     shares = triggered / triggered.sum() if triggered.any() else triggered * np.nan
     nonzero = np.count_nonzero(res.tensor, axis=(0, 1))
     delays = kernel.mean_delay.reshape(-1, len(shares))
@@ -117,9 +117,9 @@ def _baselines(res: "HawkesResults", max_rows: int) -> Table:
     events, baseline = res._design.events, res._outcome.baseline
     counts = events._counts
     rates = counts / events.duration
-    listed = np.arange(len(counts))
+    listed = res._table.targets
     if len(listed) > max_rows:
-        listed = np.argsort(-counts, kind="stable")[:max_rows]
+        listed = listed[np.argsort(-counts[listed], kind="stable")[:max_rows]]
     rows = [
         (
             str(res.nodes[j]),
@@ -130,8 +130,9 @@ def _baselines(res: "HawkesResults", max_rows: int) -> Table:
         )
         for j in listed
     ]
-    title = f"Baselines, {per_unit(events._clock)}"
-    title += _shown(len(rows), len(counts), "busiest", "res.baseline")
+    title = "Baselines" if res._design.recipe.baseline is None else "Mean baselines"
+    title += f", {per_unit(events._clock)}"
+    title += _shown(len(rows), len(res.targets), "busiest", "res.baseline")
     return Table(title, ["node", "events", "rate", "baseline", "baseline / rate"], rows, "lrrrr")
 
 
@@ -143,7 +144,7 @@ def _edges(res: "HawkesResults", max_rows: int, alpha: float) -> Table:
     """List the discoveries by weight; then, if there is room, the other non-zero weights."""
     events, weights = res._design.events, res._parameters.tensor.sum(axis=2)
     qvalues, labels = res._pair_tests.qvalue, as_text(res.nodes)
-    pairs = np.union1d(res._discoveries(alpha), np.flatnonzero(res.tensor.any(axis=2)))
+    pairs = np.union1d(res._discoveries(alpha), np.flatnonzero(res._parameters.tensor.any(axis=2)))
     order = np.lexsort((-np.abs(weights.flat[pairs]), ~(qvalues.flat[pairs] <= alpha)))
     targets, sources = np.divmod(pairs[order[:max_rows]], len(weights))
     rows = [
@@ -165,26 +166,24 @@ def _edges(res: "HawkesResults", max_rows: int, alpha: float) -> Table:
 
 
 def _coefficients(res: "HawkesResults", max_rows: int, alpha: float) -> Table:
-    sampling, (terms, columns) = res._sampling, res._terms
-    estimates, errors = sampling.estimate[:, columns], np.sqrt(sampling.variance[:, columns])
+    sampling, table = res._sampling, res._table
+    estimates, errors = (
+        table.reported(sampling.estimate),
+        table.reported(np.sqrt(sampling.variance)),
+    )
     listed = np.arange(estimates.size)
     if len(listed) > max_rows:
         # That baselines are not zero is no news.
-        sizes = np.nan_to_num(np.abs(estimates / errors)) * (columns < res.tensor[0].size)
+        sizes = np.nan_to_num(np.abs(estimates / errors)) * (table.names != "Intercept")
         listed = np.argpartition(-sizes.ravel(), max_rows)[:max_rows]
         listed = listed[np.lexsort((listed, -sizes.flat[listed]))]
-    width, labels, rows = critical_value(alpha, sampling.df), as_text(res.nodes), []
-
-    def short(term: int) -> str:
-        kernel, source = divmod(columns[term], len(labels))
-        return f"k{kernel + 1}[{labels[source]}]" if kernel < res.kernel._size else terms[term]
-
-    for j, term in zip(*np.divmod(listed, len(terms)), strict=True):
+    width, labels, rows = critical_value(alpha, sampling.df), as_text(res.targets), []
+    for j, term in zip(*np.divmod(listed, len(table.names)), strict=True):
         estimate, error = estimates[j, term], errors[j, term]
         rows.append(
             (
                 labels[j],
-                short(term),
+                table.short_names[term],
                 number(estimate, 3),
                 number(error, 3),
                 f"{estimate / error:.2f}",

@@ -29,8 +29,8 @@ cdef class RowSolver:
 
     cdef const double *gram
     cdef const double *mean
-    cdef bint positive
-    cdef Py_ssize_t p
+    # The first `n_signed` of the p coefficients may be negative.
+    cdef Py_ssize_t p, n_signed
     cdef double[::1] spread, gradient, violations, ranked
     # The working set, and its part of the problem. `slope` leaves out the term in cap.
     cdef Py_ssize_t size
@@ -41,8 +41,8 @@ cdef class RowSolver:
     cdef double spent
     cdef object checkpoint
 
-    def __init__(self, Py_ssize_t p, bint positive, checkpoint):
-        self.p, self.positive, self.checkpoint, self.spent = p, positive, checkpoint, 0
+    def __init__(self, Py_ssize_t p, Py_ssize_t n_signed, checkpoint):
+        self.p, self.n_signed, self.checkpoint, self.spent = p, n_signed, checkpoint, 0
         cdef double[:, ::1] vectors = np.zeros((9, p))
         self.spread, self.gradient, self.violations = vectors[0], vectors[1], vectors[2]
         self.ranked, self.x, self.slope = vectors[3], vectors[4], vectors[5]
@@ -57,18 +57,20 @@ cdef class RowSolver:
         for a in range(self.p):
             self.spread[a] = sqrt(max(gram[a * self.p + a], 0.0))
 
-    cdef inline double violation(self, double x, double gradient, double threshold) noexcept nogil:
+    cdef inline double violation(
+        self, Py_ssize_t a, double x, double gradient, double threshold
+    ) noexcept nogil:
         """Return the distance of the gradient from the optimality condition."""
         if x > 0:
             return fabs(gradient + threshold)
         if x < 0:
             return fabs(gradient - threshold)
-        return max((-gradient if self.positive else fabs(gradient)) - threshold, 0.0)
+        return max((fabs(gradient) if a < self.n_signed else -gradient) - threshold, 0.0)
 
-    cdef inline double shrink(self, double value, double threshold) noexcept nogil:
+    cdef inline double shrink(self, Py_ssize_t a, double value, double threshold) noexcept nogil:
         if value > threshold:
             return value - threshold
-        if value < -threshold and not self.positive:
+        if value < -threshold and a < self.n_signed:
             return value + threshold
         return 0
 
@@ -82,7 +84,7 @@ cdef class RowSolver:
         for a in range(self.p):
             if allowed[a]:
                 slope = linear[a] - self.mean[a] * max(-cap, 0.0)
-                slope = slope if self.positive else fabs(slope)
+                slope = fabs(slope) if a < self.n_signed else slope
                 limit = max(limit, slope / self.spread[a])
             else:
                 coef[a] = 0
@@ -122,7 +124,7 @@ cdef class RowSolver:
             found = 0
             if allowed[a]:
                 found = self.gradient[a] + excess * self.mean[a]
-                found = self.violation(coef[a], found, cost[a] / 2)
+                found = self.violation(a, coef[a], found, cost[a] / 2)
                 if found != 0:
                     found = found / self.spread[a] if found == found else INFINITY
             self.violations[a] = found
@@ -173,9 +175,9 @@ cdef class RowSolver:
                 curvature = self.block[i * size + i]
                 pull = curvature * self.x[i] - self.slope[i]
                 rest = self.excess - self.m[i] * self.x[i]
-                value = self.shrink(pull, self.threshold[i]) / curvature
+                value = self.shrink(self.members[i], pull, self.threshold[i]) / curvature
                 if rest + self.m[i] * value > 0:  # By convexity, the baseline then ends at zero.
-                    value = self.shrink(pull - self.m[i] * rest, self.threshold[i])
+                    value = self.shrink(self.members[i], pull - self.m[i] * rest, self.threshold[i])
                     value /= curvature + self.m[i] * self.m[i]
                 self.move(i, value)
             if sweep % patience == 0:
@@ -185,7 +187,7 @@ cdef class RowSolver:
             worst, rest = 0, max(self.excess, 0.0)
             for i in range(size):
                 pull = self.slope[i] + rest * self.m[i]
-                value = self.violation(self.x[i], pull, self.threshold[i])
+                value = self.violation(self.members[i], self.x[i], pull, self.threshold[i])
                 worst = max(worst, value / self.spread[self.members[i]])
             spend(&self.spent, size * (size + 20.0), self.checkpoint)
             if worst <= limit:
@@ -244,7 +246,7 @@ cdef class RowSolver:
 def solve_rows(problem, double[:, ::1] coef, double tol, Py_ssize_t max_iter, checkpoint):
     """Solve every row in place. Return the most sweeps of a row; max_iter + 1 if they ran out."""
     cdef Py_ssize_t p = coef.shape[1]
-    cdef RowSolver solver = RowSolver(p, problem.penalty.positive, checkpoint)
+    cdef RowSolver solver = RowSolver(p, problem.penalty.signed.sum(), checkpoint)
     cdef const double[:, :, ::1] grams = problem.loss.gram.reshape(-1, p, p)
     cdef const double[:, ::1] means = problem.loss.mean.reshape(-1, p)
     cdef const double[:, ::1] linear = problem.linear, cost = problem.penalty.l1_cost

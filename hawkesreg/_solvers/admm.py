@@ -5,13 +5,14 @@ constraints, and a low-rank one for the trace norm. Shrinking singular values an
 would not minimize the sum.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._support.arrays import Floats
 from .._support.linalg import invert
-from .problem import Control, Penalty, Solution, cap_singular_values, possible_rank
+from .descent import solve_idle
+from .problem import Control, Penalty, Solution
 from .quadratic import Quadratic, Reduced, row_dots, row_products
 
 _OVER_RELAXATION = 1.7
@@ -58,8 +59,7 @@ class _Iteration:
         self._inverse = invert(2 * loss.gram, self.sparse_step + self.trace_step)
         direction = row_products(np.atleast_2d(loss.mean), self._inverse)
         self._relief = 2 * direction / (1 + 2 * row_dots(direction, loss.mean)[:, None])
-        self._upper = np.where(penalty.allowed, penalty.l1_cost / self.sparse_step, np.inf)
-        self._lower = -np.inf if penalty.positive else -self._upper
+        self._lower, self._upper = (bound / self.sparse_step for bound in penalty.subgradients)
 
     def __call__(self, sparse: _Copy, low_rank: _Copy) -> tuple[_Copy, _Copy, int]:
         problem = self.problem
@@ -76,7 +76,7 @@ class _Iteration:
         sparse = _Copy(point - cut, self.sparse_step * cut)
 
         point = low_rank.toward(coef, self.trace_step)
-        cut, rank = cap_singular_values(point, problem.penalty.trace_cost / self.trace_step)
+        cut, rank = problem.penalty.cap_singular_values(point, 1 / self.trace_step)
         return sparse, _Copy(point - cut, self.trace_step * cut), rank
 
 
@@ -90,7 +90,7 @@ def _objective_and_gap(problem: Reduced, sparse: _Copy, low_rank: _Copy) -> tupl
     rest = problem.gradient(coef) + low_rank.dual
     # Where a coefficient is zero its subgradient has room, which can take up the residual.
     roomy = np.where(coef == 0, problem.penalty.subgradient_near(-rest), sparse.dual)
-    inverse, trace = problem.loss.inverse, problem.penalty.trace_part(coef)
+    inverse, trace = problem.loss.inverse(problem.penalty.n_terms), problem.penalty.trace_part(coef)
     gap = min(np.vdot(row_products(r, inverse), r) for r in (rest + sparse.dual, rest + roomy)) / 4
     gap += trace - np.vdot(low_rank.dual, coef)
     return problem.objective_without_trace(coef) + trace, float(gap)
@@ -118,10 +118,11 @@ def solve_admm(
     """Iterate until the duality gap is at most `tol` times the gain over an empty network."""
     problem, tol, max_iter = Reduced(loss, penalty), control.tol, control.max_iter
     zeros = np.zeros(loss.shape)
-    if (penalty.pull(loss) <= penalty.l1_cost).all():
-        return Solution(problem.baseline(zeros), zeros, converged=True, n_iter=0, rank=0)
-    empty = problem.objective_without_trace(zeros)
-    coef = zeros if start is None else start.coef
+    idle = solve_idle(loss, penalty, Control(1e-10, max_iter, control.checkpoint))
+    if (penalty.pull(loss, idle) <= penalty.l1_cost).all():
+        return replace(idle, n_iter=0, rank=0)
+    empty = problem.objective_without_trace(idle.coef)
+    coef = (start or idle).coef
     known = zeros if start is None or start.subgradient is None else start.subgradient
     low_rank = _Copy(coef, penalty.trace_cost * known)
     sparse = _Copy(coef, penalty.subgradient_near(-problem.gradient(coef) - low_rank.dual))
@@ -157,5 +158,5 @@ def solve_admm(
         return Solution(problem.baseline(coef), coef, converged, n_iter)
     if converged:
         coef = _without_dust(problem, coef, low_rank.coef, objective - gap + slack)
-    rank, subgradient = possible_rank(rank, coef), low_rank.dual / penalty.trace_cost
+    rank, subgradient = penalty.possible_rank(rank, coef), low_rank.dual / penalty.trace_cost
     return Solution(problem.baseline(coef), coef, converged, n_iter, rank, subgradient)

@@ -19,3 +19,10 @@ def solve_descent(
     coef = np.zeros(loss.shape) if start is None else start.coef.copy()
     sweeps = _descent.solve_rows(problem, coef, control.tol, max_iter, control.checkpoint)
     return Solution(problem.baseline(coef), coef, sweeps <= max_iter, min(sweeps, max_iter))
+
+
+def solve_idle(loss: Quadratic, penalty: Penalty, control: Control) -> Solution:
+    """Return the best baseline for a network without edges."""
+    if penalty.n_terms:
+        return solve_descent(loss, penalty.without_edges(), None, control)
+    return Solution(loss.idle_baseline(penalty.baseline_cost), np.zeros(loss.shape), True, 0)

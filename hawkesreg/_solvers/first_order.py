@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 from .._support.arrays import Floats
-from .problem import Control, Loss, Penalty, Solution, cap_singular_values, possible_rank
+from .problem import Control, Loss, Penalty, Solution
 
 # Each line search begins this far above the last step that worked.
 _STEP_GROWTH = 1.2
@@ -50,7 +50,7 @@ class _Run:
 
     def lower_rank(self, point: Floats, step: float) -> Floats:
         """Return the proximal map of the trace norm."""
-        cut, self.rank = cap_singular_values(point[:, 1:], step * self.penalty.trace_cost)
+        cut, self.rank = self.penalty.cap_singular_values(point[:, 1:], step)
         return np.column_stack([point[:, 0], point[:, 1:] - cut])
 
     def record(self, point: Floats) -> None:
@@ -67,7 +67,7 @@ class _Run:
 
     def solution(self, point: Floats, converged: bool) -> Solution:
         coef = point[:, 1:].copy()
-        rank = possible_rank(self.rank or 0, coef) if self.penalty.trace_cost else None
+        rank = self.penalty.possible_rank(self.rank or 0, coef) if self.penalty.trace_cost else None
         history = np.array(self._history)
         return Solution(
             self.unit * point[:, 0], coef, converged, len(history) - 1, rank, None, history

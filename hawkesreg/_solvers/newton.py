@@ -123,10 +123,14 @@ class _Row:
     allowed: Bools
     positive: bool
     intercept: bool
+    n_features: int
 
     def working_set(self, coef: Floats, slope: Floats) -> tuple[Ints, bool]:
         """Return the support and the worst violators, and whether those are all of them."""
-        violation = ((-slope if self.positive else np.abs(slope)) - self.cost) * self.allowed
+        violation = -slope
+        if not self.positive:
+            violation[: self.n_features] = np.abs(slope[: self.n_features])
+        violation = (violation - self.cost) * self.allowed
         violators = np.flatnonzero((violation > 1e-10 * self.integral) & (coef == 0))
         support = np.flatnonzero(coef != 0)
         room = max(len(support), _LEAST_GROWTH)
@@ -169,7 +173,10 @@ class _Row:
                 hessian[None], here.baseline, here.coef, slopes, self.intercept, _DAMPING
             )
             free = np.ones(here.coef.shape, dtype=bool)
-            penalty = Penalty(np.zeros(1), self.cost[None, members], 0.0, free, self.positive)
+            n_terms = np.count_nonzero(members >= self.n_features)
+            penalty = Penalty(
+                np.zeros(1), self.cost[None, members], 0.0, free, self.positive, int(n_terms)
+            )
             there = solve_descent(model, penalty, here, inner)
             new_baseline, new_coef = float(there.baseline[0] / root[0]), np.zeros(len(coef))
             new_coef[members] = there.coef[0]
@@ -221,6 +228,7 @@ def solve_newton(
             penalty.allowed[j],
             penalty.positive,
             loss.intercept,
+            penalty.n_features,
         )
         baseline[j], coef[j], n_iter = row.solve(baseline[j], coef[j], control)
         most = max(most, n_iter)

@@ -1,7 +1,8 @@
 """What every solver takes, and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -42,7 +43,9 @@ class Penalty:
     """``<baseline_cost, baseline> + <l1_cost, |coef|> + trace_cost ||coef||_*``, and constraints.
 
     The baseline is never negative, and neither is `coef` if `positive`. Coefficients outside
-    `allowed`, of shape (d, p), are zero; `allowed` must exclude those that are not live.
+    `allowed`, of shape (d, p), are zero; `allowed` must exclude those that are not live. The last
+    `n_terms` columns belong to a baseline that varies: they are never negative either, and lie
+    outside the trace norm.
     """
 
     baseline_cost: Floats
@@ -50,6 +53,22 @@ class Penalty:
     trace_cost: float
     allowed: Bools
     positive: bool
+    n_terms: int = 0
+
+    @property
+    def n_features(self) -> int:
+        """The columns of hstack(A)."""
+        return self.allowed.shape[1] - self.n_terms
+
+    @cached_property
+    def signed(self) -> Bools:
+        """Which columns may be negative."""
+        return np.arange(self.allowed.shape[1]) < (0 if self.positive else self.n_features)
+
+    def without_edges(self) -> "Penalty":
+        """Return the penalty that allows only the baseline's terms."""
+        is_term = np.arange(self.allowed.shape[1]) >= self.n_features
+        return replace(self, allowed=self.allowed & is_term, trace_cost=0.0)
 
     def linear_part(self, baseline: Floats, coef: Floats) -> float:
         """Return the two L1 terms."""
@@ -59,22 +78,41 @@ class Penalty:
         """Return the trace-norm term."""
         if not self.trace_cost:
             return 0.0
-        return self.trace_cost * float(linalg.svdvals(coef, check_finite=False).sum())
+        return self.trace_cost * float(
+            linalg.svdvals(coef[:, : self.n_features], check_finite=False).sum()
+        )
 
     def objective(self, loss: Loss, baseline: Floats, coef: Floats) -> float:
         """Return the loss plus the penalty."""
         total = float(loss.row_losses(baseline, coef).sum())
         return total + self.linear_part(baseline, coef) + self.trace_part(coef)
 
-    def pull(self, loss: Loss) -> Floats:
-        """Return how steeply the loss falls from an empty network, in each allowed direction."""
-        _, slope = loss.gradient(loss.idle_baseline(self.baseline_cost), np.zeros(loss.shape))
-        return (np.maximum(-slope, 0.0) if self.positive else np.abs(slope)) * self.allowed
+    def pull(self, loss: Loss, idle: "Solution") -> Floats:
+        """Return how steeply the loss falls from `idle`, an empty network, along each edge."""
+        _, slope = loss.gradient(idle.baseline, idle.coef)
+        pull = (np.maximum(-slope, 0.0) if self.positive else np.abs(slope)) * self.allowed
+        pull[:, self.n_features :] = 0
+        return pull
+
+    def cap_singular_values(self, coef: Floats, step: float) -> tuple[Floats, int]:
+        """Return `coef` less the trace norm's proximal map, and the rank that this map leaves."""
+        cut, rank = _cap_singular_values(coef[:, : self.n_features], step * self.trace_cost)
+        return (np.pad(cut, [(0, 0), (0, self.n_terms)]) if self.n_terms else cut), rank
+
+    def possible_rank(self, rank: int, coef: Floats) -> int:
+        """Keep the rank of a low-rank copy within what the zeros of `coef` allow."""
+        used = coef[:, : self.n_features] != 0
+        return int(np.clip(rank, used.any(), min(used.any(axis=0).sum(), used.any(axis=1).sum())))
+
+    @cached_property
+    def subgradients(self) -> tuple[Floats, Floats]:
+        """The least and the greatest subgradient, at zero, of the L1 term and the constraints."""
+        bound = np.where(self.allowed, self.l1_cost, np.inf)
+        return np.where(self.signed, -bound, -np.inf), bound
 
     def subgradient_near(self, values: Floats) -> Floats:
-        """Project `values` on the subgradients, at zero, of the L1 term and the constraints."""
-        bound = np.where(self.allowed, self.l1_cost, np.inf)
-        return np.clip(values, -np.inf if self.positive else -bound, bound)
+        """Project `values` on `subgradients`."""
+        return np.clip(values, *self.subgradients)
 
     def shrink(self, coef: Floats, step: float) -> Floats:
         """Return the proximal map of the L1 term and the constraints."""
@@ -117,11 +155,8 @@ class Solution:
     history: Floats | None = None
 
 
-def cap_singular_values(matrix: Floats, cap: float) -> tuple[Floats, int]:
-    """Lower the singular values of a wide matrix to `cap`, and count those that were above it.
-
-    The matrix less the result is the proximal map of the trace norm.
-    """
+def _cap_singular_values(matrix: Floats, cap: float) -> tuple[Floats, int]:
+    """Lower the singular values of a wide matrix to `cap`, and count those that were above it."""
     if cap == 0:
         return np.zeros_like(matrix), len(matrix)
     squares, left = np.linalg.eigh(matrix @ matrix.T)
@@ -132,8 +167,3 @@ def cap_singular_values(matrix: Floats, cap: float) -> tuple[Floats, int]:
     left = left[:, above]
     excess = (left * (1 - cap / np.sqrt(squares[above]))) @ (left.T @ matrix)
     return matrix - excess, int(above.sum())
-
-
-def possible_rank(rank: int, coef: Floats) -> int:
-    """Keep the rank of a low-rank copy within what the zeros of `coef` allow."""
-    return int(np.clip(rank, coef.any(), min(coef.any(axis=0).sum(), coef.any(axis=1).sum())))

@@ -1,6 +1,6 @@
 """The least-squares loss, and its problem with the baseline eliminated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +44,7 @@ class Quadratic:
     linear: Floats
     mean: Floats
     rate: Floats
+    _inverses: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -64,10 +65,17 @@ class Quadratic:
         typical = self.variances[self.live].mean() if self.live.any() else 1.0
         return np.where(self.live, self.variances, typical)
 
-    @cached_property
-    def inverse(self) -> Floats:
-        """The inverse of `gram`, with a ridge of 1e-9 in case features are collinear."""
-        return invert(self.gram, 1e-9 * self.curvatures + 1e-13 * self.mean**2)
+    def inverse(self, n_terms: int) -> Floats:
+        """Return the inverse of `gram`, with a ridge of 1e-9 in case features are collinear.
+
+        The last `n_terms` columns are collinear by design, and get 1e-3.
+        """
+        if n_terms not in self._inverses:
+            ridge = np.r_[np.full(self.shape[1] - n_terms, 1e-9), np.full(n_terms, 1e-3)]
+            self._inverses[n_terms] = invert(
+                self.gram, ridge * self.curvatures + 1e-13 * self.mean**2
+            )
+        return self._inverses[n_terms]
 
     def times_gram(self, coef: Floats) -> Floats:
         """Return each row of `coef` times its Gram matrix."""

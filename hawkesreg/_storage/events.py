@@ -3,11 +3,22 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._data.clock import Clock
+from .._data.covariates import Covariates
 from .._data.events import Events, Layout, Source
 from .._data.windows import Bound, Stamped
-from .labels import read_index, read_label, read_zone, write_index, write_label, write_zone
+from .labels import (
+    read_frame,
+    read_index,
+    read_label,
+    read_zone,
+    write_frame,
+    write_index,
+    write_label,
+    write_zone,
+)
 
 
 def expect(holds: Any, what: str) -> None:
@@ -23,6 +34,19 @@ def checked(array: Any, dtype: Any, shape: tuple[int, ...], what: str) -> np.nda
     return np.ascontiguousarray(array, dtype=dtype)
 
 
+def _write_covariates(covariates: Covariates) -> dict[str, Any]:
+    return {
+        "constants": write_frame(covariates.constants),
+        "exog": None if covariates.exog is None else write_frame(covariates.exog),
+        "known_until": write_index(covariates.known_until),
+    }
+
+
+def _read_covariates(tree: dict[str, Any], groups: pd.Index | None) -> Covariates:
+    exog = None if tree["exog"] is None else read_frame(tree["exog"])
+    return Covariates(groups, read_frame(tree["constants"]), exog, read_index(tree["known_until"]))
+
+
 def write_events(events: Events) -> dict[str, Any]:
     """Return `events` as a tree."""
     source, stamped, clock = events._source, events._source.stamped, events._clock
@@ -36,6 +60,9 @@ def write_events(events: Events) -> dict[str, Any]:
         "codes": stamped.nodes,
         "edges": stamped.edges,
         "order": stamped.order,
+        "marks": stamped.marks,
+        "columns": write_frame(source.columns),
+        "covariates": None if events._covariates is None else _write_covariates(events._covariates),
         "start": vars(events._start),
         "end": vars(events._end),
         "n_missing": source.n_missing,
@@ -70,8 +97,12 @@ def read_events(tree: dict[str, Any]) -> Events:
     )
     expect(all(((b.fractions >= 0) & (b.fractions <= 1)).all() for b in (start, end)), "windows")
     layout = Layout(**{name: read_label(value) for name, value in tree["layout"].items()})
-    stamped = Stamped(stamps, codes, edges, clock, groups, order)
-    source = Source(layout, stamped, index, int(tree["n_missing"]))
-    events = Events(nodes, groups, _source=source, _start=start, _end=end)
+    marks = checked(tree["marks"], np.float64, (*each, tree["marks"].shape[-1]), "marks")
+    columns = read_frame(tree["columns"])
+    expect((marks >= 0).all() and len(columns) == len(index), "marks")
+    stamped = Stamped(stamps, codes, edges, clock, groups, order, marks)
+    source = Source(layout, stamped, index, columns, int(tree["n_missing"]))
+    covariates = tree["covariates"] and _read_covariates(tree["covariates"], groups)
+    events = Events(nodes, groups, _source=source, _start=start, _end=end, _covariates=covariates)
     expect(events.nobs > 0 and events.duration > 0, "windows")
     return events

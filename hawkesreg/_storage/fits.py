@@ -1,6 +1,7 @@
 """Save and load results.
 
-The names of the fields of `Layout`, `Clock`, `Tuning` and `Outcome` are keys in the file, so a
+The names of the fields of `Layout`, `Clock`, `Recipe`, `Baseline`, `Tuning` and `Outcome` are
+keys in the file, so a
 change to one of them needs a new format version and a migration here.
 """
 
@@ -11,26 +12,44 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._design.kernels import KERNELS, Dictionary, add_up, check_kernel
+from .._data.events import Events
+from .._design.formula import caller_scope
+from .._design.kernels import KERNELS, Dictionary, Term, add_up, check_kernel
 from .._models.least_squares import HawkesLS
 from .._models.maximum_likelihood import HawkesMLE
-from .._moments.statistics import Statistics
-from .._results.record import Design, Outcome, Tuning
+from .._results.record import Outcome, Tuning
 from .._results.results import HawkesResults
+from .._support.checks import check_flag
 from .._theory.weights import Weights, check_weights
 from .archive import FormatError, read_archive, write_archive
 from .events import checked, expect, read_events, write_events
+from .recipe import Permission, read_recipe, write_recipe
 
 _DESIGN_FACTS = ("scales", "n_estimated", "kernel_converged", "kernel_at_bound")
 
 
+def _write_term(term: Dictionary) -> dict[str, Any]:
+    kind = next(name for name, kind in KERNELS.items() if isinstance(term._plain, kind))
+    return {"kind": kind, "state": term._plain._state(), "role": term._role}
+
+
 def _write_kernel(kernel: Dictionary) -> list[dict[str, Any]]:
-    kinds = [next(n for n, kind in KERNELS.items() if isinstance(t, kind)) for t in kernel.terms]
-    return [{"kind": k, "state": t._state()} for k, t in zip(kinds, kernel.terms, strict=True)]
+    return [_write_term(term) for term in kernel.terms]
 
 
-def _read_kernel(terms: list[dict[str, Any]]) -> Dictionary:
-    return add_up([KERNELS[term["kind"]]._restore(term["state"]) for term in terms])
+def _read_kernel(stored: list[dict[str, Any]], events: Events) -> Dictionary:
+    terms, n_nodes = [], len(events.nodes)
+    for tree in stored:
+        term = check_kernel(
+            KERNELS[tree["kind"]]._restore(tree["state"]), n_nodes, events._clock.unit
+        )
+        expect(not term._is_automatic, "kernels")
+        if tree["role"] is not None:
+            mark, label, sources = tree["role"]
+            expect(isinstance(mark, int) and 0 <= mark <= events._timeline.marks.shape[1], "marks")
+            term = Term(term, mark, str(label), checked(sources, bool, (n_nodes,), "sources"))
+        terms.append(term)
+    return add_up(terms)
 
 
 def save_results(res: HawkesResults, path: str | os.PathLike[str]) -> None:
@@ -46,6 +65,7 @@ def save_results(res: HawkesResults, path: str | os.PathLike[str]) -> None:
             "scales": start.scales,
         },
         "events": write_events(design.events),
+        "recipe": write_recipe(design.recipe),
         "kernel": _write_kernel(design.kernel),
         "design": {name: getattr(design, name) for name in _DESIGN_FACTS},
         "tuning": {
@@ -57,52 +77,58 @@ def save_results(res: HawkesResults, path: str | os.PathLike[str]) -> None:
     write_archive(tree, path)
 
 
-def _restore(tree: dict[str, Any]) -> HawkesResults:
+def _restore(tree: dict[str, Any], permission: Permission) -> HawkesResults:
     events, facts = read_events(tree["events"]), tree["model"]
+    recipe = read_recipe(tree["recipe"], events.nodes, events._timeline.marks.shape[1], permission)
+    expect((recipe.baseline is None) == (events._covariates is None), "terms")
     kind = HawkesMLE if facts["likelihood"] else HawkesLS
-    model = kind(events, _read_kernel(facts["kernel"]), intercept=facts["intercept"])
-    model._formula, n_nodes = facts["formula"], len(events.nodes)
-
-    def design(kernel: Dictionary, **more: Any) -> Design:
-        expect(not kernel._is_automatic, "kernels")
-        return Design(
-            events=events,
-            kernel=kernel,
-            intercept=model._intercept,
-            formula=model._formula,
-            statistics=Statistics(events._timeline, kernel),
-            likelihood=model._likelihood,
-            **more,
-        )
-
-    model._known_design = design(model._kernel, scales=facts["scales"])
-    kernel = check_kernel(_read_kernel(tree["kernel"]), n_nodes, events._clock.unit)
+    model, start, n_nodes = (
+        kind.__new__(kind),
+        _read_kernel(facts["kernel"], events),
+        len(events.nodes),
+    )
+    model._set_up(events, start, recipe, bool(facts["intercept"]), facts["formula"], None)
+    model._known_design = model._designed(start, scales=facts["scales"])
+    kernel = _read_kernel(tree["kernel"], events)
     tuning, outcome = tree["tuning"], tree["outcome"]
     tuning["searched"] = tuple(tuning["searched"])
     if tuning["candidates"] is not None:
         tuning["candidates"] = pd.DataFrame(tuning["candidates"])
     if tuning["mask"] is not None:
         tuning["mask"] = checked(tuning["mask"], bool, (n_nodes, n_nodes), "masks")
-    for name, shape in (("baseline", (n_nodes,)), ("coef", (n_nodes, n_nodes * kernel._size))):
-        outcome[name] = checked(outcome[name], np.float64, shape, "coefficients")
+    n_terms = 1 if recipe.baseline is None else int(recipe.baseline.kept.sum())
+    shapes = {"baseline": (), "terms": (n_terms,), "coef": (n_nodes * kernel._size,)}
+    for name, shape in shapes.items():
+        outcome[name] = checked(outcome[name], np.float64, (n_nodes, *shape), "coefficients")
     expect((outcome["baseline"] >= 0).all(), "baselines")
-    outcome["weights"] = check_weights(Weights(**outcome["weights"]), events.nodes, kernel._size)
-    return HawkesResults(
-        model, design(kernel, **tree["design"]), Tuning(**tuning), Outcome(**outcome)
+    every = np.ones(n_nodes, dtype=bool)
+    outcome["weights"] = check_weights(
+        Weights(**outcome["weights"]), events.nodes, every, every, kernel._size
     )
+    design = model._designed(kernel, **tree["design"])
+    return HawkesResults(model, design, Tuning(**tuning), Outcome(**outcome))
 
 
-def load(path: str | os.PathLike[str]) -> HawkesResults:
-    """Read the results that :meth:`HawkesResults.save` wrote. No code from the file is run.
+def load(path: str | os.PathLike[str], *, trusted: bool = False) -> HawkesResults:
+    """Read the results that :meth:`HawkesResults.save` wrote.
+
+    Parameters
+    ----------
+    path : path
+    trusted : bool
+        Whether Python stored in the formula may run. Marks and covariates of new rows need their
+        terms evaluated; without trust, only arithmetic and well-known transforms are. With it,
+        functions that the formula took from its caller are looked up where `load` is called.
 
     Raises
     ------
     ValueError
         If the file is damaged, is of another kind, or comes from a newer release.
     """
+    permission = Permission(check_flag("trusted", trusted), caller_scope())
     with Path(path).expanduser().open("rb") as file:
         try:
-            return _restore(read_archive(file))
+            return _restore(read_archive(file), permission)
         except FormatError as error:
             raise ValueError(f"cannot load {os.fspath(path)!r}: {error}") from None
         except MemoryError:

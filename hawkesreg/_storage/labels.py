@@ -153,3 +153,18 @@ def read_index(tree: dict[str, Any]) -> pd.Index:
         labels = [read_label(label) for label in tree["labels"]]
         index = pd.Index(labels, dtype=tree["dtype"], tupleize_cols=False)
     return index.rename(read_label(tree["name"]))
+
+
+def write_frame(frame: pd.DataFrame) -> dict[str, Any]:
+    """Return the columns of a table, whose names are strings, as a tree."""
+    columns = [write_index(pd.Index(column, tupleize_cols=False)) for _, column in frame.items()]
+    return {"rows": len(frame), "columns": columns}
+
+
+def read_frame(tree: dict[str, Any]) -> pd.DataFrame:
+    """Invert `write_frame`."""
+    columns = {
+        column.name: column.to_series().reset_index(drop=True)
+        for column in map(read_index, tree["columns"])
+    }
+    return pd.DataFrame(columns, index=pd.RangeIndex(tree["rows"]))

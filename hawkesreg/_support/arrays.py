@@ -16,7 +16,7 @@ def to_tensor(stacked: np.ndarray) -> np.ndarray:
     return stacked.reshape(n_nodes, -1, n_nodes).transpose(0, 2, 1)
 
 
-def to_stacked(tensor: Floats) -> Floats:
+def to_stacked(tensor: np.ndarray) -> np.ndarray:
     """Return hstack(A), in which source s and kernel k make column k d + s."""
     return np.ascontiguousarray(tensor.transpose(0, 2, 1)).reshape(len(tensor), -1)
 

@@ -12,6 +12,9 @@ import numpy as np
 
 from .arrays import Floats
 
+# The name of an index that holds a file's line numbers.
+LINES = "<line>"
+
 
 class ConvergenceWarning(UserWarning):
     """A solver reached ``max_iter`` before its tolerance."""
@@ -43,6 +46,17 @@ def show(value: Any) -> str:
 def counted(number: int, noun: str) -> str:
     """Return '1 row' or '2,000 rows'."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def refuse(values: Any, bad: Any, what: str, fault: str, advice: str = "") -> None:
+    """Raise an error that counts the `bad` values of a Series and shows the first, if any."""
+    where = np.flatnonzero(bad)
+    if len(where):
+        raise ValueError(
+            f"{what} has {counted(len(where), 'value')} that {'is' if len(where) == 1 else 'are'} "
+            f"{fault} (first: {'line' if values.index.name == LINES else 'row'} "
+            f"{show(values.index[where[0]])}, {show(values.iloc[where[0]])}){advice}"
+        )
 
 
 def suggest(word: Any, options: Iterable[Any]) -> str:

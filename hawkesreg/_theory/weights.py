@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.labels import align
 from .._moments.moments import Moments
-from .._support.arrays import Floats, to_stacked, to_tensor
+from .._support.arrays import Bools, Floats, to_stacked, to_tensor
 from .._support.checks import check_floats, check_number, counted
 
 
@@ -44,21 +44,26 @@ def describe_range(values: Any) -> str:
     return f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"
 
 
-def check_weights(weights: Weights, nodes: Any, n_kernels: int) -> Weights:
-    """Return a user's weights as arrays of the full shapes."""
-    shape = (len(nodes), len(nodes), n_kernels)
-    full = {}
+def check_weights(
+    weights: Weights, nodes: Any, targets: Bools, sources: Bools, n_kernels: int
+) -> Weights:
+    """Return a user's weights, which are by target and source, as arrays over all the nodes."""
+    shape = (int(targets.sum()), int(sources.sum()), n_kernels)
+    given = {}
     for name, wanted in (("baseline", shape[:1]), ("l1", shape)):
         label = f"weights.{name}"
-        values = check_floats(label, align(getattr(weights, name), nodes, label))
+        values = check_floats(
+            label, align(getattr(weights, name), nodes[targets], label, nodes[sources])
+        )
         if values.shape not in ((), wanted[:2], wanted):
             raise ValueError(
                 f"{label} has shape {values.shape}, but {counted(shape[0], 'node')} and "
                 f"{counted(n_kernels, 'kernel')} need {wanted}"
             )
-        full[name] = np.broadcast_to(values[..., None] if values.ndim == 2 else values, wanted)
-    trace = check_number("weights.trace", weights.trace, zero=True)
-    return Weights(full["baseline"].copy(), to_tensor(to_stacked(full["l1"])), trace)
+        given[name] = values[..., None] if values.ndim == 2 else values
+    baseline, l1 = np.ones(len(nodes)), to_tensor(np.ones((len(nodes), len(nodes) * n_kernels)))
+    baseline[targets], l1[np.ix_(targets, sources)] = given["baseline"], given["l1"]
+    return Weights(baseline, l1, check_number("weights.trace", weights.trace, zero=True))
 
 
 def uniform_weights(moments: Moments) -> Weights:
@@ -85,7 +90,7 @@ def gradient_noise(moments: Moments, intercept: bool) -> Floats:
     np.maximum(variance, moments.jump**2, out=variance)
     # A source with n events is worth sqrt(n) standard deviations at most: the burst that
     # happened to follow its only event is one observation, however large.
-    n_source = np.resize(np.maximum(moments.counts, 1), signal.shape[1])
+    n_source = np.maximum(moments.support, 1)
     np.maximum(variance, np.square(signal, out=signal) / n_source, out=variance)
     return np.sqrt(variance, out=variance) * (2 / moments.duration)
 

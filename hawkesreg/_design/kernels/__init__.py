@@ -6,6 +6,7 @@ from .erlang import Erlang
 from .exp import Exp
 from .power_law import PowerLaw
 from .step import Step
+from .term import Term
 
 KERNELS = {kind.__name__: kind for kind in (Exp, Erlang, PowerLaw, Step, Kernel)}
 
@@ -17,6 +18,7 @@ __all__ = [
     "Kernel",
     "PowerLaw",
     "Step",
+    "Term",
     "add_up",
     "check_kernel",
 ]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.arrays import Floats
+from ..._support.arrays import Bools, Floats, Ints
 from ..._support.checks import check_floats, show
 from ..delays import Delay
 from ..shapes import Expansion
@@ -104,6 +104,29 @@ class Dictionary(ABC):
         """Whether time scales are still to be chosen from the data."""
         return False
 
+    def _with_scales(self, scales: Floats) -> "Dictionary":
+        """Return this dictionary with `scales` wherever they were still to be chosen."""
+        return self
+
+    @property
+    def _plain(self) -> "Dictionary":
+        """This term, without any mark or sources of its own."""
+        return self
+
+    @property
+    def _role(self) -> tuple[int, str, Bools] | None:
+        """This term's mark, its label and its sources, if a formula gave it any."""
+        return None
+
+    @property
+    def _marks(self) -> Ints:
+        """The mark of each kernel; 0 for none."""
+        return np.zeros(self._size, dtype=np.intp)
+
+    def _sources(self, n_nodes: int) -> Bools:
+        """Return which nodes set off each kernel, of shape (d, K)."""
+        return np.ones((n_nodes, self._size), dtype=bool)
+
     def _parameters(self) -> list[Parameter]:
         """Return what `estimate_kernel` may change."""
         return []
@@ -168,6 +191,16 @@ class Sum(Dictionary):
     def _is_automatic(self) -> bool:
         return any(term._is_automatic for term in self._terms)
 
+    def _with_scales(self, scales: Floats) -> Dictionary:
+        return Sum([term._with_scales(scales) for term in self._terms])
+
+    @property
+    def _marks(self) -> Ints:
+        return np.concatenate([term._marks for term in self._terms])
+
+    def _sources(self, n_nodes: int) -> Bools:
+        return np.hstack([term._sources(n_nodes) for term in self._terms])
+
     def _parameters(self) -> list[Parameter]:
         return [parameter for term in self._terms for parameter in term._parameters()]
 
@@ -188,7 +221,7 @@ def _side_by_side(arrays: Sequence[Floats]) -> Floats:
 def add_up(dictionaries: Sequence[Dictionary]) -> Dictionary:
     """Return the sum of `dictionaries`, or the only one."""
     terms = [term for dictionary in dictionaries for term in dictionary.terms]
-    if sum(term._is_automatic for term in terms) > 1:
+    if sum(term._is_automatic and term._role is None for term in terms) > 1:
         raise ValueError("only one Exp term can choose its time scales from the data")
     return terms[0] if len(terms) == 1 else Sum(terms)
 
@@ -197,6 +230,11 @@ def check_kernel(kernel: Any, n_nodes: int, unit: str) -> Dictionary:
     """Return `kernel` in `unit`, if it is a dictionary that suits `n_nodes` nodes."""
     if not isinstance(kernel, Dictionary):
         raise TypeError(f"kernel must be such as hawkesreg.Exp(decay=[1, 10]), not {show(kernel)}")
+    if any(term._role is not None for term in kernel.terms):
+        raise ValueError(
+            f"{kernel!r} has marks or sources from a formula, so it serves only its own fit; use "
+            "from_formula, or the fit's process"
+        )
     converted = kernel._in_unit(unit)
     for term in converted.terms:
         if not term._is_automatic and term.mean_delay.shape[:-1] not in ((), (n_nodes, n_nodes)):

@@ -96,6 +96,9 @@ class Exp(Dictionary):
     def _is_automatic(self) -> bool:
         return self._decays is None and self._scales is None
 
+    def _with_scales(self, scales: Floats) -> Dictionary:
+        return Exp(decay=1 / scales) if self._is_automatic else self
+
     def _parameters(self) -> list[Parameter]:
         return [Parameter(scale) for scale in self.scale] if self.decay.ndim == 1 else []
 

@@ -1,0 +1,229 @@
+"""A baseline that varies: its terms, on the fitted windows and on any other stretch of time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.covariates import Covariates, Steps
+from .._data.spans import Spans
+from .._support.arrays import Bools, Floats, Ints
+from .._support.checks import counted
+from .._support.memory import require_memory
+from .._support.quoting import unalias
+from .calendar import Periodic, Trend
+from .cone import find_cone, independent_columns
+from .encoder import Encoder
+from .formula import Specification
+from .profile import Profile
+
+_MOST_COLUMNS = 2000
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The functions of time in a formula, by the names that they have in its terms.
+
+    `zone` is that of the fitted times, whose wall clock the cycles follow.
+    """
+
+    cycles: dict[str, Periodic]
+    trend: str | None
+    knots: pd.Index | None
+    zone: Any
+
+    def cut(self, spans: Spans, covariates: Covariates) -> tuple[Profile, pd.DataFrame]:
+        """Cut `spans` wherever a term changes.
+
+        Returns a profile without functions, and a table of what the terms read: in its `low`
+        rows, and then, if there is a trend, in its `high` ones.
+        """
+        if self.cycles and (self.zone is None) != (spans.clock.zone is None):
+            raise ValueError(
+                "a Periodic term needs these times and the fitted ones both zoned, or both not"
+            )
+        every = np.arange(len(spans.low))
+        steps = None if covariates.exog is None else Steps(covariates, spans)
+        knots = np.zeros(0) if self.knots is None else spans.place("the trend", self.knots)
+        owners, numbers = spans.inside(
+            *(np.searchsorted(knots, ends) for ends in (spans.low, spans.high))
+        )
+        breaks = [
+            (owners, knots[numbers]),
+            *(cycle.breaks(spans, self.zone) for cycle in self.cycles.values()),
+        ]
+        breaks += [] if steps is None else [steps.breaks()]
+        owners, starts = (np.concatenate(each) for each in zip(*breaks, strict=True))
+        inside = (starts > spans.low[owners]) & (starts < spans.high[owners])
+        keys = np.unique(np.r_[every + 1j * spans.low, (owners + 1j * starts)[inside]])
+        owners, starts = keys.real.astype(np.intp), keys.imag
+        first = np.searchsorted(owners, np.arange(len(every) + 1))
+        ends = np.r_[starts[1:], 0]
+        ends[first[1:] - 1] = spans.high
+
+        middles = (starts + ends) / 2
+        codes = {
+            name: cycle.levels(spans, self.zone, middles) for name, cycle in self.cycles.items()
+        }
+        codes["<group>"] = spans.groups[owners] * (covariates.constants.shape[1] > 0)
+        codes["<row>"] = 0 * owners if steps is None else steps.rows(owners, starts)
+        shares, speeds, scale = (
+            np.zeros(len(keys)),
+            np.zeros(len(keys)),
+            spans.clock.units_per_stamp,
+        )
+        if self.trend:
+            piece = codes[self.trend] = np.clip(
+                np.searchsorted(knots, middles, "right") - 1, 0, len(knots) - 2
+            )
+            shares = np.clip((starts - knots[piece]) / np.diff(knots)[piece], 0, 1)
+            speeds = ((knots[0] < middles) & (middles < knots[-1])) / np.diff(knots)[piece] / scale
+        rows = pd.DataFrame(codes).groupby(list(codes)).ngroup().to_numpy(np.intp)
+        examples = np.unique(rows, return_index=True)[1]
+        none = np.zeros((len(examples), 0))
+        elapsed, widths = (starts - spans.low[owners]) * scale, (ends - starts) * scale
+        profile = Profile(first, elapsed, widths, rows, shares, speeds, none, none)
+        return profile, self._table(
+            {n: c[examples] for n, c in codes.items()}, spans, covariates, steps
+        )
+
+    def _table(
+        self, codes: dict[str, Ints], spans: Spans, covariates: Covariates, steps: Steps | None
+    ) -> pd.DataFrame:
+        table = covariates.constants.take(codes["<group>"]).reset_index(drop=True)
+        if steps is not None:
+            table = pd.concat([table, steps.values(codes["<row>"])], axis=1)
+        for name, cycle in self.cycles.items():
+            table[name] = pd.Categorical.from_codes(codes[name], cycle.labels(spans.clock))
+        if self.trend is None or self.knots is None:
+            return table
+        table, pieces = pd.concat([table, table], ignore_index=True), codes[self.trend]
+        table[self.trend] = pd.Categorical.from_codes(
+            np.r_[pieces, pieces + 1], range(len(self.knots))
+        )
+        return table
+
+
+def _filled(profile: Profile, matrix: Floats) -> Profile:
+    return replace(profile, low=matrix[: len(profile.low)], high=matrix[-len(profile.low) :])
+
+
+def _check_finite(matrix: Floats, encoder: Encoder) -> Floats:
+    bad = ~np.isfinite(matrix).all(axis=0)
+    if bad.any():
+        raise ValueError(
+            f"the term {encoder.names[bad.argmax()]} is missing or infinite at some times"
+        )
+    return matrix
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The terms of a baseline, as R would code them.
+
+    Attributes
+    ----------
+    kept
+        The encoder's columns that do not repeat earlier ones. All that follows is about those.
+    cone : (functions, columns)
+        The non-negative functions that a fit combines.
+    constant
+        The function 1, if the columns can make it.
+    """
+
+    calendar: Calendar
+    encoder: Encoder
+    kept: Bools
+    cone: Floats
+    constant: Floats | None
+
+    @classmethod
+    def learn(
+        cls, wanted: Specification, spans: Spans, covariates: Covariates, scope: Mapping[str, Any]
+    ) -> "Baseline":
+        """Return the baseline that a formula asks for, on the fitted `spans`."""
+        cycles = {n: f for n, f in wanted.calendar.items() if isinstance(f, Periodic)}
+        trends = [
+            (n, f.every_knot(spans)) for n, f in wanted.calendar.items() if isinstance(f, Trend)
+        ]
+        trend, knots = trends[0] if trends else (None, None)
+        calendar = Calendar(cycles, trend, knots, spans.clock.zone)
+        table = calendar.cut(spans, covariates)[1]
+        _check_size(wanted, table)
+        encoder = Encoder.learn(
+            wanted.baseline, table, scope, intercept=wanted.intercept, full_rank=True
+        )
+        encoder.names = [_tidy(name, wanted) for name in encoder.names]
+        kept = independent_columns(_check_finite(encoder.matrix, encoder))
+        if not kept.any():
+            raise ValueError("the terms of the baseline are zero throughout")
+        places = np.cumsum(kept) - 1
+        terms = [
+            (
+                {name for factor in term for name in factor.names()[0]} & set(table),
+                places[columns][kept[columns]],
+            )
+            for term, columns in zip(wanted.baseline, encoder.columns_by_term(), strict=True)
+        ]
+        return cls(calendar, encoder, kept, *find_cone(encoder.matrix[:, kept], terms))
+
+    def count_held(self, terms: Floats) -> int:
+        """Count the baselines, given as rows of coefficients, that the cone allows no lower."""
+        from scipy import optimize  # It is slow to import.
+
+        if self.constant is None:
+            return 0
+        root = np.asarray(np.linalg.qr(self.encoder.matrix[:, self.kept], mode="r"))
+        functions, one = root @ np.vstack([self.cone, self.constant]).T, root @ self.constant
+        held = 0
+        for values in terms[terms.any(axis=1)] @ root.T:
+            step = 1e-4 * np.linalg.norm(values)
+            lowered = values - step * one / np.linalg.norm(one)
+            held += (
+                optimize.nnls(functions, lowered, maxiter=50 * functions.shape[1])[1] > 1e-5 * step
+            )
+        return int(held)
+
+    def profile(self, spans: Spans, covariates: Covariates) -> Profile:
+        """Return the kept columns over `spans`."""
+        profile, table = self.calendar.cut(spans, covariates)
+        return _filled(profile, _check_finite(self.encoder(table), self.encoder)[:, self.kept])
+
+
+def _tidy(name: str, wanted: Specification) -> str:
+    """Take the quotes off the functions of time, which stood as columns."""
+    for function in wanted.calendar:
+        name = name.replace(unalias(function), unalias(function, ""))
+    return name
+
+
+def _check_size(wanted: Specification, table: pd.DataFrame) -> None:
+    """Refuse too many columns before they are made."""
+
+    def width(names: list[str], is_category: bool) -> int:
+        columns = [table[name] for name in names if name in table]
+        return max(
+            (c.nunique() for c in columns if is_category or c.dtype.kind not in "biuf"), default=1
+        )
+
+    size = sum(
+        np.prod(
+            [
+                float(
+                    width(f.names()[0], f.function == "C") if f.lookup or f.function == "C" else 1
+                )
+                for f in term
+            ]
+        )
+        for term in wanted.baseline
+    )
+    if size > _MOST_COLUMNS:
+        raise ValueError(
+            f"the baseline has about {counted(int(size), 'column')}, "
+            f"and the limit is {_MOST_COLUMNS:,}"
+        )
+    require_memory(
+        100.0 * size * len(table), "the baseline's terms", "Use fewer bins, or fewer rows of exog."
+    )
