@@ -93,3 +93,9 @@ def test_an_empty_network_of_one_node_makes_its_own_figure(name):
 def test_there_is_no_selection_to_draw_for_given_multipliers(model):
     with pytest.raises(ValueError, match="nothing was selected"):
         model.fit(1, 0).plot_selection()
+
+
+def test_a_heavy_tail_is_drawn_within_the_data(model):
+    res = hr.HawkesLS(model.events, hr.PowerLaw(0.1, 1.01)).fit(1, 0)
+    lags = draw(res, "kernels")[0].lines[0].get_xdata()
+    assert lags[0] < 0.1 < 1000 < lags[-1] <= 1500

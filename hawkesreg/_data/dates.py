@@ -24,7 +24,7 @@ _BETWEEN = r"(?:\s+of\s+|[-/.,\s]+|(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d))"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 _SPELLING = re.compile(
     rf"^{_WEEKDAY}(?P<date>{_PART}{_BETWEEN}{_PART}{_BETWEEN}{_PART})\.?"
-    rf"(?:(?:t|,?\s+(?:at\s+|-\s+)?|[:_,]){_CLOCK}{_ZONE})?$"
+    rf"(?:(?:t|,?\s+(?:at\s+|-\s+)?|[_,]|(?<=\d{{4}}):){_CLOCK}{_ZONE})?$"
 )
 # These become the spelling above: C's ctime, ISO 8601 without separators, and East Asian dates.
 _REWRITES = (

@@ -10,8 +10,6 @@ import pandas as pd
 from .._data.covariates import Covariates, Steps
 from .._data.spans import Spans
 from .._support.arrays import Bools, Floats, Ints
-from .._support.checks import counted
-from .._support.memory import require_memory
 from .._support.quoting import unalias
 from .calendar import Periodic, Trend
 from .cone import find_cone, independent_columns
@@ -151,9 +149,13 @@ class Baseline:
         trend, knots = trends[0] if trends else (None, None)
         calendar = Calendar(cycles, trend, knots, spans.clock.zone)
         table = calendar.cut(spans, covariates)[1]
-        _check_size(wanted, table)
         encoder = Encoder.learn(
-            wanted.baseline, table, scope, intercept=wanted.intercept, full_rank=True
+            wanted.baseline,
+            table,
+            scope,
+            intercept=wanted.intercept,
+            full_rank=True,
+            most=_MOST_COLUMNS,
         )
         encoder.names = [_tidy(name, wanted) for name in encoder.names]
         kept = independent_columns(_check_finite(encoder.matrix, encoder))
@@ -197,33 +199,3 @@ def _tidy(name: str, wanted: Specification) -> str:
     for function in wanted.calendar:
         name = name.replace(unalias(function), unalias(function, ""))
     return name
-
-
-def _check_size(wanted: Specification, table: pd.DataFrame) -> None:
-    """Refuse too many columns before they are made."""
-
-    def width(names: list[str], is_category: bool) -> int:
-        columns = [table[name] for name in names if name in table]
-        return max(
-            (c.nunique() for c in columns if is_category or c.dtype.kind not in "biuf"), default=1
-        )
-
-    size = sum(
-        np.prod(
-            [
-                float(
-                    width(f.names()[0], f.function == "C") if f.lookup or f.function == "C" else 1
-                )
-                for f in term
-            ]
-        )
-        for term in wanted.baseline
-    )
-    if size > _MOST_COLUMNS:
-        raise ValueError(
-            f"the baseline has about {counted(int(size), 'column')}, "
-            f"and the limit is {_MOST_COLUMNS:,}"
-        )
-    require_memory(
-        100.0 * size * len(table), "the baseline's terms", "Use fewer bins, or fewer rows of exog."
-    )

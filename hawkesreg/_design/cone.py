@@ -98,7 +98,8 @@ def find_cone(
     def in_span(values: Floats) -> Floats:
         sizes, along = np.linalg.norm(values, axis=0), unit.T @ values
         fits = np.linalg.norm(values - unit @ along, axis=0) < _ALIASED * sizes
-        return linalg.solve_triangular(triangle, along[:, fits] / sizes[fits]).T
+        coefs = linalg.solve_triangular(triangle, along[:, fits] / sizes[fits]).T
+        return np.where(np.abs(coefs) * np.linalg.norm(triangle, axis=0) > 1e-12, coefs, 0.0)
 
     constant = in_span(np.ones((len(matrix), 1))) * len(matrix) ** 0.5
     found = [constant, *map(in_span, _candidates(matrix, blocks))]

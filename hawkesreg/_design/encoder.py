@@ -1,8 +1,10 @@
 """Columns of numbers from a formula's factors, by formulaic, alike for old and new rows."""
 
+import ast
 import builtins
 import copy
 import importlib
+import math
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +16,7 @@ import pandas as pd
 
 from .._support.arrays import Floats
 from .._support.checks import show, suggest
+from .._support.memory import require_memory
 from .._support.quoting import unalias
 from .expressions import Factor
 
@@ -24,6 +27,31 @@ def _transforms() -> Mapping[str, Any]:
     from formulaic.transforms import TRANSFORMS
 
     return TRANSFORMS
+
+
+def _is_built_in(name: str, factor: Factor, called: bool) -> bool:
+    """As a value, a function's name is more likely a mistaken column, unless it is passed on."""
+    known = name in _transforms() or hasattr(builtins, name)
+    passed = factor.function == "C" or len(factor.names()[0]) > 1
+    return known and (called or name in ("np", "contr") or passed)
+
+
+def count_columns(terms: Terms, table: pd.DataFrame) -> int:
+    """Estimate how many columns `terms` make, so that too many are refused before they exist."""
+
+    def levels(factor: Factor) -> int:
+        if (
+            factor.function == "C"
+            and factor.call
+            and isinstance(next(iter(factor.call.args), None), ast.Name)
+        ):
+            return (
+                table[name].nunique() if (name := ast.unparse(factor.call.args[0])) in table else 1
+            )
+        is_text = factor.lookup and factor.code in table and table[factor.code].dtype.kind == "O"
+        return table[factor.code].nunique() if is_text else 1
+
+    return sum(math.prod(map(levels, term)) for term in terms)
 
 
 def resolve_names(
@@ -43,14 +71,10 @@ def resolve_names(
                 continue
             elif name in scope and (name in values or callable(scope[name])):
                 taken[name] = scope[name]
-            elif name in called and name not in _transforms() and not hasattr(builtins, name):
-                hint = suggest(name, _transforms())
-                raise ValueError(f"the term {factor} calls an unknown function {name!r}{hint}")
-            elif (
-                name not in called
-                and name not in ("np", "contr")
-                and not (factor.function == "C" and name in _transforms())
-            ):
+            elif not _is_built_in(name, factor, name in called):
+                if name in called:
+                    hint = suggest(name, _transforms())
+                    raise ValueError(f"the term {factor} calls an unknown function {name!r}{hint}")
                 raise ValueError(
                     f"the term {factor} uses {show(column)}, which is neither a column nor a "
                     f"variable{suggest(column, columns)}"
@@ -99,13 +123,21 @@ class Encoder:
         *,
         intercept: bool,
         full_rank: bool,
+        most: int,
     ) -> "Encoder":
-        """Return an encoder. With `full_rank`, categories lose a level where R would drop one."""
+        """Return an encoder of at `most` so many columns; `full_rank` drops levels as R does."""
         training = training.reset_index(drop=True)
         for name, column in training.items():
             if isinstance(column.dtype, pd.CategoricalDtype):
                 training[name] = column.cat.remove_unused_categories()
         _refuse_numbers_as_text(terms, training)
+        size, what = (
+            count_columns(terms, training),
+            " + ".join(":".join(map(str, t)) for t in terms),
+        )
+        if size > most:
+            raise ValueError(f"{what} makes {size:,} columns, and the limit is {most:,}")
+        require_memory(100.0 * size * len(training), what, "Use fewer levels, or fewer rows.")
         encoder = cls(terms, intercept, full_rank, training, {})
         encoder.adopt(scope)
         table = encoder._evaluate(training)

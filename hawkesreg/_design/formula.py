@@ -48,7 +48,12 @@ def caller_scope() -> dict[str, Any]:
     frame = inspect.currentframe()
     caller = frame.f_back.f_back if frame and frame.f_back else None
     del frame  # A frame that refers to itself would keep the caller's data alive.
-    return {**caller.f_globals, **caller.f_locals} if caller else {}
+    scope = dict(caller.f_locals) if caller else {}
+    # Before Python 3.12 a comprehension has a frame of its own.
+    while caller and caller.f_back and caller.f_code.co_name.endswith(("comp>", "<genexpr>")):
+        caller = caller.f_back
+        scope = {**caller.f_locals, **scope}
+    return {**caller.f_globals, **scope} if caller else {}
 
 
 def _sides(text: str) -> tuple[list[tuple[Factor, ...]], list[tuple[Factor, ...]]]:

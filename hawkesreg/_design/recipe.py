@@ -172,7 +172,10 @@ def _learn_mark(term: KernelTerm, sources: Bools, events: Events, scope: Mapping
         raise ValueError(f"the mark {':'.join(map(str, term.mark))} uses no column of data")
     training = columns[names][sources[events._table_nodes()]]
     return Mark(
-        Encoder.learn([term.mark], training, taken, intercept=False, full_rank=False), sources
+        Encoder.learn(
+            [term.mark], training, taken, intercept=False, full_rank=False, most=_MOST_MARKS
+        ),
+        sources,
     )
 
 

@@ -24,7 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # Reading text takes about this many bytes for each one in the file.
-_GROWTH = 12
+_GROWTH = 30
+_NOT_TEXT = "it is not text, Parquet or Excel; if it is text, pass its encoding="
 
 
 def _read(file: Any) -> bytes:
@@ -97,10 +98,17 @@ def decode(content: bytes, encoding: str | None) -> str:
         raise ValueError(f"encoding={show(encoding)} is not a known encoding") from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        if encoding or _detect(content) != "utf-8":
+        lenient = content.decode("utf-8", "replace")
+        n_bad, n_other = (
+            lenient.count("\ufffd"),
+            len(lenient) - len(lenient.encode("ascii", "ignore")),
+        )
+        if encoding or _detect(content) != "utf-8" or 4 * n_bad < n_other:
             raise ValueError(
-                f"line {line} is not in {error.encoding}; give the right encoding="
+                f"line {line} is not in {error.encoding}; mend it, or give the right encoding="
             ) from None
+        if b"\x00" in content.rstrip(b"\x00"):
+            raise ValueError(_NOT_TEXT) from None
         # Windows-1252 is Latin-1 but for these, and so no two labels become one.
         others = {n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(128, 160)}
         text = content.decode("latin-1").translate(others)
@@ -112,5 +120,5 @@ def decode(content: bytes, encoding: str | None) -> str:
         )
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if "\x00" in text:
-        raise ValueError("it is not text, Parquet or Excel; if it is text, pass its encoding=")
+        raise ValueError(_NOT_TEXT)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -164,10 +164,9 @@ def to_table(
             )
 
     index = pd.Index([line for line, _ in body], name=LINES)
-    table = pd.DataFrame([cells for _, cells in body], index=index).reindex(
-        columns=range(len(labels))
-    )
-    table = table.fillna("").astype(str).apply(lambda column: column.str.strip())
+    blanks = [""] * len(labels)
+    table = pd.DataFrame([(cells + blanks)[: len(labels)] for _, cells in body], index=index)
+    table = table.apply(lambda column: column.str.strip())
     used = [n for n, label in enumerate(labels) if label or table[n].ne("").any()]
     if names is not None and len(names) != len(used):
         raise ValueError(f"names has {len(names)} entries, but the table has {len(used)} columns")

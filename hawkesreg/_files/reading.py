@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import json
 import os
 import re
 from collections.abc import Hashable, Sequence
@@ -17,6 +18,8 @@ from .content import decode, kind_of, read_content
 from .grid import SPACES, Row, find_separator, split_text, to_table
 from .times import EPOCHS, MISSING, TIME_NAMES, TimeOptions, find_time, to_times
 
+_NOT_BLANK = re.compile(r"\S")
+
 
 def _cell_text(cell: Any, decimal: str) -> str:
     if isinstance(cell, float):
@@ -28,11 +31,8 @@ def _sheet_rows(content: bytes, sheet: Any, decimal: str) -> list[Row]:
     """Return a sheet's cells as text, which then goes the way of any other."""
     if content.startswith(b"PK"):
         import_extra("openpyxl", "files")
-    with pd.ExcelFile(io.BytesIO(content)) as book:
-        names = book.sheet_names if sheet is None else [sheet]
-        sheets = {
-            name: book.parse(name, header=None, dtype=object, na_filter=False) for name in names
-        }
+    chosen = None if sheet is None else [sheet]
+    sheets = pd.read_excel(io.BytesIO(content), chosen, header=None, dtype=object, na_filter=False)
     filled = [
         name for name, cells in sheets.items() if len(cells) > 1 and cells.shape[1] > 1
     ] or list(sheets)[:1]
@@ -46,11 +46,17 @@ def _sheet_rows(content: bytes, sheet: Any, decimal: str) -> list[Row]:
 
 
 def _from_json(text: str) -> pd.DataFrame:
-    options = {"dtype": False, "convert_dates": False, "convert_axes": False, "precise_float": True}
+    """Read a list of objects, or one object after another. pandas' reader would guess at types."""
+    decoder, records, place = json.JSONDecoder(), [], 0
     try:
-        return pd.read_json(io.StringIO(text), lines=not text.lstrip().startswith("["), **options)
-    except ValueError as error:
-        raise ValueError(f"it is neither JSON Lines nor a JSON list of objects ({error})") from None
+        while start := _NOT_BLANK.search(text, place):
+            value, place = decoder.raw_decode(text, start.start())
+            records += value if isinstance(value, list) else [value]
+    except json.JSONDecodeError as error:
+        raise ValueError(f"line {error.lineno} is not valid JSON: {error.msg}") from None
+    if not all(isinstance(record, dict) for record in records):
+        raise ValueError("its JSON must have one object for each event")
+    return pd.json_normalize(records)
 
 
 def _typed_text(table: pd.DataFrame, name: Hashable) -> pd.DataFrame:
@@ -102,7 +108,7 @@ def _clean(
         raise ValueError("the joined date and time would replace the column 'time'; pass names=")
     columns = {}
     for name in table:
-        if name == found[0]:
+        if name in found and title not in columns:
             columns[title] = _times(table, found, typist, options)
         elif name not in found:
             alone = not named and table.shape[1] == len(found) + 1
@@ -194,7 +200,7 @@ def read_events(
         content = read_content(path)
         kind = kind_of(content)
         text = decode(content, encoding) if kind == "text" else ""
-        if kind == "parquet" or re.match(r"\s*(\{|\[\s*\{)", text):
+        if kind == "parquet" or re.search(r'^\s*\[?\s*\{\s*"', text[:1000], re.MULTILINE):
             if kind == "parquet":
                 import_extra("pyarrow", "files")
             table = pd.read_parquet(io.BytesIO(content)) if kind == "parquet" else _from_json(text)

@@ -11,7 +11,7 @@ import pandas as pd
 from .._data.clock import typed_times
 from .._data.dates import localize, looks_like_date, parse_dates
 from .._data.labels import get_column
-from .._support.checks import refuse, show
+from .._support.checks import DataWarning, refuse, show, warn
 from .numerals import looks_like_number
 
 TIME_NAMES = ("time", "timestamp", "datetime", "date_time", "date time", "date", "ts", "t")
@@ -34,6 +34,8 @@ MISSING = (
 EPOCHS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # Seconds of the Unix epoch from 1980 to 2100.
 _PLAUSIBLE = (3.15e8, 4.11e9)
+# Excel's days from 1980 to 2050.
+_EXCEL_DAYS = (29_221, 54_789)
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
@@ -146,6 +148,13 @@ def _from_numbers(numbers: pd.Series, what: str, epoch: Any) -> pd.Series:
     refuse(numbers, ~np.isfinite(numbers), what, "infinite")
     if epoch != "auto":
         return numbers if epoch is False else _from_epoch(numbers, epoch)
+    if numbers.between(*_EXCEL_DAYS).all():
+        warn(
+            f"{what} has numbers such as {numbers.iloc[0]}, which may be Excel's dates, in days. "
+            "They "
+            "were kept as numbers; pass epoch='excel' to convert them, or epoch=False",
+            DataWarning,
+        )
     low, high = _PLAUSIBLE
     within = {unit: numbers.between(low * size, high * size) for unit, size in EPOCHS.items()}
     units, compact = [unit for unit, rows in within.items() if rows.all()], _compact_dates(numbers)

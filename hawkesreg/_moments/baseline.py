@@ -118,7 +118,8 @@ def add_terms(
     by_node = _by_node(timeline, events)
 
     def beside(left: Floats, right: Floats) -> Floats:
-        return np.concatenate([left, np.broadcast_to(right, (*left.shape[:-1], profile.size))], -1)
+        right = np.broadcast_to(right, (*left.shape[:-1], profile.size))
+        return np.ascontiguousarray(np.concatenate([left, right], axis=-1))
 
     upper = beside(moments.outer_integral, cross.swapaxes(-1, -2))
     return Moments(

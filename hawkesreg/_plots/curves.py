@@ -38,9 +38,12 @@ def plot_kernels(res: Analysis, ax: Axes | None, target: Any, source: Any, most:
         ]
         for pair in pairs
     ]
+    # A heavy tail can put even the median far beyond the data.
     with np.errstate(over="ignore"):
         reach = [s * d.lag_at(np.array([0.5, 0.01])) for terms in used for _, d, s in terms]
-    first, last = np.min(reach), min(np.max(reach), 100 * np.max(reach, axis=0)[0])
+    scales = [s * d.shape for terms in used for _, d, s in terms if d.table is None]
+    last = min(np.max(reach), res._design.events._timeline.longest_lag())
+    first = min(np.min(reach), last, *scales)
     wide = last > 150 * first
     lags = np.geomspace(first / 10, last, 600) if wide else np.linspace(0, 1.05 * last, 601)[1:]
     curves = np.array([sum(c * d.density(lags / s) / s for c, d, s in terms) for terms in used])

@@ -43,13 +43,14 @@ def plot_network(res: Analysis, ax: Axes | None, fdr: float | None, max_edges: i
         edgecolors=np.where(own[shown] < 0, _INHIBITS, _EXCITES).tolist(),
         zorder=3,
     )
+    crowded = len(shown) * max((len(names[node]) for node in shown), default=0) > 80
     for node in shown:
         flipped = points[node, 0] < -1e-9
         ax.text(
             1.09 * points[node, 0],
             1.09 * points[node, 1],
             names[node],
-            rotation=np.degrees(angles[node]) + 180 * flipped if len(shown) > 12 else 0,
+            rotation=np.degrees(angles[node]) + 180 * flipped if crowded else 0,
             rotation_mode="anchor",
             ha="right" if flipped else "left",
             va="center",
