@@ -18,19 +18,20 @@ messages = messages[messages.src.isin(busiest)]
 # The fits never see the recipients, so these can check them.
 wrote = set(zip(messages.src, messages.dst, strict=True))
 
-KERNELS = "Exp(src, scale=['3min', '1h', '1D'])"
+KERNELS = "Exp(src, scale=['3min', '1h'])"
 FORMULAS = {
     "constant": f"src ~ {KERNELS}",
     "daily cycle": f"src ~ Periodic('1D', bins=12) + {KERNELS}",
 }
-fits = {}
 for name, formula in FORMULAS.items():
-    res = fits[name] = hr.HawkesMLE.from_formula(formula, messages, unit="h").fit(l1=2)
-    edges = res.edges(fdr=0.05).query("source != target")
-    in_touch = sum(pair in wrote for pair in zip(edges.source, edges.target, strict=True))
+    res = hr.HawkesMLE.from_formula(formula, messages, unit="h").fit(l1=2)
+    pairs = res.edges().query("source != target")
+    triggered = (pairs.weight * pairs.source.map(res.model.events.counts)).sum() / res.nobs
+    surest = pairs.head(20)
+    in_touch = sum(pair in wrote for pair in zip(surest.source, surest.target, strict=True))
     print(
-        f"{name}: log-likelihood {res.llf:.0f}, spontaneous {res.exogenous_share.mean():.0%}, "
-        f"{len(edges)} edges, of which {in_touch} had a message"
+        f"{name}: log-likelihood {res.llf:.0f}; {triggered:.1%} of messages set off by others; "
+        f"{(pairs.qvalue <= 0.05).sum()} edges; {in_touch} of the 20 surest pairs had a message"
     )
 print(f"of all pairs, {sum(a != b and b in busiest for a, b in wrote) / (40 * 39):.0%} had one")
 
@@ -43,6 +44,6 @@ left.set(
     ylim=(0, None),
     title="The baselines of all 40",
 )
-res.plot_network(right, fdr=0.05)
+res.plot_network(right, max_edges=20)
 if len(sys.argv) > 2:
     figure.savefig(sys.argv[2], dpi=80)

@@ -23,9 +23,8 @@ print("mean delays in ms:", res.kernel.scale.round(1))
 
 pairs = res.edges().query("source != target").sort_values("z", ascending=False)
 pairs["synapse"] = [pair in synapses for pair in zip(pairs.source, pairs.target, strict=True)]
-print(
-    f"of the {len(synapses)} pairs with the largest z, {pairs.synapse[: len(synapses)].sum()} are synapses"
-)
+top = pairs.head(len(synapses))
+print(f"of the {len(top)} pairs with the largest z, {top.synapse.sum()} are synapses")
 print(f"ROC AUC {hr.metrics.auc(pairs.z.rank(), pairs.synapse):.3f}")
 print(pairs.query("qvalue <= 0.05").groupby("synapse").mean_delay.agg(["size", "median"]).round(1))
 
