@@ -16,7 +16,7 @@ extensions = [
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=[SUPPORT.as_posix(), np.get_include()],
-        depends=[(SUPPORT / "loops.h").as_posix()],
+        depends=[header.as_posix() for header in SUPPORT.glob("*.h")],
         extra_compile_args=FLAGS,
     )
     for source in sorted(Path("hawkesreg").rglob("*.pyx"))

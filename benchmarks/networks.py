@@ -33,3 +33,14 @@ def make_process(shape):
     tensor *= 0.8 / np.linalg.norm(tensor.sum(axis=2), 2)
     baseline = np.repeat([0.1, 0.3, 0.2], N_NODES // 3)
     return hr.HawkesProcess(baseline, tensor, hr.Exp(decay=DECAYS))
+
+
+def blocks_of_ten(n_nodes, n_events, decays=DECAYS):
+    """Return a network of any size, and the time in which it has about `n_events`.
+
+    As in "block", each community has one kernel, and the spectral radius is 0.8.
+    """
+    tensor = np.zeros((n_nodes, n_nodes, len(decays)))
+    for number, first in enumerate(range(0, n_nodes, 10)):
+        tensor[first : first + 10, first : first + 10, number % len(decays)] = 0.08
+    return hr.HawkesProcess(np.full(n_nodes, 0.2), tensor, hr.Exp(decays)), n_events / n_nodes

@@ -1,20 +1,25 @@
 """Find who excites whom in a table of timestamped events.
 
-Everything public is named here; modules that begin with an underscore may change.
+Everything public is named here; modules that begin with an underscore may change. Each name is
+imported on first use, since SciPy alone takes longer to load than pandas.
 """
 
-from . import concentration, datasets, metrics
-from ._data.events import Events
-from ._design.kernels import Erlang, Exp, Kernel, PowerLaw, Step
-from ._files.reading import read_events
-from ._models.least_squares import HawkesLS
-from ._models.maximum_likelihood import HawkesMLE
-from ._process.process import HawkesProcess
-from ._results.path import HawkesPath
-from ._results.results import HawkesResults
-from ._storage.fits import load
-from ._support.checks import ConvergenceWarning, DataWarning
-from ._theory.weights import Weights
+import importlib as _importlib
+import typing as _typing
+
+if _typing.TYPE_CHECKING:
+    from . import concentration, datasets, metrics
+    from ._data.events import Events
+    from ._design.kernels import Erlang, Exp, Kernel, PowerLaw, Step
+    from ._files.reading import read_events
+    from ._models.least_squares import HawkesLS
+    from ._models.maximum_likelihood import HawkesMLE
+    from ._process.process import HawkesProcess
+    from ._results.path import HawkesPath
+    from ._results.results import HawkesResults
+    from ._storage.fits import load
+    from ._support.checks import ConvergenceWarning, DataWarning
+    from ._theory.weights import Weights
 
 __version__ = "0.1.0"
 
@@ -39,3 +44,30 @@ __all__ = [
     "metrics",
     "read_events",
 ]
+
+_HOMES = {
+    "ConvergenceWarning": "_support.checks",
+    "DataWarning": "_support.checks",
+    "Events": "_data.events",
+    "HawkesLS": "_models.least_squares",
+    "HawkesMLE": "_models.maximum_likelihood",
+    "HawkesPath": "_results.path",
+    "HawkesProcess": "_process.process",
+    "HawkesResults": "_results.results",
+    "Weights": "_theory.weights",
+    "load": "_storage.fits",
+    "read_events": "_files.reading",
+    **dict.fromkeys(["Erlang", "Exp", "Kernel", "PowerLaw", "Step"], "_design.kernels"),
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = _importlib.import_module(f".{_HOMES.get(name, name)}", __name__)
+    globals()[name] = getattr(module, name) if name in _HOMES else module
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

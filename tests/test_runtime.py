@@ -64,18 +64,18 @@ def test_ctrl_c_stops_the_compiled_pass_before_it_ends(n_jobs):
     script = f"""
         import signal
         import numpy as np, pandas as pd, hawkesreg as hr
-        from hawkesreg._moments import _passes
+        from hawkesreg._moments import exponential
 
-        def announced(*arguments, run=_passes.sum_at_events):
+        def announced(*arguments, run=exponential.ExponentialPasses._sum):
             print("in", flush=True)
             found = run(*arguments)
             print("finished", flush=True)
             return found
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        _passes.sum_at_events = announced
+        exponential.ExponentialPasses._sum = announced
         n = 6_000_000
-        table = pd.DataFrame({{"time": np.arange(n), "node": np.arange(n) % 900}})
+        table = pd.DataFrame({{"time": np.arange(n), "node": np.arange(n) % 1500}})
         formula = "node ~ Exp(node, scale=[9, 99, 999])"
         hr.HawkesLS.from_formula(formula, table, n_jobs={n_jobs}).fit(1, 0)
     """

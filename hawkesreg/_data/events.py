@@ -271,8 +271,7 @@ class Events:
 
     @cached_property
     def _counts(self) -> np.ndarray:
-        timeline = self._timeline
-        return np.bincount(timeline.nodes[timeline.fitted()], minlength=timeline.n_nodes)
+        return self._timeline.counts()
 
     def __repr__(self) -> str:
         groups = "" if self.groups is None else f" in {counted(len(self.groups), 'group')}"

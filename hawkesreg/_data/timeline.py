@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from .._support.arrays import Floats, Ints
+from .._support.arrays import Floats, Ints, blocks
 
 # A fold is made of this many separate stretches, so that a rate which drifts, or one large
 # burst, weighs on every fold alike.
@@ -29,6 +29,8 @@ class Pieces:
         Time from its last event, or from its start if it has none, to its end.
     duration
         Time from its start to its end.
+    elapsed
+        Time from the start of its window to its own.
     """
 
     window: Ints
@@ -39,6 +41,7 @@ class Pieces:
     lead: Floats
     tail: Floats
     duration: Floats
+    elapsed: Floats
 
     def __len__(self) -> int:
         return len(self.first)
@@ -53,9 +56,28 @@ class Pieces:
         sizes = self.sizes
         return np.arange(sizes.sum()) + np.repeat(self.first - (np.cumsum(sizes) - sizes), sizes)
 
-    def take(self, index: Ints) -> "Pieces":
+    def take(self, index: Ints | slice) -> "Pieces":
         """Return the pieces at `index`."""
         return Pieces(*(getattr(self, field.name)[index] for field in fields(self)))
+
+
+def plan_cuts(sizes: Ints, arrival: Ints, n_parts: int) -> tuple[Ints, Ints, Ints]:
+    """Plan pieces of about equally many events, for windows of these `sizes`.
+
+    Returns the windows in the order of dealing; and for each cut, its window's place in that
+    order, and how many of the window's events come before it.
+    """
+    ranking = arrival[np.argsort(-sizes[arrival], kind="stable")]
+    ranked, size = sizes[ranking], -(-int(sizes.sum()) // (n_parts * _STRETCHES_PER_FOLD))
+    n_pieces = -(-ranked // size)
+    owners = np.repeat(np.arange(len(ranked)), np.maximum(n_pieces - 1, 0))
+    numbers = 1 + np.arange(len(owners)) - np.searchsorted(owners, owners)
+    return ranking, owners, -(-numbers * ranked[owners] // n_pieces[owners])
+
+
+def deal(durations: Floats, n_parts: int) -> Ints:
+    """Return the part of each piece. Pieces without exposure cannot make a part of their own."""
+    return np.maximum(np.cumsum(durations > 0) - 1, 0) % n_parts
 
 
 @dataclass(frozen=True)
@@ -76,6 +98,9 @@ class Timeline:
         The realizations in the order of their first events, which no relabelling changes.
     marks : (n, M)
         What each event counts for. Mark m is column m - 1, and mark 0 is always 1.
+    carried : (windows, K d), optional
+        For one part of a distributed table: what the events of other parts have left of the sum of
+        exp(-decay * age), by kernel and source, at the start of each window.
     """
 
     gaps: Floats
@@ -84,6 +109,7 @@ class Timeline:
     windows: Pieces
     arrival: Ints
     marks: Floats
+    carried: Floats | None = None
 
     def mark(self, number: int, events: Ints) -> Floats:
         """Return one mark of `events`."""
@@ -94,12 +120,20 @@ class Timeline:
         runs = np.column_stack([self.windows.first - self.windows.origin, self.windows.sizes])
         return np.repeat(np.tile([False, True], len(self.windows)), runs.ravel())
 
+    def counts(self) -> Ints:
+        """Return the events of each node in the windows."""
+        fitted, counts = self.fitted(), np.zeros(self.n_nodes, dtype=np.intp)
+        for block in blocks(len(fitted)):
+            counts += np.bincount(self.nodes[block][fitted[block]], minlength=self.n_nodes)
+        return counts
+
     def longest_lag(self) -> float:
         """Return the longest time from the first event of a history to the end of its window."""
-        windows, times = self.windows, np.cumsum(self.gaps)
-        past = windows.first > windows.origin
-        lags = windows.duration + windows.before
-        lags[past] += times[windows.first[past] - 1] - times[windows.origin[past]]
+        windows = self.windows
+        past, lags = windows.first > windows.origin, windows.duration + windows.before
+        if past.any():
+            times = np.cumsum(self.gaps)
+            lags[past] += times[windows.first[past] - 1] - times[windows.origin[past]]
         return float(lags.max())
 
     def tied_share(self) -> float:
@@ -116,24 +150,28 @@ class Timeline:
         """
         if n_parts == 1:
             return [self.windows]
-        windows = self.windows
-        ranked = windows.take(self.arrival[np.argsort(-windows.sizes[self.arrival], kind="stable")])
-        pieces = self._cut(ranked, -(-int(windows.sizes.sum()) // (n_parts * _STRETCHES_PER_FOLD)))
-        # Pieces without exposure cannot make a part of their own.
-        turn = np.maximum(np.cumsum(pieces.duration > 0) - 1, 0) % n_parts
+        ranking, owners, wanted = plan_cuts(self.windows.sizes, self.arrival, n_parts)
+        ranked = self.windows.take(ranking)
+        pieces = self.cut(ranked, owners, ranked.first[owners] + wanted)
+        turn = deal(pieces.duration, n_parts)
         return [pieces.take(np.flatnonzero(turn == part)) for part in np.unique(turn)]
 
-    def _cut(self, windows: Pieces, size: int) -> Pieces:
-        """Cut windows into pieces of about `size` events. A cut falls on an event."""
-        owners, cuts = [np.arange(len(windows))], [windows.first]
-        for window in np.flatnonzero(windows.sizes > size):
-            first, stop = windows.first[window], windows.stop[window]
-            untied = first + 1 + np.flatnonzero(self.gaps[first + 1 : stop])
-            wanted = np.linspace(first, stop, -(-(stop - first) // size) + 1)[1:-1]
-            found = np.unique(np.searchsorted(untied, wanted))
-            cuts.append(untied[found[found < len(untied)]])
-            owners.append(np.full(len(cuts[-1]), window))
-        owner, first = np.concatenate(owners), np.concatenate(cuts)
+    def _untied(self, event: int, stop: int) -> int:
+        """Return the first event from this one on that is later than the last; else `stop`."""
+        length = 16
+        while event < stop:
+            later = self.gaps[event : min(event + length, stop)] > 0
+            if later.any():
+                return event + int(later.argmax())
+            event, length = event + length, 4 * length
+        return stop
+
+    def cut(self, windows: Pieces, owners: Ints, wanted: Ints) -> Pieces:
+        """Cut the windows `owners` before the events `wanted`, or after any that they tie with."""
+        stops = windows.stop[owners]
+        found = np.array([*map(self._untied, wanted, stops)], dtype=np.intp)
+        cuts = np.unique(np.column_stack([owners, found])[found < stops], axis=0)
+        owner, first = np.r_[np.arange(len(windows)), cuts[:, 0]], np.r_[windows.first, cuts[:, 1]]
         order = np.lexsort((first, owner))
         owner, first = owner[order], first[order]
 
@@ -147,4 +185,9 @@ class Timeline:
         for i in np.flatnonzero(~(opens & closes)):
             duration[i] = lead[i] + self.gaps[first[i] + 1 : stop[i]].sum() + tail[i]
         before = np.where(opens, whole.before, 0.0)
-        return Pieces(whole.window, whole.origin, first, stop, before, lead, tail, duration)
+        elapsed = np.zeros(len(first))
+        for i in np.flatnonzero(~opens):
+            elapsed[i] = elapsed[i - 1] + duration[i - 1]
+        return Pieces(
+            whole.window, whole.origin, first, stop, before, lead, tail, duration, elapsed
+        )

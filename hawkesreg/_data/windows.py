@@ -186,10 +186,17 @@ class Stamped:
             lead=scale * np.where(stop > first, lead, 0.0),
             tail=scale * np.where(stop > first, tail, duration),
             duration=scale * duration,
+            elapsed=np.zeros(len(origin)),
         )
         gaps = np.empty(len(stamps))
         difference(stamps[1:], stamps[:-1], out=gaps[1:])
         gaps *= scale
         gaps[windows.origin[stop > origin]] = 0.0
-        arrival = np.lexsort((stamp_at(stop - 1), stamp_at(first)))
+        silent = stop == first
+        arrival = np.lexsort(
+            (
+                np.where(silent, end.stamps, stamp_at(stop - 1)),
+                np.where(silent, start.stamps, stamp_at(first)),
+            )
+        )
         return Timeline(gaps, nodes, n_nodes, windows, arrival, marks)

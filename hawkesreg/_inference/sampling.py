@@ -8,8 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from .._data.events import FEW_EVENTS
-from .._design.piecewise import pack
-from .._moments import _sandwich
 from .._moments.rows import EventRows, gather_rows
 from .._moments.statistics import Statistics
 from .._solvers.likelihood import Blocks
@@ -89,20 +87,15 @@ class _Spread:
     """Sums of products of influences: within pairs, and each coefficient with itself."""
 
     def __init__(self, n_nodes: int, n_kernels: int, size: int) -> None:
-        self.blocks = np.zeros((n_nodes, n_nodes, n_kernels, n_kernels))
-        self._rest = np.zeros((n_nodes, size - n_nodes * n_kernels))
+        self.blocks: Floats = np.zeros((n_nodes, n_nodes, n_kernels, n_kernels))
+        self.rest: Floats = np.zeros((n_nodes, size - n_nodes * n_kernels))
 
     def add(self, target: int, influences: Floats) -> None:
         _, n_nodes, n_kernels, _ = self.blocks.shape
         by_source = influences[:, : n_nodes * n_kernels].reshape(-1, n_kernels, n_nodes).T
         by_source = np.ascontiguousarray(by_source)
         self.blocks[target] += by_source @ by_source.swapaxes(1, 2)
-        self._rest[target] += np.square(influences[:, n_nodes * n_kernels :]).sum(axis=0)
-
-    def add_pass(self, upper: Floats, rest: Floats) -> None:
-        self.blocks += upper.transpose(0, 3, 1, 2)
-        self.blocks += np.triu(upper.transpose(0, 3, 1, 2), 1).swapaxes(2, 3)
-        self._rest += rest
+        self.rest[target] += np.square(influences[:, n_nodes * n_kernels :]).sum(axis=0)
 
     def replace(self, target: int, covariance: Floats, described: Bools) -> None:
         _, n_nodes, n_kernels, _ = self.blocks.shape
@@ -111,10 +104,10 @@ class _Spread:
             described[n_nodes * n_kernels :],
         )
         self.blocks[target, pairs] = _pair_blocks(covariance, n_kernels, n_nodes)[pairs]
-        self._rest[target, rest] = covariance.diagonal()[n_nodes * n_kernels :][rest]
+        self.rest[target, rest] = covariance.diagonal()[n_nodes * n_kernels :][rest]
 
     def diagonal(self, targets: int | slice = slice(None)) -> Floats:
-        rest = self._rest[targets]
+        rest = self.rest[targets]
         stacked = np.einsum("...skk->...ks", self.blocks[targets]).reshape(*rest.shape[:-1], -1)
         return np.concatenate([stacked, rest], axis=-1)
 
@@ -189,29 +182,6 @@ class Sampler:
             self._runner.checkpoint,
         )
 
-    def _terms_at_events(self) -> sparse.csr_array:
-        terms, n_events = self._question.statistics.terms, len(self._timeline.gaps)
-        if terms is None:
-            return sparse.csr_array(np.ones((n_events, int(self._question.intercept))))
-        return terms.profile.mix_at(terms.cells, terms.times) @ terms.profile.table
-
-    def _shared_pass(self, bread: Bread) -> tuple[Floats, Floats]:
-        features, expansion = self._features, self._features.expansion
-        rows = bread.inverse[: features.size].reshape(self._n_kernels, self._n_nodes, -1)
-        by_state, by_table = expansion.loadings(rows.T)
-        return _sandwich.sum_products(
-            self._timeline,
-            expansion.states,
-            by_state,
-            pack(list(expansion.tables.values())),
-            by_table,
-            expansion.table_marks,
-            self._terms_at_events(),
-            bread.inverse[features.size :],
-            self._n_kernels,
-            self._runner.checkpoint,
-        )
-
     def _rows(self) -> Iterator[Blocks]:
         if self._equations.shared is not None and not self._question.likelihood:
             return iter([()] * self._n_nodes)
@@ -279,7 +249,10 @@ class Sampler:
         own = every[:, None] + n_nodes * np.arange(n_kernels)
         pulls = self._feedback.pulls(self._n_sources, np.take_along_axis(estimate, own, axis=1))
         if equations.shared is not None:
-            spreads[0].add_pass(*self._shared_pass(equations.shared))
+            statistics = self._question.statistics
+            spreads[0].blocks, spreads[0].rest = statistics.influences(
+                equations.shared.inverse, self._runner
+            )
         if self._question.clustered:
             left, integrals = self._group_sums(estimate, every)
 

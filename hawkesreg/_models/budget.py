@@ -35,7 +35,7 @@ def require_fit_memory(
     n_kernels = sum(term._size for term in given)
     n_kernels += (len(kernel.terms) - len(given)) * most_scales(n_nodes)
     per_pair = any(term.mean_delay.ndim > 1 for term in given)
-    squares, rows = (14.0, 60.0) if folds else (4.0, 10.0)
+    squares, rows = (14.0, 60.0) if folds else (3.0, 5.5)
     if per_pair:
         squares *= n_nodes
     if trace:

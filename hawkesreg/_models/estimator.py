@@ -1,7 +1,7 @@
 """The estimate on one sample, at given multipliers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ _MAX_ITER = 25_000
 _NEWTON_MAX_ITER = 200
 # For a fit that is only scored.
 _SEARCH_TOL = {"cd": 1e-4, "admm": 1e-4, "newton": 1e-4}
+_SEARCH_PILOT_TOL = 2e-3
 _SEARCH_MAX_ITER = 2_000
 _SEARCH_GAIN = 0.05
 
@@ -97,8 +98,10 @@ class Estimator:
         """Return the penalty for these weights and multipliers."""
         baseline_cost, l1_cost = (
             self.settings.baseline_l1 * weights.baseline,
-            l1 * to_stacked(weights.l1),
+            to_stacked(weights.l1),
         )
+        # Reweighted ones are made anew for each use, and at 10,000 nodes a copy takes 0.8 GB.
+        l1_cost = np.multiply(l1_cost, l1, out=None if weights is self.weights else l1_cost)
         if len(self._term_means):  # The penalty is on the mean of the baseline.
             l1_cost = np.hstack([l1_cost, np.outer(baseline_cost, self._term_means)])
         trace_cost, positive = trace * weights.trace, self.settings.positive
@@ -151,10 +154,14 @@ class Estimator:
         # From an empty network, the paper's solvers give histories that compare across losses.
         cold = None if solver in FIRST_ORDER and self._intercept else self._start
         stages: tuple[Solution, ...] = ()
-        for stage in range(2 if self.settings.adaptive and l1 else 1):
+        n_stages = 2 if self.settings.adaptive and l1 else 1
+        for stage in range(n_stages):
             penalty = self.penalty(self.stage_weights(stages), l1, trace)
             known = start.stages[: stage + 1] if start else stages
-            stages += (_SOLVERS[solver](self.loss, penalty, known[-1] if known else cold, control),)
+            loose = solver == "admm" and not final and stage < n_stages - 1
+            own = replace(control, tol=_SEARCH_PILOT_TOL) if loose else control
+            stages += (_SOLVERS[solver](self.loss, penalty, known[-1] if known else cold, own),)
+            del penalty
         return Estimate(stages, solver, self._n_features)
 
     def objective(self, estimate: Estimate, l1: float, trace: float) -> float:

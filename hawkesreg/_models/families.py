@@ -14,7 +14,7 @@ from .._solvers.likelihood import Likelihood, combine_columns, with_values
 from .._solvers.newton import expectation_step
 from .._solvers.problem import Control, Loss, Penalty, Solution
 from .._solvers.quadratic import Quadratic
-from .._support.arrays import Bools, Floats, to_stacked
+from .._support.arrays import Bools, Floats, blocks, to_stacked
 from .._theory.weights import Weights, centered_weights, gradient_noise
 
 # The likelihood's pilot is least squares at this many standard deviations, then some steps of EM.
@@ -68,8 +68,10 @@ def build_quadratic(moments: Moments, intercept: bool) -> Quadratic:
     if not intercept:
         return Quadratic(gram, linear, np.zeros(moments.integral.shape), np.zeros(len(linear)))
     mean, rate = moments.mean, moments.rate
-    gram -= mean[..., :, None] * mean[..., None, :]
-    linear -= rate[:, None] * mean
+    for rows in blocks(gram.shape[-1], mean.size):
+        gram[..., rows, :] -= mean[..., rows, None] * mean[..., None, :]
+    for rows in blocks(*linear.shape):
+        linear[rows] -= rate[rows, None] * np.broadcast_to(mean, linear.shape)[rows]
     return Quadratic(gram, linear, mean, rate)
 
 
@@ -141,21 +143,19 @@ class MaximumLikelihood:
         loss, duration = self._loss(moments, parts), moments.duration
         pilot = self._rough_pilot(moments, loss)
         variance, baseline_variance = np.zeros(loss.shape), np.zeros(len(moments.counts))
-        for j, blocks in enumerate(loss.by_target()):
+        for j, own in enumerate(loss.by_target()):
             baseline, coef = pilot.baseline[j], pilot.coef[j]
-            if not self.intercept and not (combine_columns(blocks, coef) > 0).all():
+            if not self.intercept and not (combine_columns(own, coef) > 0).all():
                 raise ValueError(
                     "without a baseline, some event has no earlier event to excite it, so the "
                     "likelihood is zero. Keep the baseline, or start the window after such events"
                 )
             for _ in range(_PILOT_STEPS):
-                baseline, coef = expectation_step(
-                    blocks, baseline, coef, duration, loss.integral[j]
-                )
+                baseline, coef = expectation_step(own, baseline, coef, duration, loss.integral[j])
             pilot.baseline[j], pilot.coef[j] = baseline, coef
-            precision = (baseline + combine_columns(blocks, coef)) ** -2.0
+            precision = (baseline + combine_columns(own, coef)) ** -2.0
             along = np.zeros(loss.shape[1])
-            for rows, values in with_values(blocks, precision):
+            for rows, values in with_values(own, precision):
                 variance[j] += np.einsum("i,ia,ia->a", values, rows, rows)
                 along += values @ rows
             baseline_variance[j] = precision.sum()

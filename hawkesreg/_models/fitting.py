@@ -166,8 +166,8 @@ class Fitting:
         outcome = Outcome(
             *self._baselines(estimate),
             coef=np.ascontiguousarray(estimate.edges),
-            weights=whole.stage_weights(estimate.stages[:-1]),
             objective=whole.objective(estimate, l1, trace),
+            weights=whole.stage_weights(estimate.stages[:-1]),
             rank=estimate.stages[-1].rank,
             solver=estimate.solver,
             converged=estimate.converged,

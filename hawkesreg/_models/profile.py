@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from .._data.timeline import Timeline
 from .._design.kernels import Dictionary
@@ -39,6 +38,8 @@ def profile_kernel(
     kernel: Dictionary, timeline: Timeline, objective: Callable[[Dictionary], float]
 ) -> Profile:
     """Search in the logs of the parameters, from those of `kernel`."""
+    from scipy import optimize  # It is slow to import.
+
     parameters, span = kernel._parameters(), timeline.longest_lag()
     # Times stay between the shortest lag and the longest.
     shortest = min(timeline.gaps.min(initial=span, where=timeline.gaps > 0), span / 10)

@@ -1,21 +1,18 @@
-"""Passes over the events for exponential kernels, without the GIL.
+"""The lesser passes for exponential kernels, without the GIL.
 
-They work with U[k, s](t), the sum of exp(-decay[k] * age) over the events of source s before t.
-The paper's H is decay[k] * U. Callers hand in a Timeline and Pieces, whose indices are trusted.
+U is as in _sums.pyx, and `starts` has its value at the start of each piece.
 """
 
 cimport cython
 from libc.math cimport exp, expm1, fabs
-from libc.string cimport memset
+from libc.string cimport memcpy
 
 from hawkesreg._support.loops cimport (
-    LEAST_FACTOR, add_powers, add_scaled, fade_each, scale_and_flush, spend,
+    LEAST_FACTOR, add_scaled, fade_each, scale_and_flush, spend,
 )
 
 import numpy as np
 
-# After this many mean delays an event's trace, 3e-20 of its first value, is below rounding.
-cdef double HORIZON = 45
 # The operations that one call of exp is worth.
 cdef double EXP_WORK = 40
 # Gaps are turned into decay factors this many at a time.
@@ -30,7 +27,7 @@ cdef class Walk:
     U[k] is factors[k] * values[k], so the passage of time costs one product a kernel.
     """
 
-    cdef const double[::1] gaps, decays, before, lead, tail, duration
+    cdef const double[::1] gaps, decays, lead, tail, duration
     cdef const int[::1] nodes
     cdef const Py_ssize_t[::1] origin, first, stop
     cdef Py_ssize_t n_pieces, n_nodes, n_kernels, size
@@ -44,7 +41,7 @@ cdef class Walk:
     def __init__(self, timeline, pieces, decays, checkpoint):
         self.gaps, self.nodes, self.decays = timeline.gaps, timeline.nodes, decays
         self.origin, self.first, self.stop = pieces.origin, pieces.first, pieces.stop
-        self.before, self.lead, self.tail = pieces.before, pieces.lead, pieces.tail
+        self.lead, self.tail = pieces.lead, pieces.tail
         self.duration = pieces.duration
         self.n_pieces, self.n_nodes, self.n_kernels = len(pieces), timeline.n_nodes, len(decays)
         self.size = self.n_nodes * self.n_kernels
@@ -57,22 +54,13 @@ cdef class Walk:
     cdef inline int count(self, double work) except -1 nogil:
         return spend(&self.spent, work, self.checkpoint)
 
-    cdef int begin(self, Py_ssize_t piece) except -1 nogil:
-        """Set U to its value at the start of a piece, from the history."""
-        cdef Py_ssize_t i, k
-        cdef double age
-        memset(&self.values[0], 0, self.size * sizeof(double))
+    cdef void begin(self, const double *start) noexcept nogil:
+        """Set U to its value at the start of a piece."""
+        cdef Py_ssize_t k
+        memcpy(&self.values[0], start, self.size * sizeof(double))
         for k in range(self.n_kernels):
-            age = self.before[piece]
-            i = self.first[piece] - 1
-            while i >= self.origin[piece] and self.decays[k] * age < HORIZON:
-                self.values[k * self.n_nodes + self.nodes[i]] += exp(-self.decays[k] * age)
-                age += self.gaps[i]
-                i -= 1
-                self.count(EXP_WORK)
             self.factors[k] = 1
             self.settle(k)
-        return 0
 
     cdef void settle(self, Py_ssize_t k) noexcept nogil:
         """Move the factor of kernel k into its values."""
@@ -125,102 +113,13 @@ cdef class Walk:
         for k in range(self.n_kernels):
             self.values[k * self.n_nodes + source] += times / self.factors[k]
 
-    cdef int add_outer(self, double[:, ::1] out, double sign) except -1 nogil:
-        """Add sign * U U' to out. The factors must be settled."""
-        cdef Py_ssize_t a
-        for a in range(self.size):
-            if self.values[a] != 0:
-                add_scaled(&out[a, 0], &self.values[0], sign * self.values[a], self.size)
-                self.count(self.size)
-        return 0
 
-
-def sum_at_events(timeline, pieces, decays, checkpoint):
-    """Make the main pass, in O(n K d) time. With p = K d, it returns a dict of:
-
-    counts (d,): events of each node.
-    sums, squares (d, p): U(t-) and its square, summed over the events of each node.
-    together (d, d): the products of two nodes' counts, summed over distinct times.
-    change (p,), outer_change (p, p): U and U U' at the starts of pieces, less those at the ends.
-    end_squares (p,): the squares of U at the ends of pieces.
-    """
-    cdef Walk walk = Walk(timeline, pieces, decays, checkpoint)
-    cdef Py_ssize_t d = walk.n_nodes, p = walk.size
-    out = {name: np.zeros(p) for name in ("change", "end_squares")}
-    out.update(counts=np.zeros(d), sums=np.zeros((d, p)), squares=np.zeros((d, p)))
-    out.update(together=np.zeros((d, d)), outer_change=np.zeros((p, p)))
-    cdef double[::1] counts = out["counts"], change = out["change"]
-    cdef double[::1] end_squares = out["end_squares"]
-    cdef double[:, ::1] sums = out["sums"], squares = out["squares"]
-    cdef double[:, ::1] together = out["together"], outer_change = out["outer_change"]
-    # The nodes that fire at the current time, and how often each does.
-    cdef Py_ssize_t[::1] firing = np.zeros(d, dtype=np.intp)
-    cdef double[::1] times_fired = np.zeros(d)
-    # Events that share their time with no other.
-    cdef double[::1] alone = np.zeros(d)
-    cdef Py_ssize_t piece, i, stop, node, n_firing, a, b, k
-
-    with nogil:
-        for piece in range(walk.n_pieces):
-            walk.begin(piece)
-            walk.add_outer(outer_change, 1)
-            for a in range(p):
-                change[a] += walk.values[a]
-            walk.wait(walk.lead[piece])
-
-            stop, n_firing = walk.stop[piece], 0
-            for i in range(walk.first[piece], stop):
-                node = walk.nodes[i]
-                add_powers(
-                    &sums[node, 0], &squares[node, 0], &walk.values[0], &walk.factors[0],
-                    walk.n_kernels, d,
-                )
-                walk.count(p + EXP_WORK * walk.n_kernels)
-                if n_firing == 0 and i + 1 < stop and walk.gaps[i + 1] > 0:
-                    walk.jump(node, 1)
-                    alone[node] += 1
-                    walk.wait_for(i + 1)
-                    continue
-
-                if times_fired[node] == 0:
-                    firing[n_firing] = node
-                    n_firing += 1
-                times_fired[node] += 1
-                if i + 1 < stop and walk.gaps[i + 1] == 0:
-                    continue  # Tied events all see the state before any of them.
-
-                for a in range(n_firing):
-                    node = firing[a]
-                    walk.jump(node, times_fired[node])
-                    counts[node] += times_fired[node]
-                    for b in range(n_firing):
-                        together[node, firing[b]] += times_fired[node] * times_fired[firing[b]]
-                for a in range(n_firing):
-                    times_fired[firing[a]] = 0
-                n_firing = 0
-                if i + 1 < stop:
-                    walk.wait_for(i + 1)
-
-            walk.wait(walk.tail[piece])
-            for k in range(walk.n_kernels):
-                walk.settle(k)
-            walk.add_outer(outer_change, -1)
-            for a in range(p):
-                change[a] -= walk.values[a]
-                end_squares[a] += walk.values[a] * walk.values[a]
-            walk.count(10 * p)
-        for node in range(d):
-            counts[node] += alone[node]
-            together[node, node] += alone[node]
-    return out
-
-
-def find_peaks(timeline, decays, checkpoint):
+def find_peaks(timeline, pieces, const double[:, ::1] starts, decays, checkpoint):
     """Return the suprema of U (p,) and of the Euclidean norm of H, in O(n K) time.
 
     Both fall between events, so they are reached at the start of a window or just after a jump.
     """
-    cdef Walk walk = Walk(timeline, timeline.windows, decays, checkpoint)
+    cdef Walk walk = Walk(timeline, pieces, decays, checkpoint)
     cdef Py_ssize_t d = walk.n_nodes, piece, i, stop, k, a
     out = np.zeros(walk.size)
     cdef double[::1] peaks = out
@@ -231,7 +130,7 @@ def find_peaks(timeline, decays, checkpoint):
 
     with nogil:
         for piece in range(walk.n_pieces):
-            walk.begin(piece)
+            walk.begin(&starts[piece, 0])
             norms[:] = 0
             for a in range(walk.size):
                 peaks[a] = max(peaks[a], walk.values[a])
@@ -268,7 +167,7 @@ def find_peaks(timeline, decays, checkpoint):
     return out, greatest ** 0.5
 
 
-def integrate_jumps(timeline, pieces, decays, checkpoint):
+def integrate_jumps(timeline, pieces, const double[:, ::1] starts, decays, checkpoint):
     """Integrate U and U U' with no subtraction, in O(n K^2 d) time.
 
     Between events a product of two elements decays at the sum r of their rates, so each of its
@@ -287,7 +186,7 @@ def integrate_jumps(timeline, pieces, decays, checkpoint):
     with nogil:
         for piece in range(walk.n_pieces):
             first, stop, span = walk.first[piece], walk.stop[piece], walk.duration[piece]
-            walk.begin(piece)
+            walk.begin(&starts[piece, 0])
             for a in range(walk.size):
                 if walk.values[a] == 0:
                     continue

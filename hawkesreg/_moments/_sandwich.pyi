@@ -11,11 +11,12 @@ def sum_products(
     timeline: Timeline,
     states: States,
     by_state: Floats,
+    carried: Floats | None,
     packed: Packed,
     by_table: Floats,
     table_marks: Ints,
     terms: csr_array,
     by_term: Floats,
-    n_kernels: int,
+    layout: tuple[int, int],
     checkpoint: Callable[[], None],
 ) -> tuple[Floats, Floats]: ...

@@ -15,16 +15,18 @@ import numpy as np
 
 
 def sum_products(
-    timeline, states, const double[:, :, ::1] by_state, packed, const double[:, :, ::1] by_table,
-    const Py_ssize_t[::1] table_marks, terms, const double[:, ::1] by_term, Py_ssize_t n_kernels,
-    checkpoint,
+    timeline, states, const double[:, :, ::1] by_state, const double[:, :, ::1] carried, packed,
+    const double[:, :, ::1] by_table, const Py_ssize_t[::1] table_marks, terms,
+    const double[:, ::1] by_term, layout, checkpoint,
 ):
     """Sum products of the elements of y(t-) over each target's events.
 
     y is the states and tables of each source s, times `by_state[s]` and `by_table[s]`, plus the
-    baseline's `terms`, a sparse row for each event, times `by_term`. It begins with K blocks of d
-    elements. Returns the products within a source, (target, k, l, source) for l >= k, and the
-    squares of the elements after the blocks.
+    baseline's `terms`, a sparse row for each event, times `by_term`. Unless it is None, `carried`
+    adds to the states at the first event of each window.
+
+    y begins with K blocks of w elements, for `layout` (K, w). Returns the products of each block
+    with itself and the later ones, (target, pair of blocks, w), and the squares of the rest.
     """
     cdef const double[::1] gaps = timeline.gaps, decays = states.decays
     cdef const int[::1] nodes = timeline.nodes
@@ -37,9 +39,10 @@ def sum_products(
     cdef const double[:, ::1] marks = timeline.marks
     cdef Tables tables = unpack(packed)
     cdef Py_ssize_t d = timeline.n_nodes, size = by_term.shape[1], n_states = len(states)
-    cdef Py_ssize_t p = n_kernels * d
-    out = np.zeros((d, n_kernels, n_kernels, d)), np.zeros((d, size - p))
-    cdef double[:, :, :, ::1] blocks = out[0]
+    cdef Py_ssize_t n_kernels = layout[0], width = layout[1], p = n_kernels * width
+    cdef bint carrying = carried is not None
+    out = np.zeros((d, n_kernels * (n_kernels + 1) // 2, width)), np.zeros((d, size - p))
+    cdef double[:, :, ::1] blocks = out[0]
     cdef double[:, ::1] squares = out[1]
     # factors[m] * ahead[m] multiplies state m in y, from now on.
     cdef double[:, ::1] ahead = np.zeros((n_states + 1, size))
@@ -68,6 +71,8 @@ def sum_products(
                         if factors[m] < LEAST_FACTOR:
                             scale_and_flush(&ahead[m, 0], factors[m], size)
                             factors[m] = 1
+                        if carrying and i == first[window]:
+                            add_scaled(&ahead[m, 0], &carried[window, m, 0], 1 / factors[m], size)
                         if orders[m] == 0:
                             add_scaled(&y[0], &ahead[m, 0], factors[m], size)
                     for table in range(tables.size if i >= first[window] else 0):
@@ -84,9 +89,13 @@ def sum_products(
                             earlier -= 1
                         spend(&spent, (i - earlier) * size, checkpoint)
                 if i >= first[window]:
+                    m = 0
                     for k in range(n_kernels):
                         for q in range(k, n_kernels):
-                            add_products(&blocks[nodes[i], k, q, 0], &y[k * d], &y[q * d], d)
+                            add_products(
+                                &blocks[nodes[i], m, 0], &y[k * width], &y[q * width], width
+                            )
+                            m += 1
                     add_products(&squares[nodes[i], 0], &y[p], &y[p], size - p)
                 for m in range(n_states):
                     power = mark_of(marks, i, state_marks[m]) / factors[m]

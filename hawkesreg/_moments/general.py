@@ -17,6 +17,7 @@ from .._data.timeline import Pieces
 from .._design.piecewise import pack
 from .._support.arrays import Floats, Ints
 from .._support.quadrature import POINTS, gauss
+from .._support.runner import Runner
 from ._convolve import Convolver
 from .correlations import common_knots, correlate
 from .extremes import find_matrix_variance, search_peaks
@@ -63,8 +64,9 @@ class GeneralPasses:
                         f"{span:.4g}; check the time unit"
                     )
 
-    def moments(self, pieces: Pieces, checkpoint: Callable[[], None]) -> Moments:
+    def moments(self, pieces: Pieces, runner: Runner) -> Moments:
         """Return the moments of `pieces`."""
+        checkpoint = runner.checkpoint
         events, known, d = pieces.events(), self._known, self._n_nodes
         targets = self._timeline.nodes[events].astype(np.intp)
         counts = np.bincount(targets, minlength=d).astype(float)
@@ -207,9 +209,9 @@ class GeneralPasses:
         outer[active] += products
         outer[:, active] += products.T
 
-    def extremes(self, moments: Moments, checkpoint: Callable[[], None]) -> Extremes:
+    def extremes(self, moments: Moments, runner: Runner) -> Extremes:
         """Return the suprema and lambda_max(V-hat(T)), given the moments of the whole timeline."""
-        events = np.flatnonzero(self._timeline.fitted())
+        events, checkpoint = np.flatnonzero(self._timeline.fitted()), runner.checkpoint
 
         def multiply(vectors: Floats) -> Floats:
             blocks = self._features.at_events(events, checkpoint)

@@ -1,6 +1,6 @@
 """The statistics of one set of events under one dictionary, each computed on first use."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
@@ -10,15 +10,17 @@ import numpy as np
 from .._data.timeline import Pieces, Timeline
 from .._design.kernels import Dictionary
 from .._design.profile import Placed
-from .._support.arrays import Bools
+from .._support.arrays import Bools, Floats
 from .._support.runner import Runner
 from .baseline import add_terms
 from .exponential import ExponentialPasses
 from .features import Features
 from .general import GeneralPasses
 from .moments import Extremes, Moments, combine
+from .sandwich import sum_influences
 
-# Each thread fills sums of its own, so beyond this many numbers in them one thread does the pass.
+# Threads that take stretches of time fill sums of their own, of up to this many numbers. Beyond
+# that, exponentials are shared out by source instead.
 _MOST_THREADED_SUMS = 1e7
 # With fewer events, cutting the timeline costs more than threads save.
 _LEAST_THREADED_EVENTS = 50_000
@@ -27,9 +29,9 @@ _LEAST_THREADED_EVENTS = 50_000
 class Passes(Protocol):
     """The passes over the events for one kind of dictionary."""
 
-    def moments(self, pieces: Pieces, checkpoint: Callable[[], None]) -> Moments: ...
+    def moments(self, pieces: Pieces, runner: Runner) -> Moments: ...
 
-    def extremes(self, moments: Moments, checkpoint: Callable[[], None]) -> Extremes: ...
+    def extremes(self, moments: Moments, runner: Runner) -> Extremes: ...
 
 
 class Statistics:
@@ -87,13 +89,14 @@ class Statistics:
     def of(self, pieces: Pieces, runner: Runner) -> Moments:
         """Return the moments of some of the observed time."""
         runner.checkpoint()
-        return self._complete(self._passes.moments(pieces, runner.checkpoint), pieces, runner)
+        return self._complete(self._passes.moments(pieces, runner), pieces, runner)
 
     def moments(self, parts: Sequence[Pieces], runner: Runner) -> list[Moments]:
         """Return the moments of each of `parts`, which together make up the observed time."""
         _ = self._passes  # Threads share it.
         work = len(self.timeline.gaps) / len(parts) * (self.features.size + 100)
-        each = runner.map(lambda part: self.of(part, runner), parts, work)
+        inner = runner if len(parts) == 1 else runner.alone()
+        each = runner.map(lambda part: self.of(part, inner), parts, work)
         if self._total is None:
             self._total = combine(each)
         return each
@@ -108,10 +111,12 @@ class Statistics:
         assert self._total is not None
         return self._total
 
+    def influences(self, inverse: Floats, runner: Runner) -> tuple[Floats, Floats]:
+        """See `sum_influences`."""
+        return sum_influences(self.features, self.terms, inverse, runner)
+
     def extremes(self, runner: Runner) -> Extremes:
         """Return the suprema and the matrix variance."""
         if self._extremes is None:
-            self._extremes = self._passes.extremes(
-                self.total(runner).without_terms(), runner.checkpoint
-            )
+            self._extremes = self._passes.extremes(self.total(runner).without_terms(), runner)
         return self._extremes

@@ -65,6 +65,8 @@ class Estimates(Predictor):
 
     def _chosen(self, by_node: Floats, by_pair: Floats) -> tuple[Floats, Floats]:
         recipe = self._design.recipe
+        if recipe.is_plain:
+            return read_only(by_node), read_only(by_pair)
         return read_only(by_node[recipe.targets]), read_only(by_pair[recipe.pairs])
 
     @property

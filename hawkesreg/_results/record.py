@@ -40,6 +40,8 @@ class Design:
     def allowed(self, mask: Bools | None) -> Bools | None:
         """Return which of hstack(A) the formula and a d x d mask leave free; None if all."""
         recipe, by_kernel = self.recipe, self.kernel._sources(len(self.events.nodes))
+        if mask is None and recipe.is_plain and by_kernel.all():
+            return None
         pairs = np.outer(recipe.targets, recipe.sources) & (True if mask is None else mask)
         return None if pairs.all() and by_kernel.all() else to_stacked(pairs[..., None] & by_kernel)
 

@@ -5,37 +5,43 @@ constraints, and a low-rank one for the trace norm. Shrinking singular values an
 would not minimize the sum.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._support.arrays import Floats
-from .._support.linalg import invert
 from .descent import solve_idle
 from .problem import Control, Penalty, Solution
 from .quadratic import Quadratic, Reduced, row_dots, row_products
+from .singular import LARGE, Capper
 
 _OVER_RELAXATION = 1.7
 _CHECK_EVERY = 5
 # Step sizes stay within this factor of their first values.
 _STEP_RANGE = 1e6
+# At this tolerance or a looser one, approximate singular values will do.
+_ROUGH_TOL = 1e-4
 
 
 @dataclass(frozen=True)
 class _Copy:
-    """One copy of the coefficients, and a subgradient of its penalty there."""
+    """One copy of the coefficients, and a subgradient of its penalty there, over the step size."""
 
     coef: Floats
-    dual: Floats
+    scaled: Floats
 
-    def toward(self, coef: Floats, step: Floats | float) -> Floats:
+    def toward(self, relaxed: Floats) -> Floats:
         """Return the point whose proximal map is the next copy."""
-        return _OVER_RELAXATION * coef + (1 - _OVER_RELAXATION) * self.coef + self.dual / step
+        point = self.coef * (1 - _OVER_RELAXATION)
+        point += relaxed
+        point += self.scaled
+        return point
 
     def imbalance(self, earlier: "_Copy", step: Floats | float) -> float:
         """Return the factor on `step` that would even out the progress of coef and dual."""
         primal = np.sum(step * (self.coef - earlier.coef) ** 2)
-        dual = np.sum((self.dual - earlier.dual) ** 2 / step)
+        dual = np.sum(step * (self.scaled - earlier.scaled) ** 2)
         if primal == 0 or dual == 0:
             return 1.0 if primal == dual else 3.0 if primal == 0 else 1 / 3
         return float(np.clip((dual / primal) ** 0.25, 0.1, 10))
@@ -50,53 +56,78 @@ class _Iteration:
 
     def __init__(self, problem: Reduced, multiples: Floats) -> None:
         loss, penalty = problem.loss, problem.penalty
-        self.problem, self.multiples = problem, multiples
+        self.problem, self.multiples, self._capper = problem, multiples, Capper()
         # The trace norm itself curves by about its cost, over a singular value near 1.
         natural = min(loss.curvatures.mean(), 30 * penalty.trace_cost or np.inf)
         self.trace_step = float(multiples[1] * natural)
         # Where the loss is flat, the constraints must still hold their own against the other copy.
         self.sparse_step = np.maximum(multiples[0] * 2 * loss.curvatures, self.trace_step)
-        self._inverse = invert(2 * loss.gram, self.sparse_step + self.trace_step)
+        self._inverse = loss.damped_inverse(self.sparse_step + self.trace_step)
         direction = row_products(np.atleast_2d(loss.mean), self._inverse)
         self._relief = 2 * direction / (1 + 2 * row_dots(direction, loss.mean)[:, None])
         self._lower, self._upper = (bound / self.sparse_step for bound in penalty.subgradients)
 
-    def __call__(self, sparse: _Copy, low_rank: _Copy) -> tuple[_Copy, _Copy, int]:
+    def copies(self, coefs: Sequence[Floats], duals: Sequence[Floats]) -> tuple[_Copy, _Copy]:
+        """Return the sparse copy and the low-rank one."""
+        return _Copy(coefs[0], duals[0] / self.sparse_step), _Copy(
+            coefs[1], duals[1] / self.trace_step
+        )
+
+    def duals(self, sparse: _Copy, low_rank: _Copy) -> tuple[Floats, Floats]:
+        """Return the two subgradients."""
+        return sparse.scaled * self.sparse_step, low_rank.scaled * self.trace_step
+
+    def __call__(self, sparse: _Copy, low_rank: _Copy, exact: bool) -> tuple[_Copy, _Copy, int]:
         problem = self.problem
-        pull = 2 * problem.linear - sparse.dual - low_rank.dual
-        pull += self.sparse_step * sparse.coef + self.trace_step * low_rank.coef
+        pull, other = sparse.coef - sparse.scaled, low_rank.coef - low_rank.scaled
+        pull *= self.sparse_step
+        other *= self.trace_step
+        pull += other
+        pull += problem.linear
+        pull += problem.linear
         coef = row_products(pull, self._inverse)
         # A row whose baseline would go negative has one more rank-one term (Sherman-Morrison).
         excess = problem.excess(coef)
         if excess.any():
             coef -= excess * self._relief
+        coef *= _OVER_RELAXATION
 
-        point = sparse.toward(coef, self.sparse_step)
-        cut = np.maximum(np.minimum(point, self._upper), self._lower)
-        sparse = _Copy(point - cut, self.sparse_step * cut)
+        point = sparse.toward(coef)
+        cut = np.minimum(point, self._upper, out=pull)
+        if not problem.penalty.positive:
+            np.maximum(cut, self._lower, out=cut)
+        point -= cut
+        sparse = _Copy(point, cut)
 
-        point = low_rank.toward(coef, self.trace_step)
-        cut, rank = problem.penalty.cap_singular_values(point, 1 / self.trace_step)
-        return sparse, _Copy(point - cut, self.trace_step * cut), rank
+        point = low_rank.toward(coef)
+        cut, rank = problem.penalty.cap_singular_values(
+            point, 1 / self.trace_step, self._capper, exact=exact
+        )
+        point -= cut
+        return sparse, _Copy(point, cut), rank
 
 
-def _objective_and_gap(problem: Reduced, sparse: _Copy, low_rank: _Copy) -> tuple[float, float]:
-    """Return the objective at the sparse copy, and a bound on its excess over the minimum.
+def _objective_and_gap(
+    problem: Reduced, coef: Floats, duals: Sequence[Floats], rough: bool
+) -> tuple[float, float]:
+    """Return the objective at the sparse copy `coef`, and a bound on its excess over the minimum.
 
     The two subgradients are dual feasible. The gap is what a Newton step could gain on the
     residual of stationarity, plus the slack of the trace norm's subgradient at this copy.
     """
-    coef = sparse.coef
-    rest = problem.gradient(coef) + low_rank.dual
+    objective, rest = problem.objective_and_gradient(coef)
+    rest += duals[1]
     # Where a coefficient is zero its subgradient has room, which can take up the residual.
-    roomy = np.where(coef == 0, problem.penalty.subgradient_near(-rest), sparse.dual)
-    inverse, trace = problem.loss.inverse(problem.penalty.n_terms), problem.penalty.trace_part(coef)
-    gap = min(np.vdot(row_products(r, inverse), r) for r in (rest + sparse.dual, rest + roomy)) / 4
-    gap += trace - np.vdot(low_rank.dual, coef)
-    return problem.objective_without_trace(coef) + trace, float(gap)
+    roomy = np.where(coef == 0, problem.penalty.subgradient_near(-rest), duals[0])
+    inverse = problem.loss.inverse(problem.penalty.n_terms)
+    trace = problem.penalty.trace_part(coef, rough=rough)
+    gap = min(np.vdot(row_products(r, inverse), r) for r in (rest + duals[0], rest + roomy)) / 4
+    return objective + trace, float(gap + trace - np.vdot(duals[1], coef))
 
 
-def _without_dust(problem: Reduced, sparse: Floats, low_rank: Floats, ceiling: float) -> Floats:
+def _without_dust(
+    problem: Reduced, sparse: Floats, low_rank: Floats, ceiling: float, rough: bool
+) -> Floats:
     """Zero the entries that the two copies cannot tell from zero, if the objective allows it.
 
     The trace norm zeroes whole rows and columns, which the sparse copy only approaches.
@@ -105,7 +136,8 @@ def _without_dust(problem: Reduced, sparse: Floats, low_rank: Floats, ceiling: f
     for margin in (10, 1):
         cleaned = np.where(np.abs(sparse) > margin * disagreement, sparse, 0.0)
         if (
-            problem.objective_without_trace(cleaned) + problem.penalty.trace_part(cleaned)
+            problem.objective_without_trace(cleaned)
+            + problem.penalty.trace_part(cleaned, rough=rough)
             <= ceiling
         ):
             return cleaned
@@ -124,23 +156,33 @@ def solve_admm(
     empty = problem.objective_without_trace(idle.coef)
     coef = (start or idle).coef
     known = zeros if start is None or start.subgradient is None else start.subgradient
-    low_rank = _Copy(coef, penalty.trace_cost * known)
-    sparse = _Copy(coef, penalty.subgradient_near(-problem.gradient(coef) - low_rank.dual))
+    duals = [zeros, penalty.trace_cost * known]
+    duals[0] = penalty.subgradient_near(-problem.objective_and_gradient(coef)[1] - duals[1])
 
-    iterate = _Iteration(problem, np.ones(2))
-    earlier, next_balance, converged = (sparse, low_rank), 2 * _CHECK_EVERY, False
+    iterate = _Iteration(
+        problem, np.ones(2) if start is None or start.multiples is None else start.multiples
+    )
+    sparse, low_rank = earlier = iterate.copies((coef, coef), duals)
+    next_balance, converged, rough = 2 * _CHECK_EVERY, False, tol >= _ROUGH_TOL
     for n_iter in range(1, max_iter + 1):
         control.checkpoint()
-        sparse, low_rank, rank = iterate(sparse, low_rank)
-        if n_iter % _CHECK_EVERY and n_iter < max_iter:
+        # A partial SVD does not certify its subgradient, so a step with the whole one confirms it.
+        exact = converged or n_iter == max_iter
+        sparse, low_rank, rank = iterate(sparse, low_rank, exact)
+        if n_iter % _CHECK_EVERY and not exact:
             continue
-        objective, gap = _objective_and_gap(problem, sparse, low_rank)
+        objective, gap = _objective_and_gap(
+            problem,
+            sparse.coef,
+            iterate.duals(sparse, low_rank),
+            rough or (len(coef) >= LARGE and not exact),
+        )
         # The floors serve a solution that is empty, and a tolerance below rounding.
         slack = max(tol * max(empty - objective, 1e-6 * abs(empty)), 1e-14 * abs(objective))
-        if gap <= slack:
-            converged = True
+        converged = gap <= slack
+        if converged and (exact or rough or len(coef) < LARGE):
             break
-        if n_iter >= next_balance:
+        if n_iter >= next_balance and not converged:
             next_balance = n_iter + max(2 * _CHECK_EVERY, n_iter // 5)
             factors = np.array(
                 [
@@ -148,15 +190,24 @@ def solve_admm(
                     low_rank.imbalance(earlier[1], iterate.trace_step),
                 ]
             )
-            earlier = sparse, low_rank
             if np.abs(np.log(factors)).max() > np.log(1.5):
                 multiples = np.clip(iterate.multiples * factors, 1 / _STEP_RANGE, _STEP_RANGE)
-                iterate = _Iteration(problem, multiples)
+                duals, iterate = (
+                    list(iterate.duals(sparse, low_rank)),
+                    _Iteration(problem, multiples),
+                )
+                sparse, low_rank = iterate.copies((sparse.coef, low_rank.coef), duals)
+            earlier = sparse, low_rank
 
     coef = sparse.coef
     if not penalty.trace_cost:
         return Solution(problem.baseline(coef), coef, converged, n_iter)
     if converged:
-        coef = _without_dust(problem, coef, low_rank.coef, objective - gap + slack)
-    rank, subgradient = penalty.possible_rank(rank, coef), low_rank.dual / penalty.trace_cost
-    return Solution(problem.baseline(coef), coef, converged, n_iter, rank, subgradient)
+        coef = _without_dust(problem, coef, low_rank.coef, objective - gap + slack, rough)
+    rank, subgradient = (
+        penalty.possible_rank(rank, coef),
+        low_rank.scaled * (iterate.trace_step / penalty.trace_cost),
+    )
+    return Solution(
+        problem.baseline(coef), coef, converged, n_iter, rank, subgradient, None, iterate.multiples
+    )

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._support.arrays import Floats
 from .problem import Control, Loss, Penalty, Solution
+from .singular import Capper
 
 # Each line search begins this far above the last step that worked.
 _STEP_GROWTH = 1.2
@@ -50,7 +51,7 @@ class _Run:
 
     def lower_rank(self, point: Floats, step: float) -> Floats:
         """Return the proximal map of the trace norm."""
-        cut, self.rank = self.penalty.cap_singular_values(point[:, 1:], step)
+        cut, self.rank = self.penalty.cap_singular_values(point[:, 1:], step, Capper())
         return np.column_stack([point[:, 0], point[:, 1:] - cut])
 
     def record(self, point: Floats) -> None:

@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy import linalg
 
-from .._support.arrays import Bools, Floats
+from .._support.arrays import Bools, Floats, blocks
+from .singular import Capper, trace_norm
 
 
 class Loss(Protocol):
@@ -72,15 +72,14 @@ class Penalty:
 
     def linear_part(self, baseline: Floats, coef: Floats) -> float:
         """Return the two L1 terms."""
-        return float(self.baseline_cost @ baseline + np.vdot(self.l1_cost, np.abs(coef)))
+        each = (np.vdot(self.l1_cost[rows], np.abs(coef[rows])) for rows in blocks(*coef.shape))
+        return float(self.baseline_cost @ baseline + sum(each))
 
-    def trace_part(self, coef: Floats) -> float:
-        """Return the trace-norm term."""
+    def trace_part(self, coef: Floats, *, rough: bool = False) -> float:
+        """Return the trace-norm term; see `trace_norm`."""
         if not self.trace_cost:
             return 0.0
-        return self.trace_cost * float(
-            linalg.svdvals(coef[:, : self.n_features], check_finite=False).sum()
-        )
+        return self.trace_cost * trace_norm(coef[:, : self.n_features], rough=rough)
 
     def objective(self, loss: Loss, baseline: Floats, coef: Floats) -> float:
         """Return the loss plus the penalty."""
@@ -94,9 +93,11 @@ class Penalty:
         pull[:, self.n_features :] = 0
         return pull
 
-    def cap_singular_values(self, coef: Floats, step: float) -> tuple[Floats, int]:
+    def cap_singular_values(
+        self, coef: Floats, step: float, capper: Capper, *, exact: bool = True
+    ) -> tuple[Floats, int]:
         """Return `coef` less the trace norm's proximal map, and the rank that this map leaves."""
-        cut, rank = _cap_singular_values(coef[:, : self.n_features], step * self.trace_cost)
+        cut, rank = capper(coef[:, : self.n_features], step * self.trace_cost, exact=exact)
         return (np.pad(cut, [(0, 0), (0, self.n_terms)]) if self.n_terms else cut), rank
 
     def possible_rank(self, rank: int, coef: Floats) -> int:
@@ -108,7 +109,9 @@ class Penalty:
     def subgradients(self) -> tuple[Floats, Floats]:
         """The least and the greatest subgradient, at zero, of the L1 term and the constraints."""
         bound = np.where(self.allowed, self.l1_cost, np.inf)
-        return np.where(self.signed, -bound, -np.inf), bound
+        return (
+            np.array(-np.inf) if self.positive else np.where(self.signed, -bound, -np.inf)
+        ), bound
 
     def subgradient_near(self, values: Floats) -> Floats:
         """Project `values` on `subgradients`."""
@@ -144,6 +147,8 @@ class Solution:
         ADMM's subgradient of the trace norm.
     history : (n_iter + 1, 2)
         The objective and the seconds spent, from the first-order solvers.
+    multiples : (2,)
+        ADMM's step sizes, relative to the natural ones.
     """
 
     baseline: Floats
@@ -153,17 +158,4 @@ class Solution:
     rank: int | None = None
     subgradient: Floats | None = None
     history: Floats | None = None
-
-
-def _cap_singular_values(matrix: Floats, cap: float) -> tuple[Floats, int]:
-    """Lower the singular values of a wide matrix to `cap`, and count those that were above it."""
-    if cap == 0:
-        return np.zeros_like(matrix), len(matrix)
-    squares, left = np.linalg.eigh(matrix @ matrix.T)
-    if squares[-1] > 1e6 * cap**2:  # Squaring has blurred the values near the cap.
-        left, values, right = np.linalg.svd(matrix, full_matrices=False)
-        return (left * np.minimum(values, cap)) @ right, int((values > cap).sum())
-    above = squares > cap**2
-    left = left[:, above]
-    excess = (left * (1 - cap / np.sqrt(squares[above]))) @ (left.T @ matrix)
-    return matrix - excess, int(above.sum())
+    multiples: Floats | None = None

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -44,7 +45,7 @@ class Quadratic:
     linear: Floats
     mean: Floats
     rate: Floats
-    _inverses: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
+    _inverses: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -77,15 +78,25 @@ class Quadratic:
             )
         return self._inverses[n_terms]
 
+    def damped_inverse(self, steps: Floats) -> Floats:
+        """Return the inverse of ``2 gram + diag(steps)``. The last is kept for the next solve."""
+        known = self._inverses.get("damped")
+        if known is None or not np.array_equal(known[0], steps):
+            self._inverses.pop("damped", None)
+            known = self._inverses["damped"] = steps, invert(self.gram, steps / 2) / 2
+        return known[1]
+
     def times_gram(self, coef: Floats) -> Floats:
         """Return each row of `coef` times its Gram matrix."""
-        if self.gram.ndim == 2 and coef.size > 1e5 and np.count_nonzero(coef) < 0.02 * coef.size:
+        if self.gram.ndim == 2 and coef.size > 2e4 and np.count_nonzero(coef) < 0.02 * coef.size:
             return sparse.csr_array(coef) @ self.gram
         return row_products(coef, self.gram)
 
     def row_losses(self, baseline: Floats, coef: Floats) -> Floats:
         level = baseline + row_dots(coef, self.mean)
-        centered = row_dots(coef, self.times_gram(coef)) - 2 * row_dots(coef, self.linear)
+        parts = np.array_split(coef, 1 + coef.size // 2**22 * (self.gram.ndim == 2))
+        centered = np.concatenate([row_dots(rows, self.times_gram(rows)) for rows in parts])
+        centered -= 2 * row_dots(coef, self.linear)
         return centered + level * (level - 2 * self.rate)
 
     def gradient(self, baseline: Floats, coef: Floats) -> tuple[Floats, Floats]:
@@ -149,11 +160,20 @@ class Reduced:
         """Return the best baseline for `coef`."""
         return np.maximum(self.cap - row_dots(coef, self.loss.mean), 0.0)
 
-    def gradient(self, coef: Floats) -> Floats:
-        """Return the gradient of the smooth part."""
-        return 2 * (self.loss.times_gram(coef) - self.linear + self.excess(coef) * self.loss.mean)
-
     def objective_without_trace(self, coef: Floats) -> float:
         """Return the loss and the two L1 terms at `coef` and its best baseline."""
-        baseline = self.baseline(coef)
-        return self.loss.row_losses(baseline, coef).sum() + self.penalty.linear_part(baseline, coef)
+        return self.objective_and_gradient(coef)[0]
+
+    def objective_and_gradient(self, coef: Floats) -> tuple[float, Floats]:
+        """Return `objective_without_trace`, and the gradient of the smooth part."""
+        loss, baseline, product = self.loss, self.baseline(coef), self.loss.times_gram(coef)
+        level = baseline + row_dots(coef, loss.mean)
+        value = (
+            np.vdot(coef, product)
+            - 2 * np.vdot(coef, loss.linear)
+            + level @ (level - 2 * loss.rate)
+        )
+        product -= self.linear
+        if (excess := self.excess(coef)).any():
+            product += excess * loss.mean
+        return float(value) + self.penalty.linear_part(baseline, coef), 2 * product

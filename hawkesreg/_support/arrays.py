@@ -1,5 +1,6 @@
 """Array types, and the two layouts of the coefficients."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,12 @@ def to_tensor(stacked: np.ndarray) -> np.ndarray:
 def to_stacked(tensor: np.ndarray) -> np.ndarray:
     """Return hstack(A), in which source s and kernel k make column k d + s."""
     return np.ascontiguousarray(tensor.transpose(0, 2, 1)).reshape(len(tensor), -1)
+
+
+def blocks(n_rows: int, width: int = 1) -> Iterator[slice]:
+    """Yield slices of so few rows that temporary arrays stay small, and in cache."""
+    length = max(2**17 // max(width, 1), 1)
+    return (slice(first, first + length) for first in range(0, n_rows, length))
 
 
 def read_only(array: Floats) -> Floats:

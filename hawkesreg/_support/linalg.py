@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigsh
 
@@ -19,8 +20,11 @@ def invert(matrix: Floats, extra_diagonal: Floats) -> Floats:
     """
     if matrix.ndim == 3:
         return np.array([invert(*pair) for pair in zip(matrix, extra_diagonal, strict=True)])
-    factor = linalg.cho_factor(matrix + np.diag(extra_diagonal), check_finite=False)
-    return linalg.cho_solve(factor, np.eye(len(matrix)), check_finite=False)
+    damped = matrix.copy()
+    damped[np.diag_indices(len(matrix))] += extra_diagonal
+    factor, _ = linalg.cho_factor(damped.T, overwrite_a=True, check_finite=False)
+    upper = np.triu(lapack.dpotri(factor, overwrite_c=True)[0])
+    return upper + np.triu(upper, 1).T
 
 
 def largest_eigenvalue(

@@ -1,4 +1,4 @@
-/* The inner loops, written so that the compiler vectorizes them without -ffast-math. */
+/* The inner loops, built for several sets of instructions, of which one is chosen at run time. */
 #ifndef HAWKESREG_LOOPS_H
 #define HAWKESREG_LOOPS_H
 
@@ -8,93 +8,86 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Where the loader can choose at run time, each loop is also built for AVX2 with FMA. */
-#if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12 && !defined(__clang__)
-#define HR_LOOP static __attribute__((target_clones("arch=x86-64-v3", "default"), unused))
-#else
-#define HR_LOOP static inline
-#endif
-
-/* out += factor * values */
-HR_LOOP void add_scaled(double *__restrict out, const double *__restrict values,
-                        double factor, ptrdiff_t size)
-{
-    for (ptrdiff_t i = 0; i < size; i++)
-        out[i] += factor * values[i];
-}
-
-/* sums += h and squares += h * h, where row k of h is factors[k] times row k of values */
-HR_LOOP void add_powers(double *__restrict sums, double *__restrict squares,
-                        const double *__restrict values, const double *__restrict factors,
-                        ptrdiff_t rows, ptrdiff_t columns)
-{
-    for (ptrdiff_t k = 0; k < rows; k++) {
-        const double factor = factors[k];
-        for (ptrdiff_t i = k * columns; i < (k + 1) * columns; i++) {
-            const double h = factor * values[i];
-            sums[i] += h;
-            squares[i] += h * h;
-        }
-    }
-}
-
-/* out += left * right */
-HR_LOOP void add_products(double *__restrict out, const double *left, const double *right,
-                          ptrdiff_t size)
-{
-    for (ptrdiff_t i = 0; i < size; i++)
-        out[i] += left[i] * right[i];
-}
-
-/* out = exp(-decay * times), within two units of rounding; 0 where it would be below 1e-100.
- * The C library's exp is scalar, and would cost more than the rest of a pass together. */
-HR_LOOP void fade_each(double *__restrict out, const double *__restrict times, double decay,
-                       ptrdiff_t size)
-{
-    /* Adding this rounds to a whole number, and leaves that number in the low bits. */
-    const double rounder = 6755399441055744.0;
-    for (ptrdiff_t i = 0; i < size; i++) {
-        const double x = decay * times[i];
-        const double shifted = rounder - x * 1.4426950408889634, power = shifted - rounder;
-        /* -x = power * log(2) + r, with log(2) in two parts and |r| < 0.35 */
-        const double r = (-x - power * 6.93147180369123816490e-01)
-                         - power * 1.90821492927058770002e-10;
-        double series = 1.0 / 6227020800;
-        series = 1.0 / 479001600 + r * series;
-        series = 1.0 / 39916800 + r * series;
-        series = 1.0 / 3628800 + r * series;
-        series = 1.0 / 362880 + r * series;
-        series = 1.0 / 40320 + r * series;
-        series = 1.0 / 5040 + r * series;
-        series = 1.0 / 720 + r * series;
-        series = 1.0 / 120 + r * series;
-        series = 1.0 / 24 + r * series;
-        series = 1.0 / 6 + r * series;
-        series = 0.5 + r * series;
-        series = 1.0 + r * (1.0 + r * series);
-        const double margin = x - 230;
-        uint64_t bits, exponent, sign;
-        memcpy(&bits, &series, sizeof bits);
-        memcpy(&exponent, &shifted, sizeof exponent);
-        memcpy(&sign, &margin, sizeof sign);
-        bits = (bits + (exponent << 52)) & (0 - (sign >> 63));
-        memcpy(&out[i], &bits, sizeof bits);
-    }
-}
-
 /* Decaying states are kept as a factor times values. Once the factor is below LEAST_FACTOR, it is
  * moved into the values, and those below LEAST_VALUE become zero. So no product of two states is
  * subnormal and slow. */
 #define LEAST_FACTOR 1e-40
 #define LEAST_VALUE 1e-60
 
-/* values *= factor, and what falls below LEAST_VALUE becomes zero */
-HR_LOOP void scale_and_flush(double *__restrict values, double factor, ptrdiff_t size)
+/* The main pass takes this many sources at a time. */
+#define TILE 16
+typedef struct { double at[TILE]; } Tile;
+/* From TILE - w on, this is the unit vector w. */
+static const double HR_UNITS[2 * TILE] = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1};
+
+/* Some events, laid out for add_tile. Arrays with a row for each kernel have `capacity` columns. */
+typedef struct {
+    ptrdiff_t n_nodes, stride, capacity;
+    /* In time order: the factor of the state at each event, and what rescaled it just before. */
+    int32_t *nodes;
+    double *factors, *rescales;
+    /* What changes the tile: 2 i for a rescaling before event i, and 2 i + 1 for its jump. */
+    int32_t *steps;
+    double *versions;
+    /* Target by target, from `first` on: the version that each event sees, and its factor. */
+    int32_t *first, *seen;
+    double *seen_with;
+} Chunk;
+
+#if defined(__GNUC__)
+#define HR_PREFETCH(address) __builtin_prefetch(address, 1)
+#define HR_LANES_OF(n) double __attribute__((vector_size(8 * n), aligned(8), may_alias))
+typedef HR_LANES_OF(2) hr_two;
+#define HR_VECTOR hr_two
+#define HR_LANES 2
+#else
+#define HR_PREFETCH(address)
+#define HR_VECTOR double
+#define HR_LANES 1
+#endif
+#define HR_LOOP(name) static inline void name##_baseline
+#include "loop_bodies.h"
+
+#if defined(__x86_64__) && defined(__GNUC__)
+typedef HR_LANES_OF(4) hr_four;
+#define HR_VECTOR hr_four
+#define HR_LANES 4
+#define HR_LOOP(name) static __attribute__((target("avx2,fma"), unused)) void name##_avx2
+#include "loop_bodies.h"
+
+typedef HR_LANES_OF(8) hr_eight;
+#define HR_VECTOR hr_eight
+#define HR_LANES 8
+#define HR_LOOP(name) \
+    static __attribute__((target("avx512f,avx512dq,avx512vl,avx2,fma"), unused)) void name##_avx512
+#include "loop_bodies.h"
+
+/* 0 for the baseline, 1 for AVX2 and 2 for AVX-512. HAWKESREG_SIMD can only lower it. */
+static int hr_level;
+
+__attribute__((constructor)) static void hr_choose_level(void)
 {
-    for (ptrdiff_t i = 0; i < size; i++) {
-        const double scaled = factor * values[i];
-        values[i] = fabs(scaled) < LEAST_VALUE ? 0.0 : scaled;
-    }
+    const char *most = getenv("HAWKESREG_SIMD");
+    __builtin_cpu_init();
+    hr_level = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    if (hr_level && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
+        hr_level = 2;
+    if (most && !strcmp(most, "avx2") && hr_level == 2)
+        hr_level = 1;
+    if (most && !strcmp(most, "baseline"))
+        hr_level = 0;
 }
+#define HR_CHOSEN(name) (hr_level == 2 ? name##_avx512 : hr_level ? name##_avx2 : name##_baseline)
+#else
+static const int hr_level = 0;
+#define HR_CHOSEN(name) name##_baseline
+#endif
+
+#define add_scaled HR_CHOSEN(add_scaled)
+#define add_powers HR_CHOSEN(add_powers)
+#define add_products HR_CHOSEN(add_products)
+#define fade_each HR_CHOSEN(fade_each)
+#define scale_and_flush HR_CHOSEN(scale_and_flush)
+#define add_tile HR_CHOSEN(add_tile)
 
 #endif

@@ -1,4 +1,22 @@
+from libc.stdint cimport int32_t
+
+
 cdef extern from "loops.h" nogil:
+    const int TILE, hr_level
+    ctypedef struct Chunk:
+        Py_ssize_t n_nodes, stride, capacity
+        int32_t *nodes
+        double *factors
+        double *rescales
+        int32_t *steps
+        double *versions
+        int32_t *first
+        int32_t *seen
+        double *seen_with
+    void add_tile(
+        const Chunk *chunk, Py_ssize_t n_steps, Py_ssize_t kernel, double *state, double *sums,
+        double *squares, Py_ssize_t width,
+    )
     const double LEAST_FACTOR, LEAST_VALUE
     void add_products(double *out, const double *left, const double *right, Py_ssize_t size)
     void add_scaled(double *out, const double *values, double factor, Py_ssize_t size)

@@ -1,5 +1,6 @@
 """Threads, the progress bar and Ctrl-C, for the length of one computation."""
 
+import copy
 import os
 import sys
 import threading
@@ -54,6 +55,12 @@ class Runner:
         self.threads = threads
         self._bar = bar
         self._cancelled = threading.Event()
+
+    def alone(self) -> "Runner":
+        """Return a runner for use within one of this one's threads."""
+        runner = copy.copy(self)
+        runner.threads = 1
+        return runner
 
     def checkpoint(self) -> None:
         """Let a long loop be stopped.

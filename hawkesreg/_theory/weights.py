@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.labels import align
 from .._moments.moments import Moments
-from .._support.arrays import Bools, Floats, to_stacked, to_tensor
+from .._support.arrays import Bools, Floats, blocks, to_stacked, to_tensor
 from .._support.checks import check_floats, check_number, counted
 
 
@@ -78,28 +78,31 @@ def gradient_noise(moments: Moments, intercept: bool) -> Floats:
     the mean of H, so H is centered if there is one. Three floors keep a pair with almost no
     data from going almost unpenalized.
     """
-    mean = moments.mean if intercept else np.zeros_like(moments.mean)
-    counts = moments.counts[:, None]
-    signal = moments.event_sum - counts * mean
-    variance = moments.event_square - mean * (moments.event_sum + signal)
-
-    # Half of what it would be if the target's events fell at random times.
-    spread = moments.mean_square - mean**2
-    np.maximum(variance, counts * (spread / 2), out=variance)
-    # What one target event just after a source event would add.
-    np.maximum(variance, moments.jump**2, out=variance)
-    # A source with n events is worth sqrt(n) standard deviations at most: the burst that
-    # happened to follow its only event is one observation, however large.
-    n_source = np.maximum(moments.support, 1)
-    np.maximum(variance, np.square(signal, out=signal) / n_source, out=variance)
-    return np.sqrt(variance, out=variance) * (2 / moments.duration)
+    noise = np.empty(moments.event_sum.shape)
+    means, squares, jumps = (
+        np.broadcast_to(values, noise.shape)
+        for values in (moments.mean * intercept, moments.mean_square, moments.jump)
+    )
+    for rows in blocks(len(noise), noise.shape[1]):
+        mean, counts, sums = means[rows], moments.counts[rows, None], moments.event_sum[rows]
+        signal = sums - counts * mean
+        variance = moments.event_square[rows] - mean * (sums + signal)
+        # Half of what it would be if the target's events fell at random times.
+        np.maximum(variance, counts * ((squares[rows] - mean**2) / 2), out=variance)
+        # What one target event just after a source event would add.
+        np.maximum(variance, jumps[rows] ** 2, out=variance)
+        # A source with n events is worth sqrt(n) standard deviations at most: the burst that
+        # happened to follow its only event is one observation, however large.
+        np.maximum(variance, signal**2 / np.maximum(moments.support, 1), out=variance)
+        noise[rows] = np.sqrt(variance) * (2 / moments.duration)
+    return noise
 
 
 def centered_weights(noise: Floats, baseline_noise: Floats) -> Weights:
     """Return weights on the scale of the noise, so that a multiplier counts standard deviations."""
-    squares = noise**2
+    rows, columns = (np.einsum(f"ja,ja->{axis}", noise, noise).max() for axis in "ja")
     # Half the usual estimate of the operator norm of a matrix with independent entries.
-    trace = (np.sqrt(squares.sum(axis=1).max()) + np.sqrt(squares.sum(axis=0).max())) / 2
+    trace = (np.sqrt(rows) + np.sqrt(columns)) / 2
     return Weights(baseline_noise, to_tensor(noise), float(trace))
 
 

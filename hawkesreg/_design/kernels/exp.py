@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import BarycentricInterpolator
 
 from ..._support.arrays import Floats, read_only
 from ..._support.checks import check_floats
@@ -139,6 +138,8 @@ def _interpolate(decays: Floats) -> tuple[Floats, Floats]:
         low, high = np.log(distinct[[0, -1]])
         needed = 2 + math.ceil((33 + high - low) / math.asinh(math.pi / max(high - low, 1e-3)))
         if needed < len(distinct):
+            from scipy.interpolate import BarycentricInterpolator  # It is slow to import.
+
             points = np.cos(np.pi * np.arange(needed) / (needed - 1))
             weights = (-1.0) ** np.arange(needed) * np.r_[0.5, np.ones(needed - 2), 0.5]
             places = (2 * np.log(decays) - low - high) / (high - low)

@@ -1,0 +1,252 @@
+"""The main pass for exponential kernels, without the GIL.
+
+U[k, s](t) is the sum of exp(-decay[k] * age) over the events of source s before t, and the paper's
+H is decay[k] * U. The Timeline, Pieces and Queries that callers hand in are trusted.
+"""
+
+cimport cython
+from libc.stdint cimport int32_t
+from libc.string cimport memset
+
+from hawkesreg._support.loops cimport (
+    LEAST_FACTOR, LEAST_VALUE, TILE, Chunk, add_tile, fade_each, hr_level, spend,
+)
+
+import numpy as np
+
+# An event's trace below this share of its first value is lost in rounding.
+cdef double FAINTEST = 3e-20
+cdef enum:
+    BLOCK = 256
+    # What an event begins: an instant later than the last, and a rescaling of the state.
+    LATER = 1
+    RESCALED = 2
+
+TILE_WIDTH = TILE
+INSTRUCTIONS = ("baseline", "avx2", "avx512")[hr_level]
+
+
+def states_at(timeline, queries, const double[::1] decays, checkpoint):
+    """Return U at `queries`, of shape (queries, K d), by walking back while events still count."""
+    cdef const double[::1] gaps = timeline.gaps, offsets = queries.offset
+    cdef const int[::1] nodes = timeline.nodes
+    cdef const Py_ssize_t[::1] origins = queries.origin, stops = queries.stop
+    cdef Py_ssize_t d = timeline.n_nodes, q, k, i, low, high, size
+    out = np.zeros((len(queries), decays.shape[0] * d))
+    cdef double[:, ::1] states = out
+    cdef double fades[BLOCK]
+    cdef double trace, spent = 0
+    with nogil:
+        for q in range(stops.shape[0]):
+            for k in range(decays.shape[0]):
+                fade_each(&trace, &offsets[q], decays[k], 1)
+                high, size = stops[q], 32
+                while high > origins[q] and trace > FAINTEST:
+                    low = max(high - size, origins[q])
+                    fade_each(fades, &gaps[low], decays[k], high - low)
+                    for i in range(high - 1, low - 1, -1):
+                        states[q, k * d + nodes[i]] += trace
+                        trace *= fades[i - low]
+                        if trace <= FAINTEST:
+                            break
+                    spend(&spent, 10 * size, checkpoint)
+                    high, size = low, min(2 * size, BLOCK)
+    return out
+
+
+@cython.final
+cdef class Summer:
+    """Sums U(t-) and its square over each target's events, for the sources of some tiles.
+
+    Events gather in a chunk, which is then added one tile of sources at a time. Within a chunk,
+    U[k] is factors[k] * state[k], so that the passage of time costs one product a kernel.
+    """
+
+    cdef const double[::1] gaps, decays
+    cdef const int[::1] all_nodes
+    cdef double[:, ::1] sums, squares, together, state
+    cdef double[::1] counts, factors_now
+    cdef Py_ssize_t d, first_tile, stop_tile, size, wanted
+    cdef Chunk chunk
+    cdef int32_t[::1] nodes, steps, first, seen, places, firing, times_fired
+    cdef unsigned char[::1] begins
+    cdef double[:, ::1] factors, rescales, seen_with
+    cdef double[::1] versions, waits
+    cdef double spent
+    cdef object checkpoint
+
+    def __init__(self, timeline, decays, out, tiles, checkpoint):
+        """`out` has sums and squares; with the first tile it also gets counts and together."""
+        self.gaps, self.all_nodes, self.d = timeline.gaps, timeline.nodes, timeline.n_nodes
+        self.decays, self.checkpoint, self.spent, self.size = decays, checkpoint, 0, 0
+        self.sums, self.squares = out["sums"], out["squares"]
+        self.counts, self.together = out["counts"], out["together"]
+        self.first_tile, self.stop_tile = tiles.start, tiles.stop
+        self.state = np.zeros((len(decays), self.d + TILE))
+        self.factors_now = np.ones(len(decays))
+        self.first = np.zeros(self.d + 2, np.int32)
+        self.firing, self.times_fired = np.zeros((2, self.d + 1), np.int32)
+        # Enough events for each target to repay a visit to its sums, few enough to stay in cache.
+        self.wanted = min(max(32 * self.d, 1024), 65_536)
+        self.allocate(self.wanted + 64)
+
+    cdef int allocate(self, Py_ssize_t capacity) except -1:
+        if capacity >= 2**26:
+            raise ValueError("over 67 million events share one time; the clock is too coarse")
+        self.nodes, self.seen, self.places = np.zeros((3, capacity), np.int32)
+        self.steps, self.begins = np.zeros(2 * capacity + 2, np.int32), np.zeros(capacity, np.uint8)
+        self.factors, self.rescales, self.seen_with = np.ones((3, self.decays.shape[0], capacity))
+        self.versions, self.waits = np.empty((2 * capacity + 2) * TILE), np.zeros(capacity)
+        cdef size_t misaligned = <size_t> &self.versions[0] % 64 // sizeof(double)
+        self.chunk = Chunk(
+            self.d, self.sums.shape[1], capacity, &self.nodes[0], &self.factors[0, 0],
+            &self.rescales[0, 0], &self.steps[0], &self.versions[8 - misaligned], &self.first[0],
+            &self.seen[0], &self.seen_with[0, 0],
+        )
+        return 0
+
+    cdef void fade(self) noexcept nogil:
+        """Give each event of the chunk its factors. If one kernel is rescaled, all are."""
+        cdef Py_ssize_t i, k, turn, n_kernels = self.decays.shape[0], fastest = 0
+        cdef double factor
+        cdef double *row
+        for k in range(n_kernels):
+            if self.decays[k] > self.decays[fastest]:
+                fastest = k
+        # The fastest kernel goes first: its factor is the least, so no other needs more.
+        for turn in range(n_kernels):
+            k = (fastest + turn) % n_kernels
+            row, factor = &self.factors[k, 0], self.factors_now[k]
+            fade_each(row, &self.waits[0], self.decays[k], self.size)
+            for i in range(self.size):
+                factor *= row[i]
+                if factor < LEAST_FACTOR or self.begins[i] & RESCALED:
+                    self.begins[i] |= RESCALED
+                    self.rescales[k, i], factor = factor, 1
+                row[i] = factor
+            self.factors_now[k] = factor
+
+    cdef void sort(self) noexcept nogil:
+        """Find each event's place among those of its target."""
+        cdef Py_ssize_t i, k
+        memset(&self.first[0], 0, (self.d + 2) * sizeof(int32_t))
+        for i in range(self.size):
+            self.first[self.nodes[i] + 2] += 1
+        for i in range(self.d):
+            if self.first_tile == 0:
+                self.counts[i] += self.first[i + 2]
+                self.together[i, i] += self.first[i + 2]
+            self.first[i + 2] += self.first[i + 1]
+        for i in range(self.size):
+            self.places[i] = self.first[self.nodes[i] + 1]
+            self.first[self.nodes[i] + 1] += 1
+        for k in range(self.decays.shape[0]):
+            for i in range(self.size):
+                self.seen_with[k, self.places[i]] = self.factors[k, i]
+
+    cdef int add_ties(self) except -1 nogil:
+        """Add to `together` the pairs of different events at one time."""
+        cdef Py_ssize_t i = 1, a, b, n_firing, node
+        while i < self.size:
+            if self.begins[i] & LATER:
+                i += 1
+                continue
+            self.firing[0], n_firing = self.nodes[i - 1], 1
+            self.times_fired[self.nodes[i - 1]] = 1
+            while i < self.size and not self.begins[i] & LATER:
+                self.firing[n_firing] = self.nodes[i]
+                n_firing += self.times_fired[self.nodes[i]] == 0
+                self.times_fired[self.nodes[i]] += 1
+                i += 1
+            for a in range(n_firing):
+                node = self.firing[a]
+                for b in range(n_firing):
+                    self.together[node, self.firing[b]] += (
+                        <double> self.times_fired[node] * self.times_fired[self.firing[b]]
+                    )
+                self.together[node, node] -= self.times_fired[node]
+            for a in range(n_firing):
+                self.times_fired[self.firing[a]] = 0
+            spend(&self.spent, n_firing * n_firing, self.checkpoint)
+        return 0
+
+    cdef Py_ssize_t list_steps(self, Py_ssize_t tile) noexcept nogil:
+        """List what changes a tile, and the version that each event sees. It has no branches."""
+        cdef int32_t i, n_steps = 0, visible = 0
+        cdef int32_t *steps = &self.steps[0]
+        cdef int32_t *seen = &self.seen[0]
+        cdef const int32_t *nodes = &self.nodes[0]
+        cdef const int32_t *places = &self.places[0]
+        cdef const unsigned char *begins = &self.begins[0]
+        for i in range(self.size):
+            steps[n_steps] = 2 * i
+            n_steps += begins[i] >> 1
+            # Tied events all see the state from before any of them.
+            visible = n_steps if begins[i] else visible
+            seen[places[i]] = visible
+            steps[n_steps] = 2 * i + 1
+            n_steps += <unsigned int> nodes[i] // TILE == tile
+        return n_steps
+
+    cdef int flush(self) except -1 nogil:
+        cdef Py_ssize_t tile, k, n_steps, column
+        if self.size == 0:
+            return 0
+        self.fade()
+        self.sort()
+        if self.first_tile == 0:
+            self.add_ties()
+        for tile in range(self.first_tile, self.stop_tile):
+            n_steps = self.list_steps(tile)
+            for k in range(self.decays.shape[0]):
+                column = k * self.d + tile * TILE
+                add_tile(
+                    &self.chunk, n_steps, k, &self.state[k, tile * TILE], &self.sums[0, column],
+                    &self.squares[0, column], min(TILE, self.d - tile * TILE),
+                )
+                spend(&self.spent, self.size * TILE, self.checkpoint)
+        self.size = 0
+        return 0
+
+    cdef int take(self, Py_ssize_t first, Py_ssize_t stop, double lead) except -1 nogil:
+        """Take in events; the first comes `lead` after the state, or infinitely long after."""
+        cdef Py_ssize_t i, end, begin = first, shift
+        while begin < stop:
+            end = min(begin + self.wanted - self.size, stop)
+            while end < stop and self.gaps[end] == 0:  # Ties stay in one chunk.
+                end += 1
+            if self.size + end - begin > self.chunk.capacity:
+                self.flush()
+                if end - begin > self.chunk.capacity:
+                    with gil:
+                        self.allocate(end - begin)
+            shift = self.size - begin
+            for i in range(begin, end):
+                self.nodes[i + shift], self.waits[i + shift] = self.all_nodes[i], self.gaps[i]
+                self.begins[i + shift] = self.gaps[i] > 0
+            if begin == first:
+                self.waits[self.size], self.begins[self.size] = lead, LATER
+            self.size, begin = end + shift, end
+            if self.size >= self.wanted:
+                self.flush()
+        return 0
+
+    def add(self, pieces, const double[:, ::1] starts, const Py_ssize_t[::1] rows):
+        """Add the events of `pieces`. Piece i starts at U = ``starts[rows[i]]``, or at 0 for -1."""
+        cdef const Py_ssize_t[::1] first = pieces.first, stop = pieces.stop
+        cdef const double[::1] lead = pieces.lead
+        cdef Py_ssize_t piece, k, s
+        cdef double value
+        with nogil:
+            for piece in range(first.shape[0]):
+                if rows[piece] < 0:
+                    self.take(first[piece], stop[piece], 1e200)
+                    continue
+                self.flush()
+                for k in range(self.decays.shape[0]):
+                    self.factors_now[k] = 1
+                    for s in range(self.d):
+                        value = starts[rows[piece], k * self.d + s]
+                        self.state[k, s] = value if value >= LEAST_VALUE else 0
+                self.take(first[piece], stop[piece], lead[piece])
+            self.flush()

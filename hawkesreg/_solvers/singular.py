@@ -1,0 +1,82 @@
+"""The trace norm and its proximal map, for wide matrices."""
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import blas, lapack
+
+from .._support.arrays import Floats
+
+# From this many rows on, only the leading singular vectors are followed from step to step.
+LARGE = 64
+_SPARE_VECTORS = 8
+
+
+def _gram(matrix: Floats) -> Floats:
+    """Return the upper triangle of ``matrix @ matrix.T``."""
+    return blas.dsyrk(1.0, matrix.T, trans=1)
+
+
+def trace_norm(matrix: Floats, *, rough: bool = False) -> float:
+    """Return the sum of the singular values; if `rough`, each to about 1e-8 of the largest."""
+    if not rough:
+        return float(linalg.svdvals(matrix, check_finite=False).sum())
+    squares = lapack.dsyevd(_gram(matrix), compute_v=0, overwrite_a=True)[0]
+    return float(np.sqrt(squares[squares > 1e-15 * squares[-1]]).sum())
+
+
+def _cut(matrix: Floats, left: Floats, along: Floats, squares: Floats, cap: float) -> Floats:
+    return matrix - (left * (1 - cap / np.sqrt(squares))) @ along
+
+
+def cap_singular_values(matrix: Floats, cap: float) -> tuple[Floats, int, Floats]:
+    """Lower the singular values to `cap`. The matrix less the result is the proximal map.
+
+    Also returns how many were above it, and the left singular vectors, the leading ones last.
+    """
+    if cap == 0:
+        return np.zeros_like(matrix), len(matrix), np.zeros((len(matrix), 0))
+    squares, left, failed = lapack.dsyevd(_gram(matrix), overwrite_a=True)
+    if failed or squares[-1] > 1e6 * cap**2:  # Squaring has blurred the values near the cap.
+        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+        return (left * np.minimum(values, cap)) @ right, int((values > cap).sum()), left[:, ::-1]
+    above = squares > cap**2
+    leading = left[:, above]
+    return _cut(matrix, leading, leading.T @ matrix, squares[above], cap), int(above.sum()), left
+
+
+class Capper:
+    """Caps the singular values of a sequence of matrices, each near the one before.
+
+    For a large matrix with few values above the cap, a step of subspace iteration from the last
+    vectors replaces the whole decomposition. That partial SVD sharpens as the sequence settles.
+    """
+
+    def __init__(self) -> None:
+        self._basis: Floats | None = None
+
+    def __call__(self, matrix: Floats, cap: float, *, exact: bool) -> tuple[Floats, int]:
+        """Return the capped matrix, and how many values were above the cap."""
+        found = None if exact or self._basis is None else self._partial(matrix, cap, self._basis)
+        cut, rank, left = found or cap_singular_values(matrix, cap)
+        size = rank + _SPARE_VECTORS + rank // 8
+        worthwhile = len(matrix) >= LARGE and size <= 0.6 * len(matrix)
+        self._basis = left[:, -size:] if worthwhile else None
+        return cut, rank
+
+    def _partial(
+        self, matrix: Floats, cap: float, basis: Floats
+    ) -> tuple[Floats, int, Floats] | None:
+        basis = linalg.qr(
+            matrix @ (matrix.T @ basis), mode="economic", overwrite_a=True, check_finite=False
+        )[0]
+        along = basis.T @ matrix
+        squares, turn, failed = lapack.dsyevd(_gram(along), overwrite_a=True)
+        above = squares > cap**2
+        if failed or above[:2].any() or squares[-1] > 1e6 * cap**2:
+            return None
+        left = basis @ turn
+        return (
+            _cut(matrix, left[:, above], turn[:, above].T @ along, squares[above], cap),
+            int(above.sum()),
+            left,
+        )
