@@ -2,28 +2,37 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard hawkesreg/*/*.pyx hawkesreg/*/*.pxd hawkesreg/*/*.h)
+CYTHON := $(wildcard hawkesreg/*/*.pyx hawkesreg/*/*.pxd)
+BUILD_INPUTS := pyproject.toml setup.py $(CYTHON) $(wildcard hawkesreg/*/*.h)
 
-.PHONY: demo test lint bench paper clean
+.PHONY: demo test lint docs wheel sanitize bench paper clean
+.PRECIOUS: $(VENV)/with-%
 
 demo: $(VENV)/built
 	$(BIN)/python examples/ridgecrest.py
 
 test: $(VENV)/with-dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(wildcard hawkesreg/*/*.pyx hawkesreg/*/*.pxd)
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
+
+docs: $(VENV)/with-dev
+	$(BIN)/python -m sphinx --fail-on-warning --quiet docs build/docs
+
+wheel:
+	PYTHON=$(PYTHON) scripts/check-wheel
+
+sanitize: $(VENV)/with-dev
+	PYTHON=$(abspath $(BIN))/python scripts/sanitize
 
 bench: $(VENV)/with-bench
-	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.accuracy
-	$(BIN)/python -m benchmarks.coverage
-	$(BIN)/python -m benchmarks.calibration
-	$(BIN)/python -m benchmarks.cycles
+	for name in speed scale cluster accuracy coverage calibration cycles; do \
+		$(BIN)/python -m benchmarks.$$name || exit; \
+	done
 
 # PAPER=--quick for a short run; see --help.
 paper: $(VENV)/with-bench

@@ -68,7 +68,7 @@ def test_jitter_stays_in_the_tick_keeps_every_event_and_ignores_the_order(dated)
         for rows in (table, table.sample(frac=1, random_state=0))
     ]
     events = fits[0].model.events
-    assert (events.nobs, events.resolution, events._timeline.tied_share()) == (len(table), 10, 0)
+    assert (events.nobs, events.resolution, events._census.n_tied) == (len(table), 10, 0)
     moved = events._clock.times(events._unsorted(events._source.stamped.stamps)) - table.time
     shifts = moved.dt.total_seconds() if dated else moved
     assert 0 <= shifts.min() < 0.1 < 9.9 < shifts.max() < 10

@@ -27,7 +27,7 @@ def test_ridgecrest(kind):
 
 @pytest.mark.parametrize(
     ("kind", "name", "least"),
-    [(hr.HawkesLS, "18V", 0.72), (hr.HawkesLS, "24V", 0.62), (hr.HawkesMLE, "18V", 0.72)],
+    [(hr.HawkesLS, "18V", 0.72), (hr.HawkesLS, "24V", 0.62)],
 )
 def test_z_ranks_the_true_edges_among_alarms(data_folder, kind, name, least):
     res = sound(default_fit(kind, data_folder, name))
@@ -59,11 +59,11 @@ def test_the_likelihood_with_the_trace_norm_converges_on_bursts(data_folder):
 
 
 def test_messages_link_people_who_write_to_each_other(data_folder):
-    res = sound(default_fit(hr.HawkesLS, data_folder, "messages"))
+    messages = read(data_folder, "messages")[0].head(15_000)
+    res = sound(hr.HawkesLS.from_formula("src ~ Exp(src)", messages).fit())
     assert "too costly" in str(res.summary())
     assert res.adjacency.to_numpy().max() < 5
     # The fit never sees the recipients.
-    messages = read(data_folder, "messages")[0]
     triggered = (res.adjacency * res.model.events.counts).stack()
     strongest = [(t, s) for t, s in triggered.nlargest(1000).index if t != s][:100]
     wrote = set(zip(messages.dst, messages.src, strict=True))

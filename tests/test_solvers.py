@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hawkesreg as hr
+from hawkesreg._solvers import singular
 
 from . import paper
 from .paper import hstack
@@ -153,3 +154,18 @@ def test_running_out_of_iterations_is_never_silent(model, trace):
     assert caught[0].filename == __file__
     assert (res.converged, res.n_iter) == (False, 1)
     assert "did not converge" in str(res.summary())
+
+
+def test_a_partial_svd_reaches_the_optimum_of_the_whole_one(monkeypatch):
+    same = np.equal.outer(*[np.arange(70) // 14] * 2)
+    table = hr.HawkesProcess(np.full(70, 0.2), 0.05 * same, hr.Exp(2)).simulate(500, seed=0)
+    model, used = hr.HawkesLS(hr.Events.from_frame(table), hr.Exp(2)), []
+    partial = singular.Capper._partial
+    monkeypatch.setattr(
+        singular.Capper, "_partial", lambda *a: used.append(partial(*a)) or used[-1]
+    )
+    res = model.fit(0.1, 2, weights="centered")
+    assert sum(found is not None for found in used) > res.n_iter / 2
+    monkeypatch.setattr(singular, "LARGE", 1000)
+    whole = model.fit(0.1, 2, weights="centered")
+    assert (res.rank, res.objective) == (whole.rank, pytest.approx(whole.objective, rel=1e-6))

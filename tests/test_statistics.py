@@ -149,3 +149,21 @@ def test_kappa_is_infinite_when_a_source_is_not_identified(frame, extra):
     res = hr.HawkesLS.from_formula("node ~ Exp(node, decay=DECAYS)", table).fit(1, 0)
     assert res.oracle.kappa == res.oracle.bound == np.inf
     assert "singular" in str(res.oracle.summary())
+
+
+@pytest.mark.parametrize("decay", [0.05, 3.0, 400.0])
+def test_many_tiles_chunks_and_a_long_tie_equal_the_sums_over_pairs(decay):
+    rng, d = np.random.default_rng(0), 35
+    times = np.sort(np.r_[rng.integers(0, 4000, 1400) / 20, np.full(1300, 77.0)])
+    sources = np.eye(d)[nodes := rng.integers(d, size=len(times))]
+    events = hr.Events.from_frame(pd.DataFrame({"time": times, "node": nodes}))
+    moments = Statistics(events._timeline, hr.Exp([decay, 1.0])).total(Runner())
+    lags = np.subtract.outer(times, times)
+    fades = np.exp(-decay * np.abs(lags))
+    at_events = decay * (fades * (lags > 0)) @ sources
+    assert_allclose(moments.event_sum[:, :d], sources.T @ at_events, rtol=1e-10, atol=1e-40)
+    assert_allclose(moments.event_square[:, :d], sources.T @ at_events**2, rtol=1e-10, atol=1e-80)
+    left = -np.expm1(-2 * decay * (times[-1] - np.maximum.outer(times, times)))
+    assert_allclose(
+        moments.outer_integral[:d, :d], sources.T @ (fades * left) @ sources * decay / 2, rtol=1e-9
+    )

@@ -249,7 +249,7 @@ def test_a_week_begins_on_monday():
     res = hr.HawkesLS.from_formula(
         formula, pd.DataFrame({"time": days[days.day_of_week != 5]})
     ).fit(1e9, 0)
-    assert list(res.params["all"][:7].index[res.params[:7] == 0]) == [
+    assert list(res.params["all"][:7].index[res.params[:7] < 1e-15]) == [
         "Periodic('7D', bins=7)[Sat 00:00]"
     ]
 

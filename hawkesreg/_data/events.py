@@ -3,13 +3,14 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from .._support.arrays import Bools, Ints
+from .._support.arrays import Bools, Floats, Ints
 from .._support.checks import DataWarning, check_choice, check_flag, counted, show, warn
+from .census import Census, kept_gaps, shortest
 from .clock import Clock, read_times
 from .covariates import Covariates
 from .frames import as_frame
@@ -20,7 +21,7 @@ from .timeline import Timeline
 from .windows import Bound, Stamped, with_listed_groups
 
 # The label of the only node, when no column names the nodes.
-_ONLY_NODE = "all"
+ONLY_NODE = "all"
 # A node with fewer events supports no test.
 FEW_EVENTS = 10
 
@@ -95,6 +96,7 @@ class Events:
     _start: Bound = field(kw_only=True)
     _end: Bound = field(kw_only=True)
     _covariates: Covariates | None = field(default=None, kw_only=True)
+    _in_memory: ClassVar[bool] = True
 
     @classmethod
     def from_frame(
@@ -180,9 +182,29 @@ class Events:
     def _timeline(self) -> Timeline:
         return self._source.stamped.timeline(self._start, self._end, len(self.nodes))
 
-    @property
+    @cached_property
     def _clock(self) -> Clock:
         return self._source.stamped.clock
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return self._source.layout
+
+    @cached_property
+    def _sizes(self) -> Ints:
+        """The events in each window."""
+        return self._timeline.windows.sizes
+
+    @cached_property
+    def _durations(self) -> Floats:
+        return self._timeline.windows.duration
+
+    @cached_property
+    def _census(self) -> Census:
+        source, gaps = self._source, self._timeline.gaps
+        n_gaps, n_late = int(np.count_nonzero(gaps)), len(source.index) - len(gaps)
+        counts = len(gaps) - self.nobs, n_late, source.n_missing, self._timeline.count_tied()
+        return Census(*counts, n_gaps, shortest(gaps, kept_gaps(n_gaps)))
 
     @property
     def _extent(self) -> tuple[str, str]:
@@ -257,12 +279,12 @@ class Events:
     @property
     def nobs(self) -> int:
         """The number of events inside the windows."""
-        return int(self._timeline.windows.sizes.sum())
+        return int(self._sizes.sum())
 
     @property
     def duration(self) -> float:
         """The observed time T, summed over the groups."""
-        return float(self._timeline.windows.duration.sum())
+        return float(self._durations.sum())
 
     @property
     def counts(self) -> pd.Series:
@@ -325,7 +347,7 @@ def read_table(
     stamps, clock = read_times(columns["time"], what["time"], layout.unit, layout.dayfirst)
     codes: Ints = np.zeros(len(stamps), dtype=np.int32)
     members = codes
-    nodes, groups = pd.Index([_ONLY_NODE]), None
+    nodes, groups = pd.Index([ONLY_NODE]), None
     if layout.node is not None:
         codes, nodes = encode(columns["node"], what["node"])
     if layout.groups is not None:

@@ -22,6 +22,8 @@ def as_frame(table: Any, name: str) -> pd.DataFrame:
         if isinstance(table, str) or hasattr(table, "__fspath__")
         else ""
     )
+    if hasattr(table, "__dask_graph__"):
+        advice = "; only HawkesLS.from_formula takes a Dask DataFrame, as its data"
     raise TypeError(
         f"{name} must be a pandas DataFrame, or a Polars or Arrow table, not a "
         f"{type(table).__name__}{advice}"

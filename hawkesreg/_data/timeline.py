@@ -1,6 +1,6 @@
 """Events as the passes read them: merged in time order, and cut into pieces."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -120,6 +120,13 @@ class Timeline:
         runs = np.column_stack([self.windows.first - self.windows.origin, self.windows.sizes])
         return np.repeat(np.tile([False, True], len(self.windows)), runs.ravel())
 
+    def carried_to_first_events(self, decays: Floats) -> Floats | None:
+        """Return `carried` as of the first event of each window, of shape (windows, K, d)."""
+        if self.carried is None:
+            return None
+        fades = np.exp(-np.outer(self.windows.lead, decays))
+        return self.carried.reshape(*fades.shape, self.n_nodes) * fades[..., None]
+
     def counts(self) -> Ints:
         """Return the events of each node in the windows."""
         fitted, counts = self.fitted(), np.zeros(self.n_nodes, dtype=np.intp)
@@ -136,11 +143,15 @@ class Timeline:
             lags[past] += times[windows.first[past] - 1] - times[windows.origin[past]]
         return float(lags.max())
 
-    def tied_share(self) -> float:
-        """Return the share of fitted events at the very time of the event before them."""
+    def count_tied(self) -> int:
+        """Count the fitted events at the very time of the event before them."""
         tied = self.fitted() & (self.gaps == 0)
         tied[self.windows.first[self.windows.sizes > 0]] = False
-        return float(tied.sum() / self.windows.sizes.sum())
+        return int(tied.sum())
+
+    def merged(self, codes: Ints) -> "Timeline":
+        """Return these events with node j as node ``codes[j]``."""
+        return replace(self, nodes=codes.astype(np.int32)[self.nodes], n_nodes=int(codes.max()) + 1)
 
     def split(self, n_parts: int) -> list[Pieces]:
         """Deal the observed time into at most `n_parts` parts with about as many events each.
@@ -156,8 +167,11 @@ class Timeline:
         turn = deal(pieces.duration, n_parts)
         return [pieces.take(np.flatnonzero(turn == part)) for part in np.unique(turn)]
 
+    def untied(self, events: Ints, stops: Ints) -> Ints:
+        """Return the first event from each on that is later than the last; or else its stop."""
+        return np.array([*map(self._untied, events, stops)], dtype=np.intp)
+
     def _untied(self, event: int, stop: int) -> int:
-        """Return the first event from this one on that is later than the last; else `stop`."""
         length = 16
         while event < stop:
             later = self.gaps[event : min(event + length, stop)] > 0
@@ -169,7 +183,7 @@ class Timeline:
     def cut(self, windows: Pieces, owners: Ints, wanted: Ints) -> Pieces:
         """Cut the windows `owners` before the events `wanted`, or after any that they tie with."""
         stops = windows.stop[owners]
-        found = np.array([*map(self._untied, wanted, stops)], dtype=np.intp)
+        found = self.untied(wanted, stops)
         cuts = np.unique(np.column_stack([owners, found])[found < stops], axis=0)
         owner, first = np.r_[np.arange(len(windows)), cuts[:, 0]], np.r_[windows.first, cuts[:, 1]]
         order = np.lexsort((first, owner))

@@ -21,6 +21,10 @@ class Bound:
     stamps: np.ndarray
     fractions: Floats
 
+    def take(self, groups: Ints) -> "Bound":
+        """Return the bounds of `groups`."""
+        return Bound(self.stamps[groups], self.fractions[groups])
+
     def describe(self, clock: Clock, group: Any) -> str:
         """Write the bound of one group as the user would."""
         return clock.describe(self.stamps[group], self.fractions[group])
@@ -137,12 +141,20 @@ class Stamped:
             raise ValueError(f"{name} has no time for group {show(absent[0])}")
         return [self.clock.stamp(f"{name}[{show(group)}]", times[group]) for group in self.groups]
 
+    def stamps_near(self, events: Ints) -> np.ndarray:
+        """Return the stamps of `events`, and any stamp for those that do not exist."""
+        return (
+            self.stamps.take(events, mode="clip")
+            if len(self.stamps)
+            else np.zeros(events.shape, self.stamps.dtype)
+        )
+
     def count_below(self, limits: np.ndarray, inclusive: Any, groups: Any = slice(None)) -> Ints:
         """Bisect `groups` at once: the index of each one's first event not below its limit."""
         low, high = self.edges[:-1][groups], self.edges[1:][groups]
         while (searching := low < high).any():
             middle = (low + high) // 2
-            stamps = self.stamps[np.minimum(middle, len(self.stamps) - 1)]
+            stamps = self.stamps_near(middle)
             below = (stamps < limits) | (inclusive & (stamps == limits))
             low = np.where(searching & below, middle + 1, low)
             high = np.where(searching & ~below, middle, high)
@@ -162,12 +174,9 @@ class Stamped:
         first = self.count_below(start.stamps, start.fractions > 0)
         stop = self.count_below(end.stamps, True)
 
-        def stamp_at(index: Ints) -> np.ndarray:
-            return self.stamps[np.clip(index, 0, len(self.stamps) - 1)]
-
-        before = difference(start.stamps, stamp_at(first - 1)) + start.fractions
-        lead = difference(stamp_at(first), start.stamps) - start.fractions
-        tail = difference(end.stamps, stamp_at(stop - 1)) + end.fractions
+        before = difference(start.stamps, self.stamps_near(first - 1)) + start.fractions
+        lead = difference(self.stamps_near(first), start.stamps) - start.fractions
+        tail = difference(end.stamps, self.stamps_near(stop - 1)) + end.fractions
 
         stamps, nodes, marks = self.stamps, self.nodes, self.marks
         late = self.edges[1:] - stop
@@ -195,8 +204,8 @@ class Stamped:
         silent = stop == first
         arrival = np.lexsort(
             (
-                np.where(silent, end.stamps, stamp_at(stop - 1)),
-                np.where(silent, start.stamps, stamp_at(first)),
+                np.where(silent, end.stamps, self.stamps_near(stop - 1)),
+                np.where(silent, start.stamps, self.stamps_near(first)),
             )
         )
         return Timeline(gaps, nodes, n_nodes, windows, arrival, marks)

@@ -74,7 +74,7 @@ class Reader:
         if (known := fitted._covariates) is not None:
             covariates = Covariates(events.groups, constants, known.exog, known.known_until)
             events = replace(events, _covariates=covariates)
-        if _same_rows(events, fitted):
+        if fitted._in_memory and _same_rows(events, fitted):
             return _with_window(replace(events, _start=fitted._start, _end=fitted._end), start, end)
         return events
 
@@ -94,7 +94,7 @@ class Reader:
             return events
         known = {node: j for j, node in enumerate(self.nodes)}
         codes = np.array([known.get(node, -1) for node in events.nodes])
-        if events._source.layout.node is None and len(self.nodes) == 1:
+        if events._layout.node is None and len(self.nodes) == 1:
             codes[:] = 0
         nodes = events._source.stamped.nodes
         strangers = nodes[codes[nodes] < 0]

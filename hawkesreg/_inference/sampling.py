@@ -117,33 +117,33 @@ class Sampler:
 
     def __init__(self, question: Question, runner: Runner) -> None:
         self._question, self._runner = question, runner
-        self._features, self._timeline = question.statistics.features, question.statistics.timeline
-        self._moments = question.statistics.total(runner)
+        self._statistics = question.statistics
+        self._moments = self._statistics.total(runner)
         self._n_nodes, self._size = question.fit.shape
-        self._n_kernels = self._features.kernel._size
+        self._n_kernels = self._statistics.kernel._size
         require_memory(
             8.0 * self._size * (6 * self._size + 8 * self._n_kernels * self._n_nodes),
             f"inference on {counted(question.fit.size, 'coefficient')}",
             "Use fewer nodes or kernels.",
         )
-        size, terms = self._features.size, question.statistics.terms
+        size, terms = self._statistics.n_features, self._statistics.terms
         self._allowed = (
             np.ones((self._n_nodes, size), bool) if question.allowed is None else question.allowed
         )
         live = self._allowed & (self._moments.support[:size] > 0)
         self._n_sources = to_tensor(live).any(axis=2).sum(axis=1).astype(float)
-        durations = self._timeline.windows.duration
+        durations = self._statistics.durations
         widths = durations if terms is None else terms.profile.widths
-        self._feedback = Feedback(self._features.kernel, durations, widths, self._size - size)
+        self._feedback = Feedback(self._statistics.kernel, durations, widths, self._size - size)
         self._crowded = np.repeat(self._feedback.crowded(self._n_sources), self._n_nodes, axis=1)
         # Nodes that are not targets follow the rest, so that all can share one inverse.
         free = self._allowed & ~self._crowded
-        free[~question.statistics.targets] = free[question.statistics.targets.argmax()]
+        free[~self._statistics.targets] = free[self._statistics.targets.argmax()]
         self._equations = Equations(self._moments, question.intercept, free, question.fit)
 
     def _faults(self, target: int, bread: Bread) -> Ints:
         counts, fault = self._moments.counts, np.where(bread.identified, 0, UNIDENTIFIED)
-        features = fault[: self._features.size]
+        features = fault[: self._statistics.n_features]
         if self._crowded[target].any():
             # What is held at its fitted value leaks into the baseline and the target's own terms.
             features[self._crowded[target]] = features[target :: self._n_nodes] = _CROWDED
@@ -185,10 +185,8 @@ class Sampler:
     def _rows(self) -> Iterator[Blocks]:
         if self._equations.shared is not None and not self._question.likelihood:
             return iter([()] * self._n_nodes)
-        windows = self._timeline.windows
-        return EventRows(self._question.statistics, [windows], self._runner.checkpoint).by_target(
-            [0]
-        )
+        windows = self._statistics.timeline.windows
+        return EventRows(self._statistics, [windows], self._runner.checkpoint).by_target([0])
 
     def _influences(self, blocks: Blocks, bread: Bread) -> Iterator[Floats]:
         """Yield what each of a target's events adds to its least-squares estimate."""
@@ -199,17 +197,17 @@ class Sampler:
 
     @cached_property
     def _clusters(self) -> Ints:
-        return np.flatnonzero(self._timeline.windows.duration > 0)
+        return np.flatnonzero(self._statistics.durations > 0)
 
     def _group_sums(self, estimate: Floats, targets: Ints) -> tuple[Floats, Floats]:
         """Return each group's normal equations at `estimate`, and its integrals of x."""
-        question, windows = self._question, self._timeline.windows
+        question, windows = self._question, self._statistics.timeline.windows
         shape = (2, len(windows), len(targets), self._size)
         task = f"standard errors clustered over {counted(len(windows), 'group')}"
         require_memory(8.0 * np.prod(shape, dtype=float), task, "Use cov_type='sandwich'.")
         left, integrals = np.zeros(shape)
         for group in range(len(windows)):
-            moments = question.statistics.of(windows.take(np.array([group])), self._runner)
+            moments = self._statistics.of(windows.take(np.array([group])), self._runner)
             left[group] = full_sums(moments, question.intercept)[targets]
             own = np.broadcast_to(moments.integral, moments.event_sum.shape)[targets]
             integrals[group] = np.c_[own, np.full(len(own), moments.duration)][:, : self._size]
@@ -226,9 +224,9 @@ class Sampler:
         """Return what each group adds to a target's estimate, with the usual G / (G - 1)."""
         influences = left @ bread.inverse
         if refit is not None:
-            events = self._timeline.windows.events()
-            groups = self._features.locator.window_of(
-                events[self._timeline.nodes[events] == target]
+            events = self._statistics.timeline.windows.events()
+            groups = self._statistics.features.locator.window_of(
+                events[self._statistics.timeline.nodes[events] == target]
             )
             cells = (groups, np.arange(len(groups)))
             membership = sparse.csr_array((np.ones(len(groups)), cells), (len(left), len(groups)))
@@ -249,8 +247,7 @@ class Sampler:
         own = every[:, None] + n_nodes * np.arange(n_kernels)
         pulls = self._feedback.pulls(self._n_sources, np.take_along_axis(estimate, own, axis=1))
         if equations.shared is not None:
-            statistics = self._question.statistics
-            spreads[0].blocks, spreads[0].rest = statistics.influences(
+            spreads[0].blocks, spreads[0].rest = self._statistics.influences(
                 equations.shared.inverse, self._runner
             )
         if self._question.clustered:
@@ -296,11 +293,11 @@ class Sampler:
 
     def covariance(self, target: int, variance: Floats) -> Floats:
         """Return one target's covariance, its diagonal raised to the floored `variance`."""
-        events = self._timeline.windows.events()
-        events = events[self._timeline.nodes[events] == target]
+        events = self._statistics.timeline.windows.events()
+        events = events[self._statistics.timeline.nodes[events] == target]
         task = f"the covariance of a target with {counted(len(events), 'event')}"
         require_memory(32.0 * len(events) * self._size, task, "res.bse has its diagonal.")
-        blocks = [gather_rows(self._question.statistics, events, self._runner.checkpoint)]
+        blocks = [gather_rows(self._statistics, events, self._runner.checkpoint)]
         bread = self._equations.bread(target)
         refit = self._refit(target, blocks, self._faults(target, bread) == 0)
         if self._question.clustered:

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.events import Events
+from .._data.events import Events, Layout
 from .._data.labels import align
-from .._design.kernels import Dictionary
+from .._design.formula import Specification
+from .._design.kernels import Dictionary, add_up
 from .._design.profile import Placed
 from .._design.recipe import Recipe
 from .._process.parameters import Parameters
@@ -62,6 +63,31 @@ def read_parameters(baseline: Any, tensor: Any, design: Design) -> Parameters:
     return Parameters(terms, coefs * recipe.means[:, kernel._marks], kernel, recipe)
 
 
+def check_distributed_model(kernel: Dictionary, likelihood: bool) -> None:
+    """Refuse a model that cannot be fitted on a Dask DataFrame."""
+    terms = [term._in_unit("s") for term in kernel.terms if not term._is_automatic]
+    if likelihood or any(term._shared_decays is None for term in terms):
+        what = "HawkesMLE" if likelihood else f"{kernel!r}"
+        raise ValueError(
+            f"{what} needs the events in memory; a Dask DataFrame serves HawkesLS with Exp kernels "
+            "that all pairs share. Pass data.compute() instead"
+        )
+
+
+def check_distributable(wanted: Specification, layout: Layout, exog: Any, likelihood: bool) -> None:
+    """Refuse, before any pass over a Dask DataFrame, what needs the events in memory."""
+    check_distributed_model(add_up([term.kernel for term in wanted.kernels]), likelihood)
+    needs = {
+        "a baseline that varies": wanted.baseline or exog is not None,
+        "a mark": any(term.mark for term in wanted.kernels),
+        "a choice of nodes": wanted.targets or any(term.sources for term in wanted.kernels),
+        "ties='jitter'": layout.jitter is None,
+    }
+    for what, asked in needs.items():
+        if asked:
+            raise ValueError(f"{what} needs the events in memory; pass data.compute() instead")
+
+
 def check_clock(events: Events, kernel: Dictionary) -> None:
     """Warn of given kernels that are faster than the clock."""
     for term in kernel.terms:
@@ -70,11 +96,12 @@ def check_clock(events: Events, kernel: Dictionary) -> None:
         tick = np.array([0.99 * events.resolution])
         # A flat kernel is seen if it reaches the next tick; any other, if it lasts that long.
         left = [
-            d.survival(tick / np.min(d.scale))[0] - (d.table is None) / np.e for d in term._delays()
+            d.survival(tick / np.min(d.scale))[0] - (d.table is None) * np.exp(-1)
+            for d in term._delays()
         ]
         if min(left) > 0:
             continue
-        jittered = events._source.layout.jitter
+        jittered = events._layout.jitter
         effect = "is largely that of the jitter" if jittered else "is mostly lost among tied events"
         warn(
             f"{term._names(4)[int(np.argmin(left))]} is faster than the clock, whose tick is "

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.timeline import Pieces
 from .._design.kernels import Dictionary
 from .._moments.moments import Moments
 from .._moments.rows import EventRows
@@ -45,7 +44,7 @@ class Fitting:
                 design.kernel._size,
             )
         # Cross-validation splits the observed time before anything else is computed.
-        self._parts: list[Pieces] = [design.statistics.timeline.windows]
+        self._parts: list[Any] = design.statistics.split(1)
 
     @cached_property
     def _family(self) -> Family:
@@ -91,7 +90,7 @@ class Fitting:
         """Return the criterion and its name; EBIC stands in if the data make only one fold."""
         statistics, runner = self._design.statistics, self._runner
         runner.stage("summing over events")
-        parts = statistics.timeline.split(N_FOLDS if select == "cv" else 1)
+        parts = statistics.split(N_FOLDS if select == "cv" else 1)
         if len(parts) == 1:
             return "ebic", ExtendedBic(self._family, self._sample, self.whole, runner)
         self._parts = parts

@@ -12,9 +12,11 @@ import numpy as np
 from .._data.events import Events, Layout
 from .._data.frames import as_frame
 from .._design.formula import caller_scope, parse_formula
-from .._design.kernels import Dictionary, Exp, check_kernel
+from .._design.kernels import Dictionary, Exp, add_up, check_kernel
 from .._design.profile import Placed
 from .._design.recipe import Recipe, learn_recipe
+from .._distributed.events import DistributedEvents, is_distributed, read_distributed
+from .._distributed.statistics import DistributedStatistics
 from .._moments.statistics import Statistics
 from .._process.parameters import Parameters
 from .._results.path import HawkesPath
@@ -25,7 +27,13 @@ from .._support.checks import check_choice, check_count, check_flag
 from .._support.runner import Runner, count_threads, running
 from .._theory.weights import Weights
 from .budget import require_fit_memory
-from .designs import check_clock, read_parameters, scaled_cone
+from .designs import (
+    check_clock,
+    check_distributable,
+    check_distributed_model,
+    read_parameters,
+    scaled_cone,
+)
 from .fitting import Fitting, estimate_design
 from .options import check_cov_type, check_grid, check_multiplier, check_options
 from .profile import check_estimable
@@ -80,6 +88,8 @@ class Model(ABC):
         formula: str | None,
         n_jobs: Any,
     ) -> None:
+        if not events._in_memory:
+            check_distributed_model(kernel, self._likelihood)
         self._events, self._kernel, self._recipe = events, kernel, recipe
         self._intercept, self._formula = intercept, formula
         self._threads = count_threads(n_jobs)
@@ -115,7 +125,8 @@ class Model(ABC):
             ``Periodic("1D", bins=24)``, ``Trend(df=5)`` and covariates make the baseline vary.
             The formula is Python, evaluated in the caller's scope.
         data, time, groups, start, end, unit, ties, dayfirst
-            See :meth:`Events.from_frame`.
+            See :meth:`Events.from_frame`. For HawkesLS with exponentials, `data` may also be a
+            Dask DataFrame, whose events then stay on the workers.
         exog : pandas.DataFrame, optional
             Covariates, indexed by time or with a column named as `time`. Each row holds until the
             next. With the column of `groups` too, each group has rows of its own.
@@ -125,9 +136,16 @@ class Model(ABC):
         scope = caller_scope()
         wanted = parse_formula(formula, scope)
         layout = Layout.read(time, wanted.node, groups, start, end, unit, ties, dayfirst)
-        events, kernel, recipe = learn_recipe(
-            wanted, as_frame(data, "data"), layout, start, end, exog, scope
-        )
+        if is_distributed(data):
+            check_distributable(wanted, layout, exog, cls._likelihood)
+            events: Events = read_distributed(data, layout, start, end)
+            kernel = check_kernel(
+                add_up([term.kernel for term in wanted.kernels]), len(events.nodes), unit
+            )
+            recipe = Recipe.plain(len(events.nodes))
+        else:
+            table = as_frame(data, "data")
+            events, kernel, recipe = learn_recipe(wanted, table, layout, start, end, exog, scope)
         intercept = (
             wanted.intercept if recipe.baseline is None else recipe.baseline.constant is not None
         )
@@ -360,29 +378,31 @@ class Model(ABC):
     def _cone(self) -> tuple[Floats, Placed] | None:
         return scaled_cone(self._events, self._recipe)
 
+    def _statistics(self, kernel: Dictionary) -> Statistics:
+        if isinstance(self._events, DistributedEvents):
+            return DistributedStatistics(self._events, kernel)
+        terms = None if self._cone is None else self._cone[1]
+        return Statistics(self._events._timeline, kernel, terms, self._recipe.targets)
+
     def _designed(self, kernel: Dictionary, **facts: Any) -> Design:
-        cone, terms = self._cone or (None, None)
         return Design(
             events=self._events,
             kernel=kernel,
             intercept=self._intercept,
             formula=self._formula,
-            statistics=Statistics(self._events._timeline, kernel, terms, self._recipe.targets),
+            statistics=self._statistics(kernel),
             likelihood=self._likelihood,
             recipe=self._recipe,
-            cone=cone,
+            cone=None if self._cone is None else self._cone[0],
             **facts,
         )
 
     def _design(self, runner: Runner) -> Design:
         if self._known_design is None:
-            events, kernel, recipe, choice = self._events, self._kernel, self._recipe, None
-            terms = None if self._cone is None else self._cone[1]
+            events, kernel, choice = self._events, self._kernel, None
             if kernel._is_automatic:
                 first = next(term for term in kernel.terms if term._is_automatic)
-                choice = choose_scales(
-                    events._timeline, first, terms, recipe.targets, self._intercept, runner
-                )
+                choice = choose_scales(events, self._statistics(first), self._intercept, runner)
                 kernel = kernel._with_scales(choice.scales)
             self._known_design = self._designed(
                 kernel,

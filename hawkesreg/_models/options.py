@@ -10,6 +10,7 @@ from .._data.events import Events
 from .._data.labels import align
 from .._design.kernels import Dictionary
 from .._design.recipe import Recipe
+from .._distributed.events import needs_memory
 from .._support.arrays import Bools
 from .._support.checks import check_choice, check_count, check_flag, check_number, show, suggest
 from .._theory.bernstein import DEFAULT_X
@@ -108,7 +109,9 @@ def _check_solver(solver: Any, likelihood: bool, with_trace: bool, free: bool) -
 def check_cov_type(cov_type: Any, events: Events) -> None:
     """Refuse a kind of standard error that these events cannot give."""
     check_choice("cov_type", cov_type, ["sandwich", "cluster"])
-    n_groups = np.count_nonzero(events._timeline.windows.duration)
+    n_groups = np.count_nonzero(events._durations)
+    if cov_type == "cluster" and not events._in_memory:
+        needs_memory()
     if cov_type == "cluster" and n_groups < 2:
         raise ValueError("cov_type='cluster' compares groups, so it needs groups= with at least 2")
 

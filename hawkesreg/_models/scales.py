@@ -5,18 +5,17 @@ the moments of them all; scales then join the dictionary while they lower the he
 Every step moves with the time unit and ignores the origin, the labels and the order of rows.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.timeline import Timeline
+from .._data.census import kept_gaps
+from .._data.events import Events
 from .._design.kernels import Dictionary
-from .._design.profile import Placed
 from .._moments.moments import Moments
 from .._moments.statistics import Statistics
-from .._support.arrays import Bools, Floats, Ints
+from .._support.arrays import Floats, Ints
 from .._support.runner import Runner
 from .._theory.weights import gradient_noise
 from .criteria import N_FOLDS, CrossValidation, first_least, is_clear_gain
@@ -47,18 +46,16 @@ def most_scales(n_nodes: int) -> int:
     return 5 if n_nodes <= 100 else 3
 
 
-def candidate_scales(timeline: Timeline) -> Floats:
+def candidate_scales(events: Events) -> Floats:
     """Return rising scales, from the shortest lags seen to the longest that can be measured."""
-    windows = timeline.windows
-    duration, n_events = windows.duration.sum(), windows.sizes.sum()
+    duration, n_events, census = events.duration, events.nobs, events._census
     mean_gap = duration / n_events
     # A slower kernel is hard to tell from the baseline, or from a drift in it.
-    typical = np.average(windows.duration, weights=windows.sizes) or duration
+    typical = np.average(events._durations, weights=events._sizes) or duration
     longest = min(typical / 2, duration / min(50, np.sqrt(n_events)))
     # The shortest gaps are never below the clock's resolution.
-    gaps = timeline.gaps[timeline.gaps > 0]
-    rank = min(max(20, len(gaps) // 1000), len(gaps) // 10)
-    shortest = np.partition(gaps, rank)[rank] if len(gaps) else longest
+    rank = min(kept_gaps(census.n_gaps) - 1, census.n_gaps // 10)
+    shortest = census.shortest_gaps[rank] if census.n_gaps else longest
     # The offsets keep rounding from deciding when a ratio is a power of 2, as on a regular grid.
     low = np.ceil(np.log2(shortest / mean_gap) - 0.0137)
     high = max(np.floor(np.log2(longest / mean_gap) + 0.0137), low)
@@ -66,12 +63,16 @@ def candidate_scales(timeline: Timeline) -> Floats:
 
 
 def _panel(
-    statistics: Callable[[Floats], Statistics], scales: Floats, intercept: bool, runner: Runner
+    statistics: Statistics, term: Dictionary, scales: Floats, intercept: bool, runner: Runner
 ) -> Ints:
     """Return the nodes of the pairs that cluster most clearly, at any of the scales."""
     strongest = np.zeros((1, 1))
     for scale in scales[len(scales) // 2 % 3 :: 3]:
-        moments = statistics(np.array([scale])).total(runner)
+        moments = (
+            statistics.with_kernel(term._with_scales(np.array([scale])))
+            .total(runner)
+            .without_terms()
+        )
         scores = build_quadratic(moments, intercept).linear / gradient_noise(moments, intercept)
         strongest = np.maximum(strongest, scores)
         runner.step()
@@ -79,12 +80,6 @@ def _panel(
     best = np.maximum(strongest.max(axis=0), strongest.max(axis=1))
     tie_break = moments.counts + moments.integral / (1 + moments.integral.max())
     return np.lexsort((-tie_break, -best))[:_PANEL_NODES]
-
-
-def _plain_statistics(
-    timeline: Timeline, term: Dictionary, targets: Bools, scales: Floats
-) -> Statistics:
-    return Statistics(timeline, term._with_scales(scales), None, targets)
 
 
 class _Judge:
@@ -146,29 +141,22 @@ def _select(judge: _Judge, n_candidates: int, most: int) -> Chosen:
 
 
 def choose_scales(
-    timeline: Timeline,
-    term: Dictionary,
-    terms: Placed | None,
-    targets: Bools,
-    intercept: bool,
-    runner: Runner,
+    events: Events, statistics: Statistics, intercept: bool, runner: Runner
 ) -> ScaleChoice:
-    """Return rising scales for the automatic `term`, beside the `terms` of the baseline."""
+    """Return rising scales for the dictionary of `statistics`, which is one automatic term."""
     runner.stage("choosing time scales")
-    scales, parts = candidate_scales(timeline), timeline.split(N_FOLDS)
-    n_nodes, most = timeline.n_nodes, most_scales(timeline.n_nodes)
+    scales, parts, term = candidate_scales(events), statistics.split(N_FOLDS), statistics.kernel
+    n_nodes, most = len(events.nodes), most_scales(len(events.nodes))
     guess = ScaleChoice(scales[[len(scales) // 2]], informed=False)
     if len(parts) == 1:
         return guess
+    chosen_from = statistics.with_kernel(term._with_scales(scales))
     if n_nodes > _PANEL_NODES:
         # The others become one extra node, which is then ignored; the gaps stay as they are.
-        codes = np.full(n_nodes, _PANEL_NODES, dtype=np.int32)
-        plain = partial(_plain_statistics, timeline, term, targets)
-        panel = _panel(plain, scales, intercept, runner)
-        codes[panel], targets = np.arange(_PANEL_NODES), np.r_[targets[panel], False]
-        timeline = replace(timeline, nodes=codes[timeline.nodes], n_nodes=_PANEL_NODES + 1)
-        n_nodes = _PANEL_NODES
-    folds = Statistics(timeline, term._with_scales(scales), terms, targets).moments(parts, runner)
+        codes = np.full(n_nodes, _PANEL_NODES)
+        codes[_panel(statistics, term, scales, intercept, runner)] = np.arange(_PANEL_NODES)
+        chosen_from, n_nodes = chosen_from.merged(codes), _PANEL_NODES
+    folds = chosen_from.moments(parts, runner)
     judge, signed = (_Judge(folds, n_nodes, intercept, sign, runner) for sign in (True, False))
     chosen = _select(judge, len(scales), most)
     # Where inhibition is the main effect, its scales are the ones that matter.

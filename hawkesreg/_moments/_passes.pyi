@@ -18,5 +18,9 @@ def integrate_jumps(
     checkpoint: Callable[[], None],
 ) -> tuple[Floats, Floats]: ...
 def multiply_outer_sum(
-    timeline: Timeline, decays: Floats, vector: Floats, checkpoint: Callable[[], None]
+    timeline: Timeline,
+    decays: Floats,
+    carried: Floats | None,
+    vector: Floats,
+    checkpoint: Callable[[], None],
 ) -> Floats: ...

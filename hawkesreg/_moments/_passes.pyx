@@ -216,14 +216,18 @@ def integrate_jumps(timeline, pieces, const double[:, ::1] starts, decays, check
     return out
 
 
-def multiply_outer_sum(timeline, decays, const double[::1] vector, checkpoint):
+def multiply_outer_sum(
+    timeline, decays, const double[:, :, ::1] carried, const double[::1] vector, checkpoint
+):
     """Multiply `vector` by the sum of U(t-) U(t-)' over the fitted events, in O(n K) time.
 
     Going forward, the convolution U(t)' vector is one scalar recursion a kernel. Going backward,
-    the same recursion hands those values to the earlier events that made up U.
+    the same recursion hands those values to the earlier events that made up U. Unless it is None,
+    `carried` adds to U at the first event of each window.
     """
     cdef Walk walk = Walk(timeline, timeline.windows, decays, checkpoint)
-    cdef Py_ssize_t d = walk.n_nodes, piece, i, k
+    cdef Py_ssize_t d = walk.n_nodes, piece, i, k, s
+    cdef bint carrying = carried is not None
     out = np.zeros(walk.size)
     cdef double[::1] product = out
     cdef double[::1] convolved = np.zeros(walk.gaps.shape[0])
@@ -238,6 +242,8 @@ def multiply_outer_sum(timeline, decays, const double[::1] vector, checkpoint):
                 walk.carry(&level[0], &tied[0], i)
                 for k in range(walk.n_kernels):
                     tied[k] += vector[k * d + walk.nodes[i]]
+                    for s in range(d if carrying and i == walk.first[piece] else 0):
+                        level[k] += vector[k * d + s] * carried[piece, k, s]
                     if i >= walk.first[piece]:
                         convolved[i] += level[k]
                 walk.count(EXP_WORK * walk.n_kernels)
@@ -247,6 +253,8 @@ def multiply_outer_sum(timeline, decays, const double[::1] vector, checkpoint):
                 for k in range(walk.n_kernels):
                     tied[k] += convolved[i]
                     product[k * d + walk.nodes[i]] += level[k]
+                    if carrying and i == walk.first[piece]:
+                        add_scaled(&product[k * d], &carried[piece, k, 0], level[k] + tied[k], d)
                 walk.carry(&level[0], &tied[0], i)
                 walk.count(EXP_WORK * walk.n_kernels)
     return out

@@ -139,13 +139,16 @@ class ExponentialPasses:
         peaks, norms = zip(*found, strict=True)
         return np.max(peaks, axis=0) * np.repeat(decays, timeline.n_nodes), max(norms)
 
+    def multiply(self, vector: Floats, runner: Runner) -> Floats:
+        """Multiply `vector` by the sum of H H' over the fitted events."""
+        timeline, heights = self.timeline, np.repeat(self.decays, self.timeline.n_nodes)
+        carried = timeline.carried_to_first_events(self.decays)
+        product = _passes.multiply_outer_sum(
+            timeline, self.decays, carried, heights * vector, runner.checkpoint
+        )
+        return heights * product
+
     def extremes(self, moments: Moments, runner: Runner) -> Extremes:
         """Return the suprema and lambda_max(V-hat(T)), given the moments of the whole timeline."""
-        timeline, decays, heights = self.timeline, self.decays, moments.jump
-
-        def multiply(vector: Floats) -> Floats:
-            return heights * _passes.multiply_outer_sum(
-                timeline, decays, heights * vector, runner.checkpoint
-            )
-
-        return Extremes(*self.peaks(runner), find_matrix_variance(multiply, moments))
+        variance = find_matrix_variance(lambda vector: self.multiply(vector, runner), moments)
+        return Extremes(*self.peaks(runner), variance)

@@ -54,7 +54,11 @@ class Features:
 
     def __init__(self, timeline: Timeline, kernel: Dictionary) -> None:
         self.timeline, self.kernel, self.locator = timeline, kernel, Locator(timeline)
-        self.size = timeline.n_nodes * kernel._size
+
+    @property
+    def size(self) -> int:
+        """p."""
+        return self.timeline.n_nodes * self.kernel._size
 
     @cached_property
     def expansion(self) -> Expansion:

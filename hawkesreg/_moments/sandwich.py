@@ -40,9 +40,12 @@ def sum_influences(
         )
         carried = None
         if timeline.carried is not None:
-            by_kernel = timeline.carried.reshape(-1, n_kernels, d)
-            fades = np.exp(-np.outer(timeline.windows.lead, expansion.states.decays))
-            carried = np.ascontiguousarray(np.einsum("wk,wks,skm->wkm", fades, by_kernel, by_state))
+            # Kernels of one decay share a state.
+            kernels = expansion.states.mix.argmax(axis=0)
+            states = timeline.carried_to_first_events(np.asarray(features.kernel._shared_decays))
+            carried = np.ascontiguousarray(
+                np.einsum("wks,skm->wkm", np.take(np.asarray(states), kernels, 1), by_state)
+            )
         products, squares = _sandwich.sum_products(
             timeline,
             expansion.states,

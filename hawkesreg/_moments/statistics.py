@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._data.timeline import Pieces, Timeline
 from .._design.kernels import Dictionary
 from .._design.profile import Placed
-from .._support.arrays import Bools, Floats
+from .._support.arrays import Bools, Floats, Ints
 from .._support.runner import Runner
 from .baseline import add_terms
 from .exponential import ExponentialPasses
@@ -49,7 +49,7 @@ class Statistics:
         targets: Bools | None = None,
     ) -> None:
         self.timeline, self.features = timeline, Features(timeline, kernel)
-        self.terms = terms
+        self.kernel, self.terms, self.durations = kernel, terms, timeline.windows.duration
         self.targets = np.ones(timeline.n_nodes, dtype=bool) if targets is None else targets
         self._total: Moments | None = None
         self._extremes: Extremes | None = None
@@ -58,9 +58,23 @@ class Statistics:
         """Return the statistics of the same events under another dictionary."""
         return Statistics(self.timeline, kernel, self.terms, self.targets)
 
+    def merged(self, codes: Ints) -> "Statistics":
+        """Return the statistics with node j as node ``codes[j]``."""
+        targets = np.bincount(codes, self.targets) > 0
+        return Statistics(self.timeline.merged(codes), self.kernel, self.terms, targets)
+
+    @property
+    def n_features(self) -> int:
+        """p."""
+        return len(self.targets) * self.kernel._size
+
+    def split(self, n_parts: int) -> list[Any]:
+        """Return parts of the observed time, for `moments`; see `Timeline.split`."""
+        return self.timeline.split(n_parts)
+
     def with_terms(self, terms: Placed, runner: Runner) -> "Statistics":
         """Return the statistics with other terms of the baseline, sparing the main pass."""
-        other = Statistics(self.timeline, self.features.kernel, terms, self.targets)
+        other = Statistics(self.timeline, self.kernel, terms, self.targets)
         other._total = other._complete(
             self.total(runner).without_terms(), self.timeline.windows, runner
         )
@@ -81,7 +95,7 @@ class Statistics:
 
     @cached_property
     def _passes(self) -> Passes:
-        decays = self.features.kernel._shared_decays
+        decays = self.kernel._shared_decays
         if decays is None:
             return GeneralPasses(self.features)
         return ExponentialPasses(self.timeline, decays)
@@ -91,25 +105,37 @@ class Statistics:
         runner.checkpoint()
         return self._complete(self._passes.moments(pieces, runner), pieces, runner)
 
-    def moments(self, parts: Sequence[Pieces], runner: Runner) -> list[Moments]:
-        """Return the moments of each of `parts`, which together make up the observed time."""
+    def _moments(self, parts: Sequence[Any], runner: Runner) -> list[Moments]:
         _ = self._passes  # Threads share it.
-        work = len(self.timeline.gaps) / len(parts) * (self.features.size + 100)
+        work = len(self.timeline.gaps) / len(parts) * (self.n_features + 100)
         inner = runner if len(parts) == 1 else runner.alone()
-        each = runner.map(lambda part: self.of(part, inner), parts, work)
+        return runner.map(lambda part: self.of(part, inner), parts, work)
+
+    def moments(self, parts: Sequence[Any], runner: Runner) -> list[Moments]:
+        """Return the moments of each of `parts`, which together make up the observed time."""
+        each = self._moments(parts, runner)
         if self._total is None:
             self._total = combine(each)
         return each
 
+    def _n_parts(self, runner: Runner) -> int:
+        """Return into how many stretches to cut the time, one for each thread."""
+        threaded = self.n_features**2 <= _MOST_THREADED_SUMS and self.kernel.mean_delay.ndim == 1
+        return (
+            min(runner.threads, 8)
+            if threaded and len(self.timeline.gaps) >= _LEAST_THREADED_EVENTS
+            else 1
+        )
+
     def total(self, runner: Runner) -> Moments:
         """Return the moments of all the observed time."""
         if self._total is None:
-            threaded = self.features.size**2 <= _MOST_THREADED_SUMS
-            threaded &= len(self.timeline.gaps) >= _LEAST_THREADED_EVENTS
-            threaded &= self.features.kernel.mean_delay.ndim == 1
-            self.moments(self.timeline.split(min(runner.threads, 8) if threaded else 1), runner)
+            self.moments(self.split(self._n_parts(runner)), runner)
         assert self._total is not None
         return self._total
+
+    def _find_extremes(self, moments: Moments, runner: Runner) -> Extremes:
+        return self._passes.extremes(moments, runner)
 
     def influences(self, inverse: Floats, runner: Runner) -> tuple[Floats, Floats]:
         """See `sum_influences`."""
@@ -118,5 +144,5 @@ class Statistics:
     def extremes(self, runner: Runner) -> Extremes:
         """Return the suprema and the matrix variance."""
         if self._extremes is None:
-            self._extremes = self._passes.extremes(self.total(runner).without_terms(), runner)
+            self._extremes = self._find_extremes(self.total(runner).without_terms(), runner)
         return self._extremes

@@ -40,7 +40,7 @@ class Present:
         chosen, end = events._source.stamped.pick(group), events._end
         return cls(
             events._clock,
-            Bound(end.stamps[chosen], end.fractions[chosen]),
+            end.take(chosen),
             [Past.at_end(events._timeline, window) for window in chosen],
             chosen,
             None if events.groups is None else events.groups[chosen],
@@ -186,7 +186,7 @@ def simulate_futures(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """Return future events in the columns of the table behind `events`."""
-    layout = events._source.layout
+    layout = events._layout
     if n_sims is not None and "run" in (layout.time, layout.node, layout.groups):
         raise ValueError("n_sims adds a column 'run', but the table has one; rename that column")
     parts, owners, n_events = [], [], 0

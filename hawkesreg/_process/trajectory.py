@@ -59,7 +59,7 @@ def intensity_table(
     index = pd.Index(wanted)
     if clock.kind != "number":
         index = clock.times(stamps, fractions * clock.units_per_stamp if fractions.any() else None)
-    index = index.rename(events._source.layout.time)
+    index = index.rename(events._layout.time)
     if events.groups is not None and group is None:
         index = pd.MultiIndex.from_product([events.groups, index])
     return pd.DataFrame(values, index, events.nodes).loc[:, parameters.recipe.targets]

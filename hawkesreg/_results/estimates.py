@@ -33,7 +33,7 @@ class Estimates(Predictor):
         events, tensor = design.events, to_tensor(outcome.coef)
         self._rates = outcome.baseline
         self._parameters = Parameters(outcome.terms, tensor, design.kernel, design.recipe, events)
-        self._reader = Reader(events._source.layout, events.nodes, design.recipe, events)
+        self._reader = Reader(events._layout, events.nodes, design.recipe, events)
 
     @cached_property
     def process(self) -> HawkesProcess:

@@ -187,10 +187,10 @@ def _marks(res: "HawkesResults") -> Iterator[str]:
 
 def _ties(res: "HawkesResults") -> Iterator[str]:
     events = res._design.events
-    if events._source.layout.jitter:
-        tick = span(events._source.layout.jitter, events._clock)
+    if events._layout.jitter:
+        tick = span(events._layout.jitter, events._clock)
         yield f"Events were spread at random over the clock's tick of {tick}."
-    share = res._design.events._timeline.tied_share()
+    share = events._census.n_tied / events.nobs
     if share >= _HEAVY_TIES:
         yield (
             f"Heavy ties: {share:.1%} of the events fall at the same time as an earlier row of "
@@ -202,7 +202,7 @@ def _ties(res: "HawkesResults") -> Iterator[str]:
 
 def _scales(res: "HawkesResults") -> Iterator[str]:
     design = res._design
-    timeline, clock, scales = design.events._timeline, design.events._clock, res.kernel.mean_delay
+    clock, scales = design.events._clock, res.kernel.mean_delay
     if design.kernel_at_bound:
         yield (
             "An estimated kernel parameter ended on a bound: a time as short as the shortest gap "
@@ -214,13 +214,13 @@ def _scales(res: "HawkesResults") -> Iterator[str]:
         yield "No time scale clearly lowered the held-out loss, so the one shown is a guess."
     if design.scales != "given":
         return
-    gap = timeline.gaps.min(initial=np.inf, where=timeline.gaps > 0)
+    gap = design.events._census.shortest_gaps.min(initial=np.inf)
     if scales.min() < gap / 2 < np.inf:
         yield (
             f"A kernel of mean delay {span(scales.min(), clock)} is faster than the shortest gap "
             f"between events, {span(gap, clock)}, so it sees little. Check the time unit."
         )
-    longest = timeline.windows.duration.max()
+    longest = design.events._durations.max()
     if longest < scales.max() < np.inf:
         yield (
             f"A kernel of mean delay {span(scales.max(), clock)} outlasts the window, "
@@ -239,10 +239,10 @@ def _search(res: "HawkesResults") -> Iterator[str]:
 
 def _data(res: "HawkesResults") -> Iterator[str]:
     events = res._design.events
-    counts, sizes = events._counts, events._timeline.windows.sizes
+    counts, sizes = events._counts, events._sizes
     facts = []
-    if events._source.n_missing:
-        facts.append(f"Dropped for a missing value: {counted(events._source.n_missing, 'row')}.")
+    if events._census.n_missing:
+        facts.append(f"Dropped for a missing value: {counted(events._census.n_missing, 'row')}.")
     if (sizes == 0).any():
         silent = counted(int((sizes == 0).sum()), "group")
         facts.append(f"Without events, but counted as observed time: {silent}.")

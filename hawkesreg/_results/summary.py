@@ -56,9 +56,7 @@ def _header(res: "HawkesResults", alpha: float) -> Table:
     design, outcome = res._design, res._outcome
     events, (start, end) = design.events, design.events._extent
     same = all(np.ptp(bound.stamps) == 0 for bound in (events._start, events._end))
-    n_late = len(events._source.index) - len(events._timeline.gaps)
-    n_nodes = len(res.nodes)
-    n_history = len(events._timeline.gaps) - events.nobs
+    n_nodes, n_history, n_late = len(res.nodes), events._census.n_history, events._census.n_late
     left = [
         ("Nodes:", f"{n_nodes:,}"),
         ("Events:", f"{res.nobs:,}"),

@@ -83,7 +83,7 @@ def gradient_noise(moments: Moments, intercept: bool) -> Floats:
         np.broadcast_to(values, noise.shape)
         for values in (moments.mean * intercept, moments.mean_square, moments.jump)
     )
-    for rows in blocks(len(noise), noise.shape[1]):
+    for rows in blocks(*moments.event_sum.shape):
         mean, counts, sums = means[rows], moments.counts[rows, None], moments.event_sum[rows]
         signal = sums - counts * mean
         variance = moments.event_square[rows] - mean * (sums + signal)
