@@ -93,10 +93,9 @@ def cost(end, seed):
     model, truth = make_model("block", end, seed)
     timeline, runner = model.events._timeline, Runner()
     baseline, coef = make_process("block").baseline.to_numpy(), to_stacked(truth)
-    features = Statistics(timeline, model.kernel).features
     before, (moments, rows) = timed(
         lambda: Statistics(timeline, model.kernel).total(runner),
-        lambda: EventRows(features, [timeline.windows], runner.checkpoint),
+        lambda: EventRows(Statistics(timeline, model.kernel), [timeline.windows], runner.checkpoint),
         repeats=1,
     )
     quadratic = build_quadratic(moments, intercept=True)
