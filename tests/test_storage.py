@@ -219,3 +219,22 @@ def test_a_newer_file_asks_for_an_upgrade(tmp_path, fitted):
     rewrite(path, lambda tree: tree.update(version=99))
     with pytest.raises(ValueError, match=r"version 99, from a newer hawkesreg.*upgrade"):
         hr.load(path)
+
+
+@pytest.mark.parametrize("name", ["version-1-kernels", "version-1-terms"])
+def test_files_of_every_format_version_still_open(name):
+    """These files, of simulated events, are never written again."""
+    folder = Path(__file__).parent / "saved"
+    res, expected = (
+        hr.load(folder / f"{name}.hawkes"),
+        json.loads((folder / f"{name}.json").read_text()),
+    )
+    assert repr(list(res.nodes)) == expected["nodes"]
+    assert list(res.params.index.unique("term")) == expected["terms"]
+    assert_allclose(res.params, expected["params"], rtol=1e-14)
+    assert_allclose(res.bse, expected["bse"], rtol=1e-3)
+    assert res.llf == pytest.approx(expected["llf"], rel=1e-7)
+    assert res.score(pd.DataFrame(expected["new"])) == pytest.approx(expected["score"], rel=1e-7)
+    assert_allclose(res.forecast(3, n_sims=20_000)["mean"], expected["forecast"], rtol=0.05)
+    assert res.model.formula == expected["formula"]
+    assert f"{res.nobs:,}" in str(res.summary())

@@ -95,7 +95,9 @@ def cost(end, seed):
     baseline, coef = make_process("block").baseline.to_numpy(), to_stacked(truth)
     before, (moments, rows) = timed(
         lambda: Statistics(timeline, model.kernel).total(runner),
-        lambda: EventRows(Statistics(timeline, model.kernel), [timeline.windows], runner.checkpoint),
+        lambda: EventRows(
+            Statistics(timeline, model.kernel), [timeline.windows], runner.checkpoint
+        ),
         repeats=1,
     )
     quadratic = build_quadratic(moments, intercept=True)

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from .._support.arrays import Bools, Floats, Ints
-from .._support.checks import DataWarning, check_choice, check_flag, counted, show, warn
+from .._support.checks import DataWarning, counted, show, warn
+from .arrays import as_table
 from .census import Census, kept_gaps, shortest
 from .clock import Clock, read_times
 from .covariates import Covariates
 from .frames import as_frame
 from .labels import encode, get_column
+from .source import Layout, Source
 from .spans import Spans
 from .ticks import find_tick, jitter, jitter_width, keep_inside
 from .timeline import Timeline
@@ -24,56 +26,6 @@ from .windows import Bound, Stamped, with_listed_groups
 ONLY_NODE = "all"
 # A node with fewer events supports no test.
 FEW_EVENTS = 10
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How a table was read, so that others can be read alike.
-
-    `own_start` and `own_end` say that each group's window ended at its own events. `jitter` is
-    the time over which events are spread, or None until that is known.
-    """
-
-    time: Hashable = "time"
-    node: Hashable | None = "node"
-    groups: Hashable | None = None
-    unit: str = "s"
-    own_start: bool = False
-    own_end: bool = False
-    dayfirst: bool | None = None
-    jitter: float | None = 0.0
-
-    @classmethod
-    def read(
-        cls,
-        time: Any,
-        node: Any,
-        groups: Any,
-        start: Any,
-        end: Any,
-        unit: Any,
-        ties: Any,
-        dayfirst: Any,
-    ) -> "Layout":
-        """Return the layout that a user's arguments ask for."""
-        strict = check_choice("ties", ties, ["strict", "jitter"]) == "strict"
-        own_start, own_end = (isinstance(b, str) and b in ("first", "last") for b in (start, end))
-        dayfirst = None if dayfirst is None else check_flag("dayfirst", dayfirst)
-        return cls(time, node, groups, unit, own_start, own_end, dayfirst, 0.0 if strict else None)
-
-
-@dataclass(frozen=True)
-class Source:
-    """The complete rows of a table, sorted.
-
-    `index` has their labels, and `columns` what marks are made from, both in the table's order.
-    """
-
-    layout: Layout
-    stamped: Stamped
-    index: pd.Index
-    columns: pd.DataFrame
-    n_missing: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,32 +103,8 @@ class Events:
         start, end : number, or one number for each realization
             By default a realization ends at its last event, as in tick.
         """
-        realizations, nested = _as_realizations(arrays)
-        n_nodes = len(realizations[0])
-        flat = [times for realization in realizations for times in realization]
-        cell = np.repeat(np.arange(len(flat)), [len(times) for times in flat])
-        if len(cell) == 0:
-            raise ValueError("arrays is empty: it holds no events to fit")
-        table = pd.DataFrame(
-            {
-                "time": np.concatenate([times for times in flat if len(times)]),
-                "node": pd.Categorical.from_codes(cell % n_nodes, range(n_nodes)),
-                "group": cell // n_nodes,
-            }
-        )
-        bounds = {"start": start, "end": "last" if end is None else end}
-        for name, bound in bounds.items():
-            if np.ndim(bound) == 1 and len(bound) != len(realizations):
-                raise ValueError(
-                    f"{name} has {counted(len(bound), 'value')} for "
-                    f"{counted(len(realizations), 'realization')}"
-                )
-            if np.ndim(bound) == 1:
-                bounds[name] = dict(enumerate(bound)) if nested else next(iter(bound))
-            elif nested and not isinstance(bound, str | dict) and bound is not None:
-                # Listing every realization keeps those without events.
-                bounds[name] = dict.fromkeys(range(len(realizations)), bound)
-        return cls.from_frame(table, groups="group" if nested else None, **bounds)
+        table, arguments = as_table(arrays, start, end)
+        return cls.from_frame(table, **arguments)
 
     @cached_property
     def _timeline(self) -> Timeline:
@@ -383,25 +311,3 @@ def _incomplete(missing: dict[str, Bools]) -> Bools:
             DataWarning,
         )
     return dropped
-
-
-def _as_realizations(arrays: Any) -> tuple[list[list[np.ndarray]], bool]:
-    """Return ``[realization][node]`` arrays of times, and whether `arrays` was nested so."""
-    layout = "arrays must be a list with one array of times for each node, or a list of such lists"
-    lists = list | tuple | np.ndarray | pd.Series | pd.Index
-    if not isinstance(arrays, lists) or not all(isinstance(item, lists) for item in arrays):
-        raise TypeError(layout)
-    nested = any(len(item) and isinstance(next(iter(item)), lists) for item in arrays)
-    try:
-        realizations = [[np.asarray(t) for t in item] for item in (arrays if nested else [arrays])]
-    except ValueError:
-        raise TypeError(layout) from None
-    for number, realization in enumerate(realizations):
-        if len(realization) != len(realizations[0]):
-            raise ValueError(
-                f"realization {number} has {counted(len(realization), 'node')}, "
-                f"but realization 0 has {len(realizations[0])}"
-            )
-        if any(t.ndim != 1 or (len(t) and t.dtype.kind not in "iuf") for t in realization):
-            raise TypeError(f"{layout}, and the times must be numbers")
-    return realizations, nested

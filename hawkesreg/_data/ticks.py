@@ -7,7 +7,7 @@ import numpy as np
 from .._support.arrays import Floats
 from .windows import Bound, Stamped, difference
 
-_SAMPLE = 20_000
+_SAMPLE = 5000
 _LEAST_GAPS = 30
 # A few rows off the grid, or a change to summer time, do not hide it.
 _ON_GRID = 0.98
@@ -18,7 +18,7 @@ _FINE = 10_000
 def _gaps(stamped: Stamped) -> Floats:
     """Return a sample of the positive gaps within groups, in stamps."""
     later = np.arange(1, len(stamped.stamps), 1 + len(stamped.stamps) // _SAMPLE)
-    later = later[~np.isin(later, stamped.edges)]
+    later = later[stamped.edges[np.searchsorted(stamped.edges, later)] != later]
     gaps = difference(stamped.stamps[later], stamped.stamps[later - 1])
     return gaps[gaps > 0]
 

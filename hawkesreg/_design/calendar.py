@@ -50,7 +50,8 @@ class Periodic:
 
     def __init__(self, period: Any, bins: int = 24) -> None:
         if isinstance(period, SPAN_TYPES):
-            period = read_span("period", "7D" if period == "1W" else period)
+            bare = isinstance(period, str) and period.isalpha()  # Such as "D".
+            period = read_span("period", f"1{period}" if bare else period)
             if nanoseconds(period) <= 0:
                 raise ValueError(f"period must be a time span > 0, not {show(period)}")
         self.period = period if isinstance(period, pd.Timedelta) else check_number("period", period)

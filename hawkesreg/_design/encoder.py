@@ -126,10 +126,7 @@ class Encoder:
         most: int,
     ) -> "Encoder":
         """Return an encoder of at `most` so many columns; `full_rank` drops levels as R does."""
-        training = training.reset_index(drop=True)
-        for name, column in training.items():
-            if isinstance(column.dtype, pd.CategoricalDtype):
-                training[name] = column.cat.remove_unused_categories()
+        training = _tidy(training)
         _refuse_numbers_as_text(terms, training)
         size, what = (
             count_columns(terms, training),
@@ -224,7 +221,7 @@ class Encoder:
 
     def __call__(self, frame: pd.DataFrame) -> Floats:
         """Return the columns for the rows of `frame`."""
-        frame = frame.reset_index(drop=True)
+        frame = _tidy(frame)
         if not self.refusal:
             found = self._numbers(self._evaluate(frame))
             if found.shape != (len(frame), len(self.names)):
@@ -235,6 +232,15 @@ class Encoder:
         if (rows < 0).any():
             raise ValueError(self.refusal)
         return self.matrix[known.index[rows]]
+
+
+def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return `frame` with a plain index, and without the categories that do not occur."""
+    frame = frame.reset_index(drop=True)
+    for name, column in frame.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            frame[name] = column.cat.remove_unused_categories()
+    return frame
 
 
 def _refuse_numbers_as_text(terms: Terms, training: pd.DataFrame) -> None:

@@ -8,8 +8,9 @@ import pandas as pd
 
 from .._data.clock import unit_length
 from .._data.covariates import Covariates, read_exog
-from .._data.events import Events, Layout
+from .._data.events import Events
 from .._data.frames import as_frame
+from .._data.source import Layout
 from .._support.checks import counted, show, suggest
 from .recipe import Recipe, read_with_columns
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._data.covariates import Covariates, as_exog, by_group, pick_columns, read_exog
-from .._data.events import Events, Layout, check_fittable, read_table
+from .._data.events import Events, check_fittable, read_table
 from .._data.labels import get_column, locate
+from .._data.source import Layout
 from .._data.spans import Spans
 from .._support.arrays import Bools, Floats, Ints
 from .._support.checks import counted, show

@@ -10,8 +10,9 @@ from pandas.api.types import union_categoricals
 
 from .._data.census import Census, kept_gaps, shortest
 from .._data.clock import Clock
-from .._data.events import ONLY_NODE, Events, Layout
+from .._data.events import ONLY_NODE, Events
 from .._data.labels import encode, get_column
+from .._data.source import Layout
 from .._data.ticks import find_tick
 from .._data.windows import Bound, Stamped, difference, with_listed_groups
 from .._support.arrays import Floats, Ints

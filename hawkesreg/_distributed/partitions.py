@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._data.census import shortest
 from .._data.clock import Clock, read_times
-from .._data.events import Layout
+from .._data.source import Layout
 from .._data.timeline import Timeline
 from .._data.windows import Bound, Stamped
 from .._support.arrays import Floats, Ints

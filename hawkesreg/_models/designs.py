@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.events import Events, Layout
+from .._data.events import Events
 from .._data.labels import align
+from .._data.source import Layout
 from .._design.formula import Specification
 from .._design.kernels import Dictionary, add_up
 from .._design.profile import Placed

@@ -9,8 +9,9 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from .._data.events import Events, Layout
+from .._data.events import Events
 from .._data.frames import as_frame
+from .._data.source import Layout
 from .._design.formula import caller_scope, parse_formula
 from .._design.kernels import Dictionary, Exp, add_up, check_kernel
 from .._design.profile import Placed

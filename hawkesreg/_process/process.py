@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.events import Layout
 from .._data.labels import align
+from .._data.source import Layout
 from .._design.kernels import Dictionary, check_kernel
 from .._design.reader import Reader
 from .._design.recipe import Recipe

@@ -1,5 +1,6 @@
 """From the rows that the passes use to the coefficients that are reported."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ class Coefficients:
     units
         What divides a term's coefficient: its source's mean mark.
     short_names
-        With a kernel's number in place of its name.
+        With a kernel's number in place of its name, and no arguments for functions of time.
     """
 
     def __init__(self, design: Design) -> None:
@@ -40,7 +41,8 @@ class Coefficients:
         self.names = pd.Index(
             [*names, *(f"{kernel_names[k]}[{labels[s]}]" for s, k in pairs)], name="term"
         )
-        self.short_names = [*names, *(f"k{k + 1}[{labels[s]}]" for s, k in pairs)]
+        brief = [re.sub(r"\b(Periodic|Trend)\([^)]*\)", r"\1", name) for name in names]
+        self.short_names = [*brief, *(f"k{k + 1}[{labels[s]}]" for s, k in pairs)]
         first = np.where(kept, n_features + np.cumsum(kept) - 1, self.size)
         self.columns = np.r_[first, kernels * len(nodes) + sources]
         self.units = np.r_[np.ones(len(names)), recipe.means[sources, kernel._marks[kernels]]]

@@ -7,7 +7,8 @@ import pandas as pd
 
 from .._data.clock import Clock
 from .._data.covariates import Covariates
-from .._data.events import Events, Layout, Source
+from .._data.events import Events
+from .._data.source import Layout, Source
 from .._data.windows import Bound, Stamped
 from .labels import (
     read_frame,
