@@ -42,7 +42,7 @@ def table():
 
 
 def assert_same(res, other, *, summary=True):
-    assert res.nodes.equals(other.nodes)
+    assert list(res.nodes) == list(other.nodes)
     for name in ("params", "debiased", "bse", "strength", "objective"):
         assert_allclose(getattr(res, name), getattr(other, name), rtol=1e-9, atol=1e-12)
     assert_allclose(res.weights.l1, other.weights.l1, rtol=1e-9)

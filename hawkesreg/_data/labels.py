@@ -19,7 +19,8 @@ def get_column(data: pd.DataFrame, name: Any, role: str) -> pd.Series:
         column = data[name]
         if isinstance(column, pd.DataFrame):
             raise ValueError(f"{role} column {show(name)} occurs {column.shape[1]} times in data")
-        return column
+        swapped = isinstance(column.dtype, np.dtype) and not column.dtype.isnative
+        return column.astype(column.dtype.newbyteorder("=")) if swapped else column
     if name is not None and name in data.index.names:
         return pd.Series(data.index.get_level_values(name), index=data.index)
     listed = ", ".join(map(show, data.columns[:12])) + (", ..." if data.shape[1] > 12 else "")

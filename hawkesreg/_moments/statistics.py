@@ -19,9 +19,10 @@ from .general import GeneralPasses
 from .moments import Extremes, Moments, combine
 from .sandwich import sum_influences
 
-# Threads that take stretches of time fill sums of their own, of up to this many numbers. Beyond
-# that, exponentials are shared out by source instead.
+# Threads that take stretches of time fill sums of their own, of up to this many numbers.
 _MOST_THREADED_SUMS = 1e7
+# With so many sources for each thread, exponentials are better shared out by source.
+_SOURCES_PER_THREAD = 128
 # With fewer events, cutting the timeline costs more than threads save.
 _LEAST_THREADED_EVENTS = 50_000
 
@@ -120,6 +121,11 @@ class Statistics:
 
     def _n_parts(self, runner: Runner) -> int:
         """Return into how many stretches to cut the time, one for each thread."""
+        if (
+            self.kernel._shared_decays is not None
+            and len(self.targets) >= _SOURCES_PER_THREAD * runner.threads
+        ):
+            return 1
         threaded = self.n_features**2 <= _MOST_THREADED_SUMS and self.kernel.mean_delay.ndim == 1
         return (
             min(runner.threads, 8)

@@ -32,8 +32,8 @@ def _cluster(loadings: Floats, count: int) -> Ints:
     lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
     tree = hierarchy.ward(loadings / np.maximum(lengths, 1e-9 * lengths.max()))
     # Ranks break ties between heights, so that the cut gives exactly `count` groups.
-    tree[:, 2] = np.arange(len(tree))
-    return hierarchy.fcluster(tree, count, "maxclust") - 1
+    tree[:, 2] = np.arange(len(tree)) + 1
+    return hierarchy.fcluster(tree, len(tree) - count + 1.5, "distance") - 1
 
 
 def _modularity(links: Floats, labels: Ints) -> float:

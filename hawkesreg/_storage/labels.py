@@ -30,7 +30,8 @@ def write_zone(zone: Any) -> str | float | None:
 def read_zone(stored: str | float | None) -> datetime.tzinfo | None:
     """Invert `write_zone`."""
     if isinstance(stored, str):
-        return zoneinfo.ZoneInfo(stored)
+        # ZoneInfo refuses any name but a zone's; pandas then picks the class that it works with.
+        return pd.DatetimeTZDtype(tz=zoneinfo.ZoneInfo(stored).key).tz
     return None if stored is None else datetime.timezone(datetime.timedelta(seconds=stored))
 
 
