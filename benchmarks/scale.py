@@ -87,7 +87,7 @@ CASES = {
     "one-group": partial(measure, partial(grouped, 1), groups="group", repeats=9),
     "10000-groups": partial(measure, partial(grouped, 10_000), groups="group", repeats=9),
     "trace": partial(
-        measure, partial(low_rank, 2000, 5e6), l1=0.1, trace=2, weights="centered", tol=1e-4
+        measure, partial(low_rank, 2000, 5e6), [2.0], l1=0.1, trace=2, weights="centered", tol=1e-4
     ),
 }
 
