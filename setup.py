@@ -1,5 +1,6 @@
 """Build the Cython extensions. Everything else is in pyproject.toml."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from setuptools import Extension, setup
 
 # No -march=native and no -ffast-math: a build must run, and agree, on other machines.
 FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0"]
+if "-O" in os.environ.get("CFLAGS", ""):  # Whoever builds has chosen the optimization.
+    FLAGS = []
 SUPPORT = Path("hawkesreg/_support")
 
 extensions = [

@@ -129,7 +129,7 @@ class ExtendedBic:
         self._scales = duration * family.deviance_scales(counts / duration)
         idle = estimator.idle(runner.checkpoint)
         self._empty = loss.row_losses(idle.baseline, idle.coef)
-        prices = np.log(np.maximum(counts * sample.moments.n_features, np.e**2))
+        prices = np.log(np.maximum(counts * sample.moments.n_features, np.exp(2)))
         self._costs = family.dispersion(sample) * prices[:, None]
 
     def __call__(self, l1: float, trace: float, near: Trial | None) -> Trial:
