@@ -76,6 +76,7 @@ def measure(make, decays=DECAYS, groups=None, repeats=1, summary=False, **option
     return line
 
 
+ONE_SOLVE = {"weights": "centered"}
 CASES = {
     "d=300": partial(measure, partial(communities, 300, 5e6)),
     "d=1000": partial(measure, partial(communities, 1000, 500_000), summary=True),
@@ -86,8 +87,9 @@ CASES = {
     "n=50M": partial(measure, partial(repeated, 50_000_000)),
     "one-group": partial(measure, partial(grouped, 1), groups="group", repeats=9),
     "10000-groups": partial(measure, partial(grouped, 10_000), groups="group", repeats=9),
-    "trace": partial(
-        measure, partial(low_rank, 2000, 5e6), [2.0], l1=0.1, trace=2, weights="centered", tol=1e-4
+    "trace-sparse": partial(measure, partial(communities, 2000, 5e6), trace=0.25, **ONE_SOLVE),
+    "trace-dense": partial(
+        measure, partial(low_rank, 2000, 5e6), [2.0], l1=1, trace=2, **ONE_SOLVE
     ),
 }
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hawkesreg as hr
-from hawkesreg._solvers import singular
+from hawkesreg._solvers import products, singular
 
 from . import paper
 from .paper import hstack
@@ -169,3 +169,26 @@ def test_a_partial_svd_reaches_the_optimum_of_the_whole_one(monkeypatch):
     monkeypatch.setattr(singular, "LARGE", 1000)
     whole = model.fit(0.1, 2, weights="centered")
     assert (res.rank, res.objective) == (whole.rank, pytest.approx(whole.objective, rel=1e-6))
+
+
+@pytest.mark.parametrize("cap", [3.0, 1e-2, 1e-5, 1e-9])
+def test_singular_values_are_capped_however_far_below_the_largest(cap):
+    rng = np.random.default_rng(0)
+    left, right = (np.linalg.qr(rng.standard_normal((n, 12)))[0] for n in (12, 30))
+    values = 7 * 0.1 ** np.arange(12)
+    capped, rank, _ = singular.cap_singular_values(left * values @ right.T, cap)
+    assert rank == (values > cap).sum()
+    expected = left * np.minimum(values, cap) @ right.T
+    assert np.abs(capped - expected).max() < 1e-9 * cap + 1e-14
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-25])
+def test_products_in_single_precision_reach_the_optimum_in_double(model, monkeypatch, unit):
+    table = model.fit(1, 0).process.simulate(1000, seed=0)
+    events = hr.Events.from_frame(table.assign(time=table.time * unit))
+    scaled = hr.HawkesLS(events, hr.Exp(np.array([0.5, 4]) / unit))
+    double = scaled.fit(0.3, 0.5, tol=1e-11)
+    monkeypatch.setattr(products, "_LEAST_FOLLOWED", 0)
+    single = scaled.fit(0.3, 0.5, tol=1e-11)
+    assert single.converged
+    assert 0 < np.abs(single.tensor - double.tensor).max() < 1e-6

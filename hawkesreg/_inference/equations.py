@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 
 from .._moments.moments import Moments
 from .._support.arrays import Bools, Floats, Ints
+from .._support.linalg import inverse_from_factor
 
 # A regressor that others explain to this share of its mean square repeats them.
 _ALIASED = 1e-10
@@ -55,9 +56,9 @@ def invert_gram(gram: Floats, free: Bools) -> tuple[Floats, Bools]:
     kept, triangle = pivots[:rank] - 1, factor[:rank, :rank]
     shares = linalg.solve_triangular(triangle, factor[:rank, rank:], check_finite=False)
     identified[live[kept]] = (np.abs(shares) < 1e-4).all(axis=1)
-    upper = np.triu(lapack.dpotri(triangle)[0])
-    upper /= np.outer(spread[kept], spread[kept])
-    inverse[np.ix_(live[kept], live[kept])] = upper + np.triu(upper, 1).T
+    inverse[np.ix_(live[kept], live[kept])] = (
+        inverse_from_factor(triangle) / spread[kept] / spread[kept, None]
+    )
     return inverse, identified
 
 

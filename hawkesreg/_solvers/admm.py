@@ -13,7 +13,8 @@ import numpy as np
 from .._support.arrays import Floats
 from .descent import solve_idle
 from .problem import Control, Penalty, Solution
-from .quadratic import Quadratic, Reduced, row_dots, row_products
+from .products import Follower, row_dots, row_products
+from .quadratic import Quadratic, Reduced
 from .singular import LARGE, Capper
 
 _OVER_RELAXATION = 1.7
@@ -54,16 +55,18 @@ class _Iteration:
     the same one throughout.
     """
 
-    def __init__(self, problem: Reduced, multiples: Floats) -> None:
+    def __init__(self, problem: Reduced, multiples: Floats, capper: Capper) -> None:
         loss, penalty = problem.loss, problem.penalty
-        self.problem, self.multiples, self._capper = problem, multiples, Capper()
+        self.problem, self.multiples, self.capper = problem, multiples, capper
         # The trace norm itself curves by about its cost, over a singular value near 1.
         natural = min(loss.curvatures.mean(), 30 * penalty.trace_cost or np.inf)
         self.trace_step = float(multiples[1] * natural)
         # Where the loss is flat, the constraints must still hold their own against the other copy.
         self.sparse_step = np.maximum(multiples[0] * 2 * loss.curvatures, self.trace_step)
-        self._inverse = loss.damped_inverse(self.sparse_step + self.trace_step)
-        direction = row_products(np.atleast_2d(loss.mean), self._inverse)
+        damping = self.sparse_step + self.trace_step
+        inverse, tame = loss.damped_inverse(damping), (damping > 1e-2 * loss.curvatures).all()
+        self._times_inverse = Follower(inverse, loss.shape[0], tame=bool(tame))
+        direction = row_products(np.atleast_2d(loss.mean), inverse)
         self._relief = 2 * direction / (1 + 2 * row_dots(direction, loss.mean)[:, None])
         self._lower, self._upper = (bound / self.sparse_step for bound in penalty.subgradients)
 
@@ -77,6 +80,14 @@ class _Iteration:
         """Return the two subgradients."""
         return sparse.scaled * self.sparse_step, low_rank.scaled * self.trace_step
 
+    def balanced(self, copies: Sequence[_Copy], earlier: Sequence[_Copy]) -> Floats:
+        """Return better multiples; or the present ones, if a change would not repay its cost."""
+        steps = self.sparse_step, self.trace_step
+        factors = np.array(list(map(_Copy.imbalance, copies, earlier, steps)))
+        if np.abs(np.log(factors)).max() <= np.log(1.5):
+            return self.multiples
+        return np.clip(self.multiples * factors, 1 / _STEP_RANGE, _STEP_RANGE)
+
     def __call__(self, sparse: _Copy, low_rank: _Copy, exact: bool) -> tuple[_Copy, _Copy, int]:
         problem = self.problem
         pull, other = sparse.coef - sparse.scaled, low_rank.coef - low_rank.scaled
@@ -85,15 +96,15 @@ class _Iteration:
         pull += other
         pull += problem.linear
         pull += problem.linear
-        coef = row_products(pull, self._inverse)
+        free = self._times_inverse(pull)
+        coef = np.multiply(free, _OVER_RELAXATION, out=other)
         # A row whose baseline would go negative has one more rank-one term (Sherman-Morrison).
-        excess = problem.excess(coef)
+        excess = problem.excess(free)
         if excess.any():
-            coef -= excess * self._relief
-        coef *= _OVER_RELAXATION
+            coef -= (_OVER_RELAXATION * excess) * self._relief
 
         point = sparse.toward(coef)
-        cut = np.minimum(point, self._upper, out=pull)
+        cut = np.minimum(point, self._upper)
         if not problem.penalty.positive:
             np.maximum(cut, self._lower, out=cut)
         point -= cut
@@ -101,28 +112,49 @@ class _Iteration:
 
         point = low_rank.toward(coef)
         cut, rank = problem.penalty.cap_singular_values(
-            point, 1 / self.trace_step, self._capper, exact=exact
+            point, 1 / self.trace_step, self.capper, exact=exact
         )
         point -= cut
         return sparse, _Copy(point, cut), rank
 
 
-def _objective_and_gap(
-    problem: Reduced, coef: Floats, duals: Sequence[Floats], rough: bool
-) -> tuple[float, float]:
-    """Return the objective at the sparse copy `coef`, and a bound on its excess over the minimum.
+@dataclass(frozen=True)
+class _Verdict:
+    """The objective at the sparse copy, and the excess over the minimum that `tol` allows.
 
-    The two subgradients are dual feasible. The gap is what a Newton step could gain on the
-    residual of stationarity, plus the slack of the trace norm's subgradient at this copy.
+    `gap` bounds the actual excess if it is within that `slack`.
+    """
+
+    objective: float
+    slack: float
+    gap: float
+
+
+def _judge(
+    problem: Reduced, coef: Floats, duals: Sequence[Floats], empty: float, tol: float, rough: bool
+) -> _Verdict:
+    """Judge the sparse copy `coef`; `empty` is the objective of a network without edges.
+
+    The two subgradients are dual feasible. The gap is the slack of the trace norm's subgradient
+    at this copy, plus what a Newton step could gain on the residual of stationarity.
     """
     objective, rest = problem.objective_and_gradient(coef)
+    trace = problem.penalty.trace_part(coef, rough=rough)
+    objective, gap = objective + trace, trace - float(np.vdot(duals[1], coef))
+    # The floors serve a solution that is empty, and a tolerance below rounding.
+    slack = max(tol * max(empty - objective, 1e-6 * abs(empty)), 1e-14 * abs(objective))
+    if gap > slack:
+        return _Verdict(objective, slack, gap)
     rest += duals[1]
+    inverse = problem.loss.inverse(problem.penalty.n_terms)
     # Where a coefficient is zero its subgradient has room, which can take up the residual.
     roomy = np.where(coef == 0, problem.penalty.subgradient_near(-rest), duals[0])
-    inverse = problem.loss.inverse(problem.penalty.n_terms)
-    trace = problem.penalty.trace_part(coef, rough=rough)
-    gap = min(np.vdot(row_products(r, inverse), r) for r in (rest + duals[0], rest + roomy)) / 4
-    return objective + trace, float(gap + trace - np.vdot(duals[1], coef))
+    for subgradient in (roomy, duals[0]):
+        residual = rest + subgradient
+        gain = float(np.vdot(row_products(residual, inverse), residual)) / 4
+        if gap + gain <= slack:
+            break
+    return _Verdict(objective, slack, gap + gain)
 
 
 def _without_dust(
@@ -135,11 +167,10 @@ def _without_dust(
     disagreement = np.abs(sparse - low_rank).max()
     for margin in (10, 1):
         cleaned = np.where(np.abs(sparse) > margin * disagreement, sparse, 0.0)
-        if (
-            problem.objective_without_trace(cleaned)
-            + problem.penalty.trace_part(cleaned, rough=rough)
-            <= ceiling
-        ):
+        if np.array_equal(cleaned, sparse):
+            break
+        trace = problem.penalty.trace_part(cleaned, rough=rough)
+        if problem.objective_without_trace(cleaned) + trace <= ceiling:
             return cleaned
     return sparse
 
@@ -159,55 +190,46 @@ def solve_admm(
     duals = [zeros, penalty.trace_cost * known]
     duals[0] = penalty.subgradient_near(-problem.objective_and_gradient(coef)[1] - duals[1])
 
-    iterate = _Iteration(
-        problem, np.ones(2) if start is None or start.multiples is None else start.multiples
-    )
+    multiples = np.ones(2) if start is None or start.multiples is None else start.multiples
+    iterate = _Iteration(problem, multiples, Capper())
     sparse, low_rank = earlier = iterate.copies((coef, coef), duals)
-    next_balance, converged, rough = 2 * _CHECK_EVERY, False, tol >= _ROUGH_TOL
+    next_check, next_balance = _CHECK_EVERY, 2 * _CHECK_EVERY
+    converged, rough, large = False, tol >= _ROUGH_TOL, len(coef) >= LARGE
+    del coef, duals
     for n_iter in range(1, max_iter + 1):
         control.checkpoint()
         # A partial SVD does not certify its subgradient, so a step with the whole one confirms it.
         exact = converged or n_iter == max_iter
         sparse, low_rank, rank = iterate(sparse, low_rank, exact)
-        if n_iter % _CHECK_EVERY and not exact:
-            continue
-        objective, gap = _objective_and_gap(
-            problem,
-            sparse.coef,
-            iterate.duals(sparse, low_rank),
-            rough or (len(coef) >= LARGE and not exact),
-        )
-        # The floors serve a solution that is empty, and a tolerance below rounding.
-        slack = max(tol * max(empty - objective, 1e-6 * abs(empty)), 1e-14 * abs(objective))
-        converged = gap <= slack
-        if converged and (exact or rough or len(coef) < LARGE):
-            break
-        if n_iter >= next_balance and not converged:
-            next_balance = n_iter + max(2 * _CHECK_EVERY, n_iter // 5)
-            factors = np.array(
-                [
-                    sparse.imbalance(earlier[0], iterate.sparse_step),
-                    low_rank.imbalance(earlier[1], iterate.trace_step),
-                ]
+        if exact or n_iter >= next_check:
+            hasty = rough or (large and not exact)
+            verdict = _judge(
+                problem, sparse.coef, iterate.duals(sparse, low_rank), empty, tol, hasty
             )
-            if np.abs(np.log(factors)).max() > np.log(1.5):
-                multiples = np.clip(iterate.multiples * factors, 1 / _STEP_RANGE, _STEP_RANGE)
-                duals, iterate = (
-                    list(iterate.duals(sparse, low_rank)),
-                    _Iteration(problem, multiples),
-                )
+            converged = verdict.gap <= verdict.slack
+            if converged and (exact or rough or not large):
+                break
+            next_check = n_iter + _CHECK_EVERY * (2 if verdict.gap > 30 * verdict.slack else 1)
+        if n_iter >= next_balance and not converged:
+            next_balance = n_iter + _CHECK_EVERY * max(2, n_iter // 25)
+            multiples = iterate.balanced((sparse, low_rank), earlier)
+            del earlier  # These arrays are large, as are the old iteration's.
+            if multiples is not iterate.multiples:
+                duals, capper = list(iterate.duals(sparse, low_rank)), iterate.capper
+                del iterate
+                iterate = _Iteration(problem, multiples, capper)
                 sparse, low_rank = iterate.copies((sparse.coef, low_rank.coef), duals)
+                del duals
             earlier = sparse, low_rank
 
     coef = sparse.coef
     if not penalty.trace_cost:
         return Solution(problem.baseline(coef), coef, converged, n_iter)
     if converged:
-        coef = _without_dust(problem, coef, low_rank.coef, objective - gap + slack, rough)
-    rank, subgradient = (
-        penalty.possible_rank(rank, coef),
-        low_rank.scaled * (iterate.trace_step / penalty.trace_cost),
-    )
+        ceiling = verdict.objective - verdict.gap + verdict.slack
+        coef = _without_dust(problem, coef, low_rank.coef, ceiling, rough)
+    rank = penalty.possible_rank(rank, coef)
+    subgradient = low_rank.scaled * (iterate.trace_step / penalty.trace_cost)
     return Solution(
         problem.baseline(coef), coef, converged, n_iter, rank, subgradient, None, iterate.multiples
     )

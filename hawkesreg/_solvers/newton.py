@@ -16,7 +16,8 @@ from .admm import solve_admm
 from .descent import solve_descent
 from .likelihood import Blocks, Likelihood, combine_columns, combine_rows, with_values
 from .problem import Control, Penalty, Solution
-from .quadratic import Quadratic, row_dots, row_products
+from .products import row_dots, row_products
+from .quadratic import Quadratic
 
 # Damping keeps the model bounded where a target has fewer events than features. It shortens steps
 # without moving the optimum. These are a share of each curvature, and a constant. ADMM needs more

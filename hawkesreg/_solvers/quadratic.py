@@ -10,16 +10,7 @@ from scipy import linalg, sparse
 from .._support.arrays import Bools, Floats
 from .._support.linalg import invert
 from .problem import Penalty
-
-
-def row_products(rows: Floats, matrix: Floats) -> Floats:
-    """Multiply each row by the matrix, or by its own if there is a stack of them."""
-    return rows @ matrix if matrix.ndim == 2 else (rows[:, None] @ matrix)[:, 0]
-
-
-def row_dots(rows: Floats, vector: Floats) -> Floats:
-    """Dot each row with the vector, or with its own if there is a stack of them."""
-    return rows @ vector if vector.ndim == 1 else np.einsum("ja,ja->j", rows, vector)
+from .products import row_dots, row_products
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,20 @@ from .._support.arrays import Floats
 # From this many rows on, only the leading singular vectors are followed from step to step.
 LARGE = 64
 _SPARE_VECTORS = 8
+# Down to this share of the largest, a singular value from its square has 10 digits.
+_SHARP = 1e-3
 
 
 def _gram(matrix: Floats) -> Floats:
     """Return the upper triangle of ``matrix @ matrix.T``."""
     return blas.dsyrk(1.0, matrix.T, trans=1)
+
+
+def _eigen(gram: Floats) -> tuple[Floats, Floats]:
+    squares, vectors, failed = lapack.dsyevd(gram, overwrite_a=True)
+    if failed or not np.isfinite(squares[-1]):
+        raise linalg.LinAlgError("the singular values of the coefficients could not be found")
+    return squares, vectors
 
 
 def trace_norm(matrix: Floats, *, rough: bool = False) -> float:
@@ -24,10 +33,6 @@ def trace_norm(matrix: Floats, *, rough: bool = False) -> float:
     return float(np.sqrt(squares[squares > 1e-15 * squares[-1]]).sum())
 
 
-def _cut(matrix: Floats, left: Floats, along: Floats, squares: Floats, cap: float) -> Floats:
-    return matrix - (left * (1 - cap / np.sqrt(squares))) @ along
-
-
 def cap_singular_values(matrix: Floats, cap: float) -> tuple[Floats, int, Floats]:
     """Lower the singular values to `cap`. The matrix less the result is the proximal map.
 
@@ -35,13 +40,15 @@ def cap_singular_values(matrix: Floats, cap: float) -> tuple[Floats, int, Floats
     """
     if cap == 0:
         return np.zeros_like(matrix), len(matrix), np.zeros((len(matrix), 0))
-    squares, left, failed = lapack.dsyevd(_gram(matrix), overwrite_a=True)
-    if failed or squares[-1] > 1e6 * cap**2:  # Squaring has blurred the values near the cap.
-        left, values, right = np.linalg.svd(matrix, full_matrices=False)
-        return (left * np.minimum(values, cap)) @ right, int((values > cap).sum()), left[:, ::-1]
-    above = squares > cap**2
-    leading = left[:, above]
-    return _cut(matrix, leading, leading.T @ matrix, squares[above], cap), int(above.sum()), left
+    while True:
+        squares, left = _eigen(_gram(matrix))
+        # Squaring blurs the values far below the largest, so they are approached in stages.
+        level = max(cap, _SHARP * np.sqrt(max(squares[-1], 0.0)))
+        above = squares > level**2
+        leading = left[:, above]
+        matrix = matrix - (leading * (1 - level / np.sqrt(squares[above]))) @ (leading.T @ matrix)
+        if level == cap:
+            return matrix, int(above.sum()), left
 
 
 class Capper:
@@ -70,13 +77,9 @@ class Capper:
             matrix @ (matrix.T @ basis), mode="economic", overwrite_a=True, check_finite=False
         )[0]
         along = basis.T @ matrix
-        squares, turn, failed = lapack.dsyevd(_gram(along), overwrite_a=True)
-        above = squares > cap**2
-        if failed or above[:2].any() or squares[-1] > 1e6 * cap**2:
+        capped, rank, turn = cap_singular_values(along, cap)
+        if rank > len(along) - 2:  # There may be more, outside the basis.
             return None
-        left = basis @ turn
-        return (
-            _cut(matrix, left[:, above], turn[:, above].T @ along, squares[above], cap),
-            int(above.sum()),
-            left,
-        )
+        along -= capped
+        cut = basis @ along
+        return np.subtract(matrix, cut, out=cut), rank, basis @ turn

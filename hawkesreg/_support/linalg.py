@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from .arrays import Floats
 
 _LANCZOS_VECTORS = 10
+_MIRRORED_ROWS = 256
 
 
 def invert(matrix: Floats, extra_diagonal: Floats) -> Floats:
@@ -23,8 +24,18 @@ def invert(matrix: Floats, extra_diagonal: Floats) -> Floats:
     damped = matrix.copy()
     damped[np.diag_indices(len(matrix))] += extra_diagonal
     factor, _ = linalg.cho_factor(damped.T, overwrite_a=True, check_finite=False)
-    upper = np.triu(lapack.dpotri(factor, overwrite_c=True)[0])
-    return upper + np.triu(upper, 1).T
+    return inverse_from_factor(factor)
+
+
+def inverse_from_factor(factor: Floats) -> Floats:
+    """Return the inverse of a matrix from its upper Cholesky factor, which may be overwritten."""
+    inverse = lapack.dpotri(factor, overwrite_c=True)[0].T
+    for first in range(0, len(inverse), _MIRRORED_ROWS):
+        rows = slice(first, first + _MIRRORED_ROWS)
+        inverse[:first, rows] = inverse[rows, :first].T
+        corner = np.tril(inverse[rows, rows])
+        inverse[rows, rows] = corner + np.tril(corner, -1).T
+    return inverse
 
 
 def largest_eigenvalue(
