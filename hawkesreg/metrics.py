@@ -18,10 +18,8 @@ __all__ = ["auc", "estimation_error", "kendall_tau"]
 
 def _flat_pair(estimate: Any, truth: Any) -> tuple[Floats, Floats]:
     if isinstance(estimate, pd.DataFrame) and isinstance(truth, pd.DataFrame):
-        estimate, truth = (
-            align(estimate, truth.index, "estimate"),
-            align(truth, truth.index, "truth"),
-        )
+        estimate = align(estimate, truth.index, "estimate")
+        truth = align(truth, truth.index, "truth")
     found = check_floats("estimate", estimate, signed=True)
     known = check_floats("truth", truth, signed=True)
     if found.shape != known.shape:

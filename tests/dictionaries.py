@@ -158,9 +158,7 @@ def process_for(case, strength=0.5):
     """A chain 0 -> 1 -> 2, with self-excitation of 0; each edge has one kernel."""
     n_kernels = len(case.functions)
     tensor = np.zeros((N_NODES, N_NODES, n_kernels))
-    tensor[0, 0, 0], tensor[1, 0, -1], tensor[2, 1, n_kernels // 2] = (
-        0.6 * strength,
-        strength,
-        strength,
-    )
+    tensor[0, 0, 0] = 0.6 * strength
+    tensor[1, 0, -1] = strength
+    tensor[2, 1, n_kernels // 2] = strength
     return hr.HawkesProcess([0.5, 0.3, 0.2], tensor, case.kernel)

@@ -143,10 +143,8 @@ def die_once(part, fuse):
 
 def test_two_worker_processes_of_which_one_is_lost_midway(table, tmp_path):
     dd.from_pandas(table, npartitions=5).to_parquet(tmp_path / "events")
-    fuse, expected = (
-        tmp_path / "fuse",
-        hr.HawkesLS.from_formula("node ~ Exp(node)", table, groups="g").fit(),
-    )
+    fuse = tmp_path / "fuse"
+    expected = hr.HawkesLS.from_formula("node ~ Exp(node)", table, groups="g").fit()
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,

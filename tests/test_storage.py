@@ -225,10 +225,8 @@ def test_a_newer_file_asks_for_an_upgrade(tmp_path, fitted):
 def test_files_of_every_format_version_still_open(name):
     """These files, of simulated events, are never written again."""
     folder = Path(__file__).parent / "saved"
-    res, expected = (
-        hr.load(folder / f"{name}.hawkes"),
-        json.loads((folder / f"{name}.json").read_text()),
-    )
+    res = hr.load(folder / f"{name}.hawkes")
+    expected = json.loads((folder / f"{name}.json").read_text())
     assert repr(list(res.nodes)) == expected["nodes"]
     assert list(res.params.index.unique("term")) == expected["terms"]
     assert_allclose(res.params, expected["params"], rtol=1e-14)

@@ -114,10 +114,8 @@ class Steps:
         self._spans, self._groups = spans, groups
         owners, self._owners = np.zeros(len(exog)), np.zeros(len(spans.low))
         if GROUP in exog and groups is not None:
-            owners, self._owners = (
-                groups.get_indexer(pd.Index(exog[GROUP])),
-                spans.groups.astype(float),
-            )
+            owners = groups.get_indexer(pd.Index(exog[GROUP]))
+            self._owners = spans.groups.astype(float)
         keys = owners + 1j * spans.place("the time of exog", pd.Index(exog[TIME]))
         order = np.argsort(keys, kind="stable")
         order = order[owners[order] >= 0]

@@ -67,11 +67,9 @@ class Calendar:
         }
         codes["<group>"] = spans.groups[owners] * (covariates.constants.shape[1] > 0)
         codes["<row>"] = 0 * owners if steps is None else steps.rows(owners, starts)
-        shares, speeds, scale = (
-            np.zeros(len(keys)),
-            np.zeros(len(keys)),
-            spans.clock.units_per_stamp,
-        )
+        shares = np.zeros(len(keys))
+        speeds = np.zeros(len(keys))
+        scale = spans.clock.units_per_stamp
         if self.trend:
             piece = codes[self.trend] = np.clip(
                 np.searchsorted(knots, middles, "right") - 1, 0, len(knots) - 2

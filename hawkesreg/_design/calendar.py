@@ -86,10 +86,8 @@ class Periodic:
             np.searchsorted(changes, spans.high) + 1,
         )
         owners, eras = spans.inside(*ranges)
-        low, high = (
-            np.maximum(spans.low[owners], edges[eras]),
-            np.minimum(spans.high[owners], edges[eras + 1]),
-        )
+        low = np.maximum(spans.low[owners], edges[eras])
+        high = np.minimum(spans.high[owners], edges[eras + 1])
         first, stop = (
             np.clip(np.ceil((ends + phases[eras]) * self.bins / length), -(2**61), 2**61).astype(
                 np.int64

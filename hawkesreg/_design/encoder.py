@@ -128,10 +128,8 @@ class Encoder:
         """Return an encoder of at `most` so many columns; `full_rank` drops levels as R does."""
         training = _tidy(training)
         _refuse_numbers_as_text(terms, training)
-        size, what = (
-            count_columns(terms, training),
-            " + ".join(":".join(map(str, t)) for t in terms),
-        )
+        size = count_columns(terms, training)
+        what = " + ".join(":".join(map(str, t)) for t in terms)
         if size > most:
             raise ValueError(f"{what} makes {size:,} columns, and the limit is {most:,}")
         require_memory(100.0 * size * len(training), what, "Use fewer levels, or fewer rows.")

@@ -91,11 +91,9 @@ def _segments(surveys: list[Survey], layout: Layout) -> tuple[pd.DataFrame, pd.I
     """Return each segment's partition, group, first stamp, last stamp, and predecessor's last."""
     extents = [np.asarray(s.extents) for s in surveys]
     table = pd.DataFrame(np.concatenate(extents), columns=["low", "high"])
-    table["part"], table["group"], groups = (
-        np.repeat(range(len(surveys)), list(map(len, extents))),
-        0,
-        None,
-    )
+    table["part"] = np.repeat(range(len(surveys)), list(map(len, extents)))
+    table["group"] = 0
+    groups = None
     if layout.groups is not None:
         codes, groups = _labels([s.groups for s in surveys], f"groups column {show(layout.groups)}")
         used, table["group"] = np.unique(codes, return_inverse=True)
@@ -216,10 +214,8 @@ def read_distributed(data: Any, layout: Layout, start: Any, end: Any) -> Distrib
         groups = with_listed_groups(groups, start, end).rename(layout.groups)
 
     # Each segment's two ends stand in for its events, which is all that the windows depend on.
-    stamps, members = (
-        table[["low", "high"]].to_numpy().ravel(),
-        np.repeat(table["group"].to_numpy(), 2),
-    )
+    stamps = table[["low", "high"]].to_numpy().ravel()
+    members = np.repeat(table["group"].to_numpy(), 2)
     outline = Stamped.sort(stamps, np.zeros(len(stamps), np.int32), members, clock, groups)
     begins, ends = outline.bound("start", start), outline.bound("end", end)
     durations = outline.timeline(begins, ends, 1).windows.duration

@@ -99,10 +99,8 @@ def decode(content: bytes, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         lenient = content.decode("utf-8", "replace")
-        n_bad, n_other = (
-            lenient.count("\ufffd"),
-            len(lenient) - len(lenient.encode("ascii", "ignore")),
-        )
+        n_bad = lenient.count("\ufffd")
+        n_other = len(lenient) - len(lenient.encode("ascii", "ignore"))
         if encoding or _detect(content) != "utf-8" or 4 * n_bad < n_other:
             raise ValueError(
                 f"line {line} is not in {error.encoding}; mend it, or give the right encoding="

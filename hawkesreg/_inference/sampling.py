@@ -99,10 +99,8 @@ class _Spread:
 
     def replace(self, target: int, covariance: Floats, described: Bools) -> None:
         _, n_nodes, n_kernels, _ = self.blocks.shape
-        pairs, rest = (
-            _described_pairs(described, n_kernels, n_nodes),
-            described[n_nodes * n_kernels :],
-        )
+        pairs = _described_pairs(described, n_kernels, n_nodes)
+        rest = described[n_nodes * n_kernels :]
         self.blocks[target, pairs] = _pair_blocks(covariance, n_kernels, n_nodes)[pairs]
         self.rest[target, rest] = covariance.diagonal()[n_nodes * n_kernels :][rest]
 

@@ -55,10 +55,8 @@ def read_parameters(baseline: Any, tensor: Any, design: Design) -> Parameters:
         if rates[:, ~varying.kept].any():
             raise ValueError("baseline must be 0 for the terms that repeat others")
         rates = rates[:, varying.kept]
-    terms, coefs = (
-        np.zeros((len(nodes), rates.shape[1])),
-        np.zeros((len(nodes), len(nodes), kernel._size)),
-    )
+    terms = np.zeros((len(nodes), rates.shape[1]))
+    coefs = np.zeros((len(nodes), len(nodes), kernel._size))
     terms[recipe.targets] = rates
     coefs[recipe.pairs] = check_tensor(tensor, targets, nodes[recipe.sources], kernel._size)
     return Parameters(terms, coefs * recipe.means[:, kernel._marks], kernel, recipe)

@@ -96,10 +96,8 @@ class Estimator:
 
     def penalty(self, weights: Weights, l1: float, trace: float) -> Penalty:
         """Return the penalty for these weights and multipliers."""
-        baseline_cost, l1_cost = (
-            self.settings.baseline_l1 * weights.baseline,
-            to_stacked(weights.l1),
-        )
+        baseline_cost = self.settings.baseline_l1 * weights.baseline
+        l1_cost = to_stacked(weights.l1)
         # Reweighted ones are made anew for each use, and at 10,000 nodes a copy takes 0.8 GB.
         l1_cost = np.multiply(l1_cost, l1, out=None if weights is self.weights else l1_cost)
         if len(self._term_means):  # The penalty is on the mean of the baseline.

@@ -304,10 +304,8 @@ class Model(ABC):
         """
         automatic = isinstance(l1, str) and check_multiplier("l1", l1) is None
         shares = np.geomspace(1, _PATH_DEPTH, check_count("n_points", n_points))
-        l1_values, traces = (
-            shares if automatic else check_grid("l1", l1),
-            check_grid("trace", trace),
-        )
+        l1_values = shares if automatic else check_grid("l1", l1)
+        traces = check_grid("trace", trace)
         options = check_options(
             self._events.nodes,
             self._recipe,

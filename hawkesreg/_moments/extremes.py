@@ -96,10 +96,8 @@ def search_peaks(features: Features, checkpoint: Callable[[], None]) -> tuple[Fl
     if probes:
         own = np.repeat(np.tile(np.arange(ranked.shape[1]), len(ranked)), len(_GRID))
         windows = np.repeat(best[:, 1].astype(np.intp), len(_GRID))
-        widest, finest = (
-            max(np.diff(p).max() for p in probes),
-            min(np.diff(p).min() for p in probes),
-        )
+        widest = max(np.diff(p).max() for p in probes)
+        finest = min(np.diff(p).min() for p in probes)
         for radius in widest / 4.0 ** np.arange(_ZOOMS + np.log(widest / finest) / np.log(4)):
             near = scan(windows, (best[:, 2:] + radius * _GRID).ravel(), own)
             near = near.reshape(len(best), len(_GRID), 3)

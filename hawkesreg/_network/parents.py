@@ -69,10 +69,8 @@ def find_parents(parameters: Parameters, events: Events) -> pd.DataFrame:
     search = _Search(parameters, events, intensity)
     for source in range(len(events.nodes)):
         search.through(source)
-    caused, rates = (
-        search.parents >= 0,
-        np.where(intensity.at_events > 0, intensity.at_events, np.nan),
-    )
+    caused = search.parents >= 0
+    rates = np.where(intensity.at_events > 0, intensity.at_events, np.nan)
     rows = events._source.index.to_flat_index()[events._in_table(np.maximum(search.parents, 0))]
     labels = rows.array if rows.dtype.kind not in "iu" else pd.array(rows.to_numpy())
     return events._by_row(

@@ -43,10 +43,8 @@ def intensity_table(
     )
     values = baselines.at(np.arange(len(at)), np.zeros(len(at)))
     if excited:
-        origin, stop = (
-            stamped.edges[owners],
-            stamped.count_below(stamps[at], fractions[at] > 0, owners),
-        )
+        origin = stamped.edges[owners]
+        stop = stamped.count_below(stamps[at], fractions[at] > 0, owners)
         offset = stamped.lags(stamps[at], np.maximum(stop - 1, 0), fractions[at]) * (stop > origin)
         whole = replace(
             events, _start=stamped.bound("start", None), _end=stamped.bound("end", None)

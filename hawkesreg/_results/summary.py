@@ -165,10 +165,8 @@ def _edges(res: "HawkesResults", max_rows: int, alpha: float) -> Table:
 
 def _coefficients(res: "HawkesResults", max_rows: int, alpha: float) -> Table:
     sampling, table = res._sampling, res._table
-    estimates, errors = (
-        table.reported(sampling.estimate),
-        table.reported(np.sqrt(sampling.variance)),
-    )
+    estimates = table.reported(sampling.estimate)
+    errors = table.reported(np.sqrt(sampling.variance))
     listed = np.arange(estimates.size)
     if len(listed) > max_rows:
         # That baselines are not zero is no news.

@@ -82,11 +82,9 @@ def _restore(tree: dict[str, Any], permission: Permission) -> HawkesResults:
     recipe = read_recipe(tree["recipe"], events.nodes, events._timeline.marks.shape[1], permission)
     expect((recipe.baseline is None) == (events._covariates is None), "terms")
     kind = HawkesMLE if facts["likelihood"] else HawkesLS
-    model, start, n_nodes = (
-        kind.__new__(kind),
-        _read_kernel(facts["kernel"], events),
-        len(events.nodes),
-    )
+    model = kind.__new__(kind)
+    start = _read_kernel(facts["kernel"], events)
+    n_nodes = len(events.nodes)
     model._set_up(events, start, recipe, bool(facts["intercept"]), facts["formula"], None)
     model._known_design = model._designed(start, scales=facts["scales"])
     kernel = _read_kernel(tree["kernel"], events)

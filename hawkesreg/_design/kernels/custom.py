@@ -143,10 +143,8 @@ class Kernel(Dictionary):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Dictionary:
-        knots, coefs = (
-            check_floats("knots", state["knots"]),
-            check_floats("coefs", state["coefs"], signed=True),
-        )
+        knots = check_floats("knots", state["knots"])
+        coefs = check_floats("coefs", state["coefs"], signed=True)
         shaped = knots.ndim == 1 and coefs.ndim == 2 and len(knots) == len(coefs) + 1
         if (
             not shaped
