@@ -10,7 +10,8 @@ from setuptools import Extension, setup
 
 # No -march=native and no -ffast-math: a build must run, and agree, on other machines.
 FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0"]
-if "-O" in os.environ.get("CFLAGS", ""):  # Whoever builds has chosen the optimization.
+# The -O2 that conda and others export would leave the loops unvectorized, so only -O0 is obeyed.
+if "-O0" in os.environ.get("CFLAGS", "").split():
     FLAGS = []
 SUPPORT = Path("hawkesreg/_support")
 

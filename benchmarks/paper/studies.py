@@ -101,7 +101,7 @@ def cost(end, seed):
         repeats=1,
     )
     quadratic = build_quadratic(moments, intercept=True)
-    likelihood = MaximumLikelihood(True, rows, None, True, runner.checkpoint)._loss(moments, [0])
+    likelihood = MaximumLikelihood(True, rows, None, True, runner)._loss(moments, [0])
     value, _ = timed(
         lambda: quadratic.row_losses(baseline, coef),
         lambda: likelihood.row_losses(baseline, coef),

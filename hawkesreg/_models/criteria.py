@@ -87,7 +87,7 @@ class CrossValidation:
             test = family.held_out(fold, number, rate)
             self._estimators.append(estimator)
             self._tests.append(test)
-            idle = estimator.idle(runner.checkpoint)
+            idle = estimator.idle(runner)
             self._empty.append(test.row_losses(idle.baseline, idle.coef))
         n_targets, n_features = test.shape
         # Python's own steps do not overlap, so the likelihood gains only if its rows are long.
@@ -96,9 +96,9 @@ class CrossValidation:
 
     def __call__(self, l1: float, trace: float, near: Trial | None) -> Trial:
         def run(fold: int) -> tuple[float, Estimate | None]:
-            start, checkpoint = _start(near, fold), self._runner.checkpoint
+            start, runner = _start(near, fold), self._runner.alone()
             try:
-                estimate = self._estimators[fold].solve(l1, trace, start, checkpoint, final=False)
+                estimate = self._estimators[fold].solve(l1, trace, start, runner, final=False)
             except UnboundedError:
                 return np.inf, None
             losses = self._tests[fold].row_losses(estimate.baseline, estimate.coef)
@@ -127,15 +127,14 @@ class ExtendedBic:
         loss, duration = sample.loss, sample.moments.duration
         counts = np.maximum(sample.moments.counts, 1)
         self._scales = duration * family.deviance_scales(counts / duration)
-        idle = estimator.idle(runner.checkpoint)
+        idle = estimator.idle(runner)
         self._empty = loss.row_losses(idle.baseline, idle.coef)
         prices = np.log(np.maximum(counts * sample.moments.n_features, np.exp(2)))
         self._costs = family.dispersion(sample) * prices[:, None]
 
     def __call__(self, l1: float, trace: float, near: Trial | None) -> Trial:
-        start, checkpoint = _start(near, 0), self._runner.checkpoint
         try:
-            estimate = self._estimator.solve(l1, trace, start, checkpoint, final=False)
+            estimate = self._estimator.solve(l1, trace, _start(near, 0), self._runner, final=False)
         except UnboundedError:
             return _unbounded()
         losses = self._estimator.loss.row_losses(estimate.baseline, estimate.coef)

@@ -12,6 +12,7 @@ from .._solvers.first_order import solve_fista, solve_gfb, solve_ista
 from .._solvers.newton import solve_newton
 from .._solvers.problem import Control, Penalty, Solution
 from .._support.arrays import Bools, Floats, to_stacked
+from .._support.runner import Runner
 from .._theory.weights import Weights, adapt_weights
 from .families import Sample, allowed_by
 
@@ -107,14 +108,14 @@ class Estimator:
             baseline_cost, l1_cost, trace_cost, self.allowed, positive, len(self._term_means)
         )
 
-    def idle(self, checkpoint: Callable[[], None]) -> Solution:
+    def idle(self, runner: Runner) -> Solution:
         """Return the fit of a network without edges."""
         penalty, zeros = self.penalty(self.weights, 0.0, 0.0), np.zeros(self.loss.shape)
         constant = Solution(self.loss.idle_baseline(penalty.baseline_cost), zeros, True, 0)
         if not penalty.n_terms or not self._intercept:
             return constant
         solver = "newton" if self.settings.likelihood else "cd"
-        control = Control(_TOL[solver] / 100, _NEWTON_MAX_ITER, checkpoint)
+        control = Control(_TOL[solver] / 100, _NEWTON_MAX_ITER, runner)
         return _SOLVERS[solver](self.loss, penalty.without_edges(), constant, control)
 
     def stage_weights(self, earlier: tuple[Solution, ...]) -> Weights:
@@ -123,9 +124,7 @@ class Estimator:
             return self.weights
         return adapt_weights(self.weights, earlier[-1].coef[:, : self._n_features], self._variances)
 
-    def _method(
-        self, with_trace: bool, final: bool, checkpoint: Callable[[], None]
-    ) -> tuple[str, Control]:
+    def _method(self, with_trace: bool, final: bool, runner: Runner) -> tuple[str, Control]:
         settings = self.settings
         solver = settings.solver if final else "auto"
         if solver == "auto":
@@ -133,22 +132,22 @@ class Estimator:
         most = _NEWTON_MAX_ITER if solver == "newton" else _MAX_ITER
         if not final:
             most = min(most, _SEARCH_MAX_ITER)
-            return solver, Control(_SEARCH_TOL[solver], most, checkpoint, negligible=_SEARCH_GAIN)
+            return solver, Control(_SEARCH_TOL[solver], most, runner, negligible=_SEARCH_GAIN)
         # With the trace norm, Newton's tolerance is that of the ADMM inside it.
         tol = settings.tol or _TOL["admm" if solver == "newton" and with_trace else solver]
-        return solver, Control(tol, settings.max_iter or most, checkpoint, settings.line_search)
+        return solver, Control(tol, settings.max_iter or most, runner, settings.line_search)
 
     def solve(
         self,
         l1: float,
         trace: float,
         start: Estimate | None,
-        checkpoint: Callable[[], None],
+        runner: Runner,
         *,
         final: bool,
     ) -> Estimate:
         """Return the estimate; a rough one, good enough to be scored, unless `final`."""
-        solver, control = self._method(bool(trace * self.weights.trace), final, checkpoint)
+        solver, control = self._method(bool(trace * self.weights.trace), final, runner)
         # From an empty network, the paper's solvers give histories that compare across losses.
         cold = None if solver in FIRST_ORDER and self._intercept else self._start
         stages: tuple[Solution, ...] = ()
@@ -167,9 +166,9 @@ class Estimator:
         penalty = self.penalty(self.stage_weights(estimate.stages[:-1]), l1, trace)
         return penalty.objective(self.loss, estimate.baseline, estimate.coef)
 
-    def emptying_l1(self, checkpoint: Callable[[], None]) -> float:
+    def emptying_l1(self, runner: Runner) -> float:
         """Return the least `l1` at which every penalized coefficient is zero without the trace."""
         weights = to_stacked(self.weights.l1)
-        pull = self.penalty(self.weights, 0.0, 0.0).pull(self.loss, self.idle(checkpoint))
+        pull = self.penalty(self.weights, 0.0, 0.0).pull(self.loss, self.idle(runner))
         pull = pull[:, : self._n_features]
         return float(np.divide(pull, weights, out=np.zeros_like(pull), where=weights > 0).max())

@@ -1,6 +1,6 @@
 """What least squares and the likelihood each need to be fitted on part of the data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
@@ -15,6 +15,7 @@ from .._solvers.newton import expectation_step
 from .._solvers.problem import Control, Loss, Penalty, Solution
 from .._solvers.quadratic import Quadratic
 from .._support.arrays import Bools, Floats, blocks, to_stacked
+from .._support.runner import Runner
 from .._theory.weights import Weights, centered_weights, gradient_noise
 
 # The likelihood's pilot is least squares at this many standard deviations, then some steps of EM.
@@ -119,7 +120,7 @@ class MaximumLikelihood:
     rows: EventRows
     mask: Bools | None
     positive: bool
-    checkpoint: Callable[[], None]
+    runner: Runner
 
     def _loss(self, moments: Moments, parts: Sequence[int]) -> Likelihood:
         integral = np.broadcast_to(moments.integral, moments.event_sum.shape)
@@ -132,7 +133,7 @@ class MaximumLikelihood:
         cost = _PILOT_L1 * gradient_noise(moments.without_terms(), self.intercept)
         cost = np.pad(cost, [(0, 0), (0, moments.n_terms)])
         penalty = Penalty(0 * moments.counts, cost, 0.0, allowed & quadratic.live, True)
-        fit = solve_descent(quadratic, penalty, None, Control(1e-8, 1000, self.checkpoint))
+        fit = solve_descent(quadratic, penalty, None, Control(1e-8, 1000, self.runner))
         if self.intercept:
             return replace(fit, baseline=np.maximum(fit.baseline, moments.rate / 10))
         everything = np.maximum((loss.integral * allowed).sum(axis=1), 1)

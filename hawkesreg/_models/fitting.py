@@ -48,13 +48,11 @@ class Fitting:
 
     @cached_property
     def _family(self) -> Family:
-        design, settings, checkpoint = self._design, self._options.settings, self._runner.checkpoint
+        design, settings, runner = self._design, self._options.settings, self._runner
         if not settings.likelihood:
             return LeastSquares(design.intercept)
-        rows = EventRows(design.statistics, self._parts, checkpoint)
-        return MaximumLikelihood(
-            design.intercept, rows, settings.mask, settings.positive, checkpoint
-        )
+        rows = EventRows(design.statistics, self._parts, runner.checkpoint)
+        return MaximumLikelihood(design.intercept, rows, settings.mask, settings.positive, runner)
 
     @cached_property
     def _sample(self) -> Sample:
@@ -153,7 +151,7 @@ class Fitting:
         """Fit all the data, and warn if the solver runs out of iterations."""
         self._runner.stage("fitting")
         whole, l1, trace = self.whole, tuning.l1, tuning.trace
-        estimate = whole.solve(l1, trace, start, self._runner.checkpoint, final=True)
+        estimate = whole.solve(l1, trace, start, self._runner, final=True)
         self._runner.step()
         n_iter = max(stage.n_iter for stage in estimate.stages)
         if not estimate.converged:
@@ -195,7 +193,7 @@ def estimate_design(
 
     def objective(kernel: Dictionary) -> float:
         estimator = Fitting(with_kernel(kernel), options, runner).whole
-        estimate = estimator.solve(*multipliers, None, runner.checkpoint, final=True)
+        estimate = estimator.solve(*multipliers, None, runner, final=True)
         runner.step()
         return estimator.objective(estimate, *multipliers)
 

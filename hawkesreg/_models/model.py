@@ -331,7 +331,7 @@ class Model(ABC):
             design = self._design(runner)
             fitting = Fitting(design, options, runner)
             # The margin keeps rounding from letting one coefficient into the first fit.
-            top = fitting.whole.emptying_l1(runner.checkpoint) * (1 + 1e-9) if automatic else 1.0
+            top = fitting.whole.emptying_l1(runner) * (1 + 1e-9) if automatic else 1.0
             for trace_value in traces:
                 for value in l1_values:
                     tuning = fitting.fixed(float(top * value), trace_value)

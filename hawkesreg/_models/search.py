@@ -58,7 +58,7 @@ def build_ladders(
         ratios = to_stacked(centered.l1)[penalized] / weights[penalized]
         low, unit, high = np.quantile(ratios, [0.1, 0.5, 0.9])
         ends = [
-            max(estimator.emptying_l1(runner.checkpoint), 1.1 * unit),
+            max(estimator.emptying_l1(runner), 1.1 * unit),
             _MOST_L1 * high,
             _LEAST_L1 * low,
         ]

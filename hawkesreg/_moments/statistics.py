@@ -121,17 +121,15 @@ class Statistics:
 
     def _n_parts(self, runner: Runner) -> int:
         """Return into how many stretches to cut the time, one for each thread."""
+        many_sources = len(self.targets) >= _SOURCES_PER_THREAD * runner.threads
         if (
-            self.kernel._shared_decays is not None
-            and len(self.targets) >= _SOURCES_PER_THREAD * runner.threads
+            (many_sources and self.kernel._shared_decays is not None)
+            or self.n_features**2 > _MOST_THREADED_SUMS
+            or self.kernel.mean_delay.ndim > 1
+            or len(self.timeline.gaps) < _LEAST_THREADED_EVENTS
         ):
             return 1
-        threaded = self.n_features**2 <= _MOST_THREADED_SUMS and self.kernel.mean_delay.ndim == 1
-        return (
-            min(runner.threads, 8)
-            if threaded and len(self.timeline.gaps) >= _LEAST_THREADED_EVENTS
-            else 1
-        )
+        return min(runner.threads, 8)
 
     def total(self, runner: Runner) -> Moments:
         """Return the moments of all the observed time."""

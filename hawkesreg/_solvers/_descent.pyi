@@ -4,5 +4,10 @@ from .._support.arrays import Floats
 from .quadratic import Reduced
 
 def solve_rows(
-    problem: Reduced, coef: Floats, tol: float, max_iter: int, checkpoint: Callable[[], None]
+    problem: Reduced,
+    coef: Floats,
+    rows: range,
+    tol: float,
+    max_iter: int,
+    checkpoint: Callable[[], None],
 ) -> int: ...

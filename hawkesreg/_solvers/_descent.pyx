@@ -48,8 +48,7 @@ cdef class RowSolver:
         self.ranked, self.x, self.slope = vectors[3], vectors[4], vectors[5]
         self.m, self.threshold, self.step = vectors[6], vectors[7], vectors[8]
         self.members, self.support = np.zeros(p, dtype=np.intp), np.zeros(p, dtype=np.intp)
-        # Only the pages that a working set touches take up memory.
-        self.block, self.factor = np.empty(p * p), np.empty(p * p)
+        self.block, self.factor = np.empty((2, 1))
 
     cdef void use(self, const double *gram, const double *mean) noexcept nogil:
         cdef Py_ssize_t a
@@ -132,7 +131,7 @@ cdef class RowSolver:
         spend(&self.spent, 10 * self.p, self.checkpoint)
         return worst
 
-    cdef void gather(self, const double *coef, const double *cost, double limit) noexcept nogil:
+    cdef int gather(self, const double *coef, const double *cost, double limit) except -1 nogil:
         """Make a working set of the support and the worst violators."""
         cdef Py_ssize_t a, i, j, n_support = 0, n_violators = 0, size = 0
         cdef double cutoff = limit
@@ -152,9 +151,14 @@ cdef class RowSolver:
                 self.m[size], self.threshold[size] = self.mean[a], cost[a] / 2
                 size += 1
         self.size = size
+        if size * size > self.block.shape[0]:
+            i = min(2 * size, self.p)
+            with gil:
+                self.block, self.factor = np.empty((2, i * i))
         for i in range(size):
             for j in range(size):
                 self.block[i * size + j] = self.gram[self.members[i] * self.p + self.members[j]]
+        return 0
 
     cdef inline void move(self, Py_ssize_t i, double value) noexcept nogil:
         cdef double change = value - self.x[i]
@@ -243,8 +247,8 @@ cdef class RowSolver:
         return blocking >= 0 or curvature > 0
 
 
-def solve_rows(problem, double[:, ::1] coef, double tol, Py_ssize_t max_iter, checkpoint):
-    """Solve every row in place. Return the most sweeps of a row; max_iter + 1 if they ran out."""
+def solve_rows(problem, double[:, ::1] coef, rows, double tol, Py_ssize_t max_iter, checkpoint):
+    """Solve `rows` in place. Return the most sweeps of a row; max_iter + 1 if they ran out."""
     cdef Py_ssize_t p = coef.shape[1]
     cdef RowSolver solver = RowSolver(p, problem.penalty.signed.sum(), checkpoint)
     cdef const double[:, :, ::1] grams = problem.loss.gram.reshape(-1, p, p)
@@ -252,10 +256,13 @@ def solve_rows(problem, double[:, ::1] coef, double tol, Py_ssize_t max_iter, ch
     cdef const double[:, ::1] linear = problem.linear, cost = problem.penalty.l1_cost
     cdef const unsigned char[:, ::1] allowed = problem.penalty.allowed.view(np.uint8)
     cdef const double[::1] cap = problem.cap
-    cdef Py_ssize_t j, sweeps, most = 0
+    cdef const Py_ssize_t[::1] targets = np.array(rows, dtype=np.intp)
+    cdef Py_ssize_t turn, j, sweeps, most = 0
     with nogil:
-        for j in range(coef.shape[0]):
-            if j < grams.shape[0]:
+        solver.use(&grams[0, 0, 0], &means[0, 0])
+        for turn in range(targets.shape[0]):
+            j = targets[turn]
+            if grams.shape[0] > 1:
                 solver.use(&grams[j, 0, 0], &means[j, 0])
             sweeps = solver.solve(
                 &coef[j, 0], &linear[j, 0], &cost[j, 0], &allowed[j, 0], cap[j], tol, max_iter

@@ -181,7 +181,7 @@ def solve_admm(
     """Iterate until the duality gap is at most `tol` times the gain over an empty network."""
     problem, tol, max_iter = Reduced(loss, penalty), control.tol, control.max_iter
     zeros = np.zeros(loss.shape)
-    idle = solve_idle(loss, penalty, Control(1e-10, max_iter, control.checkpoint))
+    idle = solve_idle(loss, penalty, Control(1e-10, max_iter, control.runner))
     if (penalty.pull(loss, idle) <= penalty.l1_cost).all():
         return replace(idle, n_iter=0, rank=0)
     empty = problem.objective_without_trace(idle.coef)
@@ -197,7 +197,7 @@ def solve_admm(
     converged, rough, large = False, tol >= _ROUGH_TOL, len(coef) >= LARGE
     del coef, duals
     for n_iter in range(1, max_iter + 1):
-        control.checkpoint()
+        control.runner.checkpoint()
         # A partial SVD does not certify its subgradient, so a step with the whole one confirms it.
         exact = converged or n_iter == max_iter
         sparse, low_rank, rank = iterate(sparse, low_rank, exact)

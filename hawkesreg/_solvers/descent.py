@@ -6,6 +6,9 @@ from . import _descent
 from .problem import Control, Penalty, Solution
 from .quadratic import Quadratic, Reduced
 
+# The operations that each coefficient costs, even in a sparse fit.
+_LEAST_WORK = 30
+
 
 def solve_descent(
     loss: Quadratic, penalty: Penalty, start: Solution | None, control: Control
@@ -15,9 +18,16 @@ def solve_descent(
     A violation is measured in standard deviations of its feature, and relative to the row's
     steepest slope at zero, so the rule does not depend on the time unit.
     """
-    problem, max_iter = Reduced(loss, penalty), control.max_iter
+    problem, max_iter, runner = Reduced(loss, penalty), control.max_iter, control.runner
     coef = np.zeros(loss.shape) if start is None else start.coef.copy()
-    sweeps = _descent.solve_rows(problem, coef, control.tol, max_iter, control.checkpoint)
+    n_shares = min(runner.threads, len(coef))
+
+    def solve_share(first: int) -> int:
+        rows = range(first, len(coef), n_shares)
+        return _descent.solve_rows(problem, coef, rows, control.tol, max_iter, runner.checkpoint)
+
+    _ = problem.linear  # Threads share it.
+    sweeps = max(runner.map(solve_share, range(n_shares), _LEAST_WORK * coef.size / n_shares))
     return Solution(problem.baseline(coef), coef, sweeps <= max_iter, min(sweeps, max_iter))
 
 

@@ -60,7 +60,7 @@ class _Run:
         objective = self.penalty.objective(self.loss, self.unit * point[:, 0], point[:, 1:])
         self._history.append((objective, now - self._began))
         self._began += time.perf_counter() - now
-        self.control.checkpoint()
+        self.control.runner.checkpoint()
 
     def is_small(self, move: Floats) -> bool:
         """Whether the slope that made this move is within the tolerance in every coordinate."""

@@ -143,13 +143,13 @@ class _Row:
 
     def solve(self, baseline: float, coef: Floats, control: Control) -> tuple[float, Floats, int]:
         """Return the baseline, the coefficients and the steps taken; max_iter + 1 on failure."""
-        inner = Control(1e-11, 200, control.checkpoint)
+        inner = Control(1e-11, 200, control.runner)
         members: Ints = np.zeros(0, np.intp)
         hessian: Floats = np.zeros(0)
         drift, last_change = np.inf, 0.0
         intensity = baseline + combine_columns(self.blocks, coef)
         for n_iter in range(1, control.max_iter + 1):
-            control.checkpoint()
+            control.runner.checkpoint()
             if self.positive and last_change > 0.5:
                 baseline, coef = expectation_step(
                     self.blocks, baseline, coef, self.baseline_price, self.integral + self.cost
@@ -271,7 +271,7 @@ def _solve_together(
             hessians, here.baseline, here.coef, (rise, slope), loss.intercept, damping
         )
         tol = max(control.tol, 1e-4) if rough else control.tol
-        there = solve_admm(model, scaled, here, Control(tol, 10_000, control.checkpoint))
+        there = solve_admm(model, scaled, here, Control(tol, 10_000, control.runner))
         there = replace(there, baseline=there.baseline / root)
 
         lift, step = there.baseline - here.baseline, there.coef - here.coef

@@ -1,6 +1,5 @@
 """What every solver takes, and what it returns."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -8,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from .._support.arrays import Bools, Floats, blocks
+from .._support.runner import Runner
 from .singular import Capper, trace_norm
 
 
@@ -125,11 +125,11 @@ class Penalty:
 
 @dataclass(frozen=True)
 class Control:
-    """When a solver stops. Long loops call `checkpoint`, so that they can be interrupted."""
+    """When a solver stops, and the `runner` that lends it threads and can interrupt it."""
 
     tol: float
     max_iter: int
-    checkpoint: Callable[[], None]
+    runner: Runner
     line_search: bool = False
     # A gain of a row's log-likelihood that is small enough to stop at, whatever `tol` says.
     negligible: float = 0.0
