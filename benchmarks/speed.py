@@ -83,8 +83,8 @@ def least_squares(n_nodes, repeats):
     penalty = l1 * (learner.baseline.sum() + learner.adjacency.sum())
     excess = ours.model.loss(learner.baseline, learner.adjacency) + penalty - ours.objective
     print(
-        f"L1 fit, d = {n_nodes}: {seconds:.3f} s, tick {theirs:.1f} s, {theirs / seconds:.0f} "
-        "times; "
+        f"L1 fit, d = {n_nodes}: {seconds:.3f} s, tick {theirs:.1f} s, "
+        f"{theirs / seconds:.0f} times; "
         f"tick's objective is {excess / abs(ours.objective):.1e} above, relatively\n"
         f"default fit, d = {n_nodes}: {default:.2f} s, {theirs / default:.1f} times"
     )
@@ -124,11 +124,11 @@ def threads(n_nodes, n_events):
     fits = (
         lambda n=n: hr.HawkesLS.from_formula(FORMULA, frame, n_jobs=n).fit(4, 0) for n in (1, 2)
     )
-    seconds, _ = timed(*passes, *fits, repeats=5)
+    seconds, _ = timed(*passes, *fits, repeats=11)
     print(
-        f"two threads, d = {n_nodes}, {len(frame):,} events: statistics "
-        f"{seconds[0] / seconds[1]:.2f} "
-        f"times, L1 fit {seconds[2] / seconds[3]:.2f} times"
+        f"two threads, d = {n_nodes}, {len(frame):,} events: "
+        f"statistics {seconds[0] / seconds[1]:.2f} times, "
+        f"L1 fit {seconds[2] / seconds[3]:.2f} times"
     )
 
 

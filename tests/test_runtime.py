@@ -136,6 +136,7 @@ def test_every_set_of_instructions_gives_the_same_fit():
 @pytest.mark.parametrize("most_sums", [1e7, 0], ids=["by time", "by source"])
 def test_threads_change_only_rounding(monkeypatch, most_sums):
     monkeypatch.setattr(statistics, "_MOST_THREADED_SUMS", most_sums)
+    monkeypatch.setattr(runner, "_THREAD_WORK", 0)
     table = small_process().simulate(20_000, seed=0)
     table["node"] += 4 * (table.index % 20)
     fits = [

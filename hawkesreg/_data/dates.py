@@ -110,8 +110,7 @@ def _days(text: pd.Series, dates: pd.Series, what: str, dayfirst: bool | None) -
         examples = [show(text.iloc[int(np.argmin(row))]) for row in valid[:2]]
         raise ValueError(
             f"{what} has dates with the month first, such as {examples[0]}, and with the day "
-            "first, "
-            f"such as {examples[1]}; no one order reads them all"
+            f"first, such as {examples[1]}; no one order reads them all"
         )
     differs = (readings[suited] != readings[suited[0]]).any(axis=0)
     if differs.any() or (suited[0] == 2 and not valid[:2].all()):

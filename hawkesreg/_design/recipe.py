@@ -101,9 +101,8 @@ class Recipe:
     def with_marks(self, events: Events, raw: Floats) -> Events:
         """Return `events` with marks, which are in the order of the table, scaled and attached."""
         stamped = events._source.stamped
-        marks = (raw if stamped.order is None else raw[stamped.order]) / self.means[
-            stamped.nodes, 1:
-        ]
+        in_order = raw if stamped.order is None else raw[stamped.order]
+        marks = in_order / self.means[stamped.nodes, 1:]
         return replace(
             events, _source=replace(events._source, stamped=replace(stamped, marks=marks))
         )

@@ -143,9 +143,8 @@ def to_table(
         if first and header is None and names is None:
             raise ValueError(
                 f"line {rows[first - 1][0]}, {show(rows[first - 1][1])}, is neither data nor a "
-                "header "
-                f"for the {width} columns below it; pass header=False to skip it, or sep= if the "
-                "lines are split wrongly"
+                f"header for the {width} columns below it; pass header=False to skip it, or sep= "
+                "if the lines are split wrongly"
             )
         labels, body = [""] * width, rows[first:]
     else:

@@ -151,8 +151,7 @@ def _from_numbers(numbers: pd.Series, what: str, epoch: Any) -> pd.Series:
     if numbers.between(*_EXCEL_DAYS).all():
         warn(
             f"{what} has numbers such as {numbers.iloc[0]}, which may be Excel's dates, in days. "
-            "They "
-            "were kept as numbers; pass epoch='excel' to convert them, or epoch=False",
+            "They were kept as numbers; pass epoch='excel' to convert them, or epoch=False",
             DataWarning,
         )
     low, high = _PLAUSIBLE

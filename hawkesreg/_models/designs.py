@@ -7,9 +7,7 @@ import pandas as pd
 
 from .._data.events import Events
 from .._data.labels import align
-from .._data.source import Layout
-from .._design.formula import Specification
-from .._design.kernels import Dictionary, add_up
+from .._design.kernels import Dictionary
 from .._design.profile import Placed
 from .._design.recipe import Recipe
 from .._process.parameters import Parameters
@@ -38,10 +36,8 @@ def read_parameters(baseline: Any, tensor: Any, design: Design) -> Parameters:
     recipe, nodes, kernel = design.recipe, design.events.nodes, design.kernel
     targets, varying = nodes[recipe.targets], recipe.baseline
     if isinstance(baseline, pd.DataFrame):
-        baseline = baseline.iloc[
-            align(pd.Series(range(len(baseline)), baseline.index), targets, "baseline")
-        ]
-        baseline = baseline.to_numpy()
+        rows = align(pd.Series(range(len(baseline)), baseline.index), targets, "baseline")
+        baseline = baseline.to_numpy()[rows]
     rates = np.atleast_1d(
         check_floats("baseline", align(baseline, targets, "baseline"), signed=True)
     )
@@ -60,31 +56,6 @@ def read_parameters(baseline: Any, tensor: Any, design: Design) -> Parameters:
     terms[recipe.targets] = rates
     coefs[recipe.pairs] = check_tensor(tensor, targets, nodes[recipe.sources], kernel._size)
     return Parameters(terms, coefs * recipe.means[:, kernel._marks], kernel, recipe)
-
-
-def check_distributed_model(kernel: Dictionary, likelihood: bool) -> None:
-    """Refuse a model that cannot be fitted on a Dask DataFrame."""
-    terms = [term._in_unit("s") for term in kernel.terms if not term._is_automatic]
-    if likelihood or any(term._shared_decays is None for term in terms):
-        what = "HawkesMLE" if likelihood else f"{kernel!r}"
-        raise ValueError(
-            f"{what} needs the events in memory; a Dask DataFrame serves HawkesLS with Exp kernels "
-            "that all pairs share. Pass data.compute() instead"
-        )
-
-
-def check_distributable(wanted: Specification, layout: Layout, exog: Any, likelihood: bool) -> None:
-    """Refuse, before any pass over a Dask DataFrame, what needs the events in memory."""
-    check_distributed_model(add_up([term.kernel for term in wanted.kernels]), likelihood)
-    needs = {
-        "a baseline that varies": wanted.baseline or exog is not None,
-        "a mark": any(term.mark for term in wanted.kernels),
-        "a choice of nodes": wanted.targets or any(term.sources for term in wanted.kernels),
-        "ties='jitter'": layout.jitter is None,
-    }
-    for what, asked in needs.items():
-        if asked:
-            raise ValueError(f"{what} needs the events in memory; pass data.compute() instead")
 
 
 def check_clock(events: Events, kernel: Dictionary) -> None:

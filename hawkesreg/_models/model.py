@@ -17,6 +17,7 @@ from .._design.kernels import Dictionary, Exp, add_up, check_kernel
 from .._design.profile import Placed
 from .._design.recipe import Recipe, learn_recipe
 from .._distributed.events import DistributedEvents, is_distributed, read_distributed
+from .._distributed.limits import check_distributable, check_distributed_model
 from .._distributed.statistics import DistributedStatistics
 from .._moments.statistics import Statistics
 from .._process.parameters import Parameters
@@ -30,8 +31,6 @@ from .._theory.weights import Weights
 from .budget import require_fit_memory
 from .designs import (
     check_clock,
-    check_distributable,
-    check_distributed_model,
     read_parameters,
     scaled_cone,
 )

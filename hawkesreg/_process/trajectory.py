@@ -31,9 +31,8 @@ def intensity_table(
         "Ask for fewer times, or for one group.",
     )
     if wanted.empty:
-        return pd.DataFrame(np.zeros((0, n_nodes)), columns=events.nodes).loc[
-            :, parameters.recipe.targets
-        ]
+        targets = events.nodes[parameters.recipe.targets]
+        return pd.DataFrame(np.zeros((0, len(targets))), columns=targets)
     stamps, fractions = stamped.clock.place("times", wanted)
     order = np.lexsort((fractions, stamps))
     owners, at = np.repeat(groups, len(order)), np.tile(order, len(groups))

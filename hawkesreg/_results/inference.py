@@ -86,15 +86,13 @@ class Inference(Estimates):
         if target is None and len(self.targets) > 1:
             raise ValueError("cov_params needs a target: each node has a covariance of its own")
         table = self._table
-        (number,) = table.targets[
-            [0] if target is None else locate([target], self.targets, "target node")
-        ]
+        (place,) = [0] if target is None else locate([target], self.targets, "target node")
+        number = table.targets[place]
         variance = self._sampling.variance[number]
         with self.model._running("auto") as runner:
             covariance = self._sampler(runner).covariance(number, variance)
-        covariance = np.pad(covariance, (0, 1), constant_values=np.nan)[
-            np.ix_(table.columns, table.columns)
-        ]
+        padded = np.pad(covariance, (0, 1), constant_values=np.nan)
+        covariance = padded[np.ix_(table.columns, table.columns)]
         return pd.DataFrame(
             covariance / np.outer(table.units, table.units), table.names, table.names
         )
@@ -121,21 +119,18 @@ class Inference(Estimates):
         return table
 
     def _choose_targets(self, labels: Any) -> Ints:
-        return np.flatnonzero(self._design.recipe.targets)[
-            choose(labels, self.targets, "target node")
-        ]
+        places = choose(labels, self.targets, "target node")
+        return np.flatnonzero(self._design.recipe.targets)[places]
 
     def _choose_sources(self, labels: Any) -> Ints:
-        return np.flatnonzero(self._design.recipe.sources)[
-            choose(labels, self.sources, "source node")
-        ]
+        places = choose(labels, self.sources, "source node")
+        return np.flatnonzero(self._design.recipe.sources)[places]
 
     def _mean_delays(self, targets: Ints, sources: Ints) -> Floats:
         """Average the kernels' mean delays by the size of their coefficients."""
-        sizes = np.abs(self._parameters.tensor[targets, sources])
-        each = np.broadcast_to(self.kernel.mean_delay, self._parameters.tensor.shape)[
-            targets, sources
-        ]
+        tensor = self._parameters.tensor
+        sizes = np.abs(tensor[targets, sources])
+        each = np.broadcast_to(self.kernel.mean_delay, tensor.shape)[targets, sources]
         with np.errstate(invalid="ignore"):
             return (np.where(sizes > 0, each, 0) * sizes).sum(axis=1) / sizes.sum(axis=1)
 

@@ -64,9 +64,8 @@ def _hessian(blocks: Blocks, inverse: Floats, members: Ints) -> Floats:
         length = max(2**16 // (len(members) + 1), 256)  # What fits in cache.
         for first in range(0, len(block), length):
             rows, weights = block[first : first + length], values[first : first + length]
-            scaled = (rows if len(members) == rows.shape[1] else rows[:, members]) * weights[
-                :, None
-            ]
+            used = rows if len(members) == rows.shape[1] else rows[:, members]
+            scaled = used * weights[:, None]
             hessian[1:, 1:] += scaled.T @ scaled
             hessian[0, 1:] += weights @ scaled
     hessian[1:, 0] = hessian[0, 1:]

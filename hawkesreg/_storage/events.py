@@ -10,6 +10,7 @@ from .._data.covariates import Covariates
 from .._data.events import Events
 from .._data.source import Layout, Source
 from .._data.windows import Bound, Stamped
+from .checks import checked, expect
 from .labels import (
     read_frame,
     read_index,
@@ -20,19 +21,6 @@ from .labels import (
     write_label,
     write_zone,
 )
-
-
-def expect(holds: Any, what: str) -> None:
-    """Refuse a file whose parts contradict each other."""
-    if not holds:
-        raise ValueError(f"{what} are not consistent")
-
-
-def checked(array: Any, dtype: Any, shape: tuple[int, ...], what: str) -> np.ndarray:
-    """Return a stored array in the layout that the passes need, if it has this kind and shape."""
-    expect(array.dtype.kind == np.dtype(dtype).kind and array.shape == shape, what)
-    expect(np.isfinite(array).all(), what)
-    return np.ascontiguousarray(array, dtype=dtype)
 
 
 def _write_covariates(covariates: Covariates) -> dict[str, Any]:

@@ -1,8 +1,7 @@
 """Save and load results.
 
 The names of the fields of `Layout`, `Clock`, `Recipe`, `Baseline`, `Tuning` and `Outcome` are
-keys in the file, so a
-change to one of them needs a new format version and a migration here.
+keys in the file, so a change to one of them needs a new format version and a migration here.
 """
 
 import os
@@ -22,7 +21,8 @@ from .._results.results import HawkesResults
 from .._support.checks import check_flag
 from .._theory.weights import Weights, check_weights
 from .archive import FormatError, read_archive, write_archive
-from .events import checked, expect, read_events, write_events
+from .checks import checked, expect
+from .events import read_events, write_events
 from .recipe import Permission, read_recipe, write_recipe
 
 _DESIGN_FACTS = ("scales", "n_estimated", "kernel_converged", "kernel_at_bound")

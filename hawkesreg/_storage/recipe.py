@@ -18,7 +18,7 @@ from .._design.encoder import Encoder, Module
 from .._design.expressions import Factor
 from .._design.recipe import Mark, Recipe
 from .._support.checks import show
-from .events import checked, expect
+from .checks import checked, expect
 from .labels import (
     read_frame,
     read_index,

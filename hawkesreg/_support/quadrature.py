@@ -21,6 +21,5 @@ def gauss(knots: Floats, n_points: int = POINTS) -> tuple[Floats, Floats]:
     points, weights = _unit_rule(n_points)
     widths = np.diff(knots)[..., None]
     shape = (*knots.shape[:-1], -1)
-    return (knots[..., :-1, None] + widths * points).reshape(shape), (widths * weights).reshape(
-        shape
-    )
+    placed = knots[..., :-1, None] + widths * points
+    return placed.reshape(shape), (widths * weights).reshape(shape)
