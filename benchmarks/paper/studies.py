@@ -23,6 +23,7 @@ METRICS = {
     "Kendall": hr.metrics.kendall_tau,
 }
 LOSSES = {"least squares": hr.HawkesLS, "likelihood": hr.HawkesMLE}
+MOST_STEPS = 400  # Of ISTA and FISTA.
 # The weights of each procedure, and its multipliers as multiples of (l1, trace) in UNITS.
 ALONE, TOGETHER = 1.5 ** np.arange(7, -8, -1), 1.75 ** np.arange(4, -4, -1)
 PROCEDURES = {
@@ -128,7 +129,7 @@ def convergence(end):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", hr.ConvergenceWarning)
                 history = model.fit(
-                    **problem, solver=solver, line_search=True, max_iter=400
+                    **problem, solver=solver, line_search=True, max_iter=MOST_STEPS
                 ).history
             gap = (history.objective - best) / (history.objective[0] - best)
             tables.append(history.assign(gap=gap, loss=loss, solver=solver, end=end).reset_index())
