@@ -89,7 +89,7 @@ CASES = {
     "10000-groups": partial(measure, partial(grouped, 10_000), groups="group", repeats=9),
     "trace-sparse": partial(measure, partial(communities, 2000, 5e6), trace=0.25, **ONE_SOLVE),
     "trace-dense": partial(
-        measure, partial(low_rank, 2000, 5e6), [2.0], l1=1, trace=2, **ONE_SOLVE
+        measure, partial(low_rank, 2000, 5e6), [2.0], l1=0.1, trace=2, tol=1e-4, **ONE_SOLVE
     ),
 }
 
