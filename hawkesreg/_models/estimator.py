@@ -30,7 +30,8 @@ _MAX_ITER = 25_000
 _NEWTON_MAX_ITER = 200
 # For a fit that is only scored.
 _SEARCH_TOL = {"cd": 1e-4, "admm": 1e-4, "newton": 1e-4}
-_SEARCH_PILOT_TOL = 2e-3
+# For ADMM's first stage there. Much looser, a warm start would pass unchanged, and skew the score.
+_SEARCH_PILOT_TOL = 5e-4
 _SEARCH_MAX_ITER = 2_000
 _SEARCH_GAIN = 0.05
 

@@ -104,6 +104,5 @@ def search_peaks(features: Features, checkpoint: Callable[[], None]) -> tuple[Fl
             best = near[np.arange(len(best)), near[..., 0].argmax(axis=1)]
     peaks = np.maximum(best[:, 0].reshape(len(ranked), -1), ranked[..., 0]).max(axis=0)
     each = peaks[: -scan.n_rows].reshape(scan.n_rows, -1)
-    return (each[0] if features.expansion.blend is None else each), float(
-        peaks[-scan.n_rows :].max()
-    )
+    peak_norm = float(peaks[-scan.n_rows :].max())
+    return (each[0] if features.expansion.blend is None else each), peak_norm

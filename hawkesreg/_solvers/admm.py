@@ -72,9 +72,8 @@ class _Iteration:
 
     def copies(self, coefs: Sequence[Floats], duals: Sequence[Floats]) -> tuple[_Copy, _Copy]:
         """Return the sparse copy and the low-rank one."""
-        return _Copy(coefs[0], duals[0] / self.sparse_step), _Copy(
-            coefs[1], duals[1] / self.trace_step
-        )
+        sparse = _Copy(coefs[0], duals[0] / self.sparse_step)
+        return sparse, _Copy(coefs[1], duals[1] / self.trace_step)
 
     def duals(self, sparse: _Copy, low_rank: _Copy) -> tuple[Floats, Floats]:
         """Return the two subgradients."""
