@@ -11,6 +11,7 @@ from hawkesreg._inference import feedback
 from hawkesreg._moments.moments import combine
 from hawkesreg._support.runner import Runner
 
+from .convex import minimum
 from .dictionaries import CASES, N_NODES
 from .paper import POINT_WEIGHTS, POINTS
 
@@ -180,7 +181,7 @@ def test_fits_reach_the_constrained_optimum(kind, options):
         constraints.append(
             theta[j, 0] + sum(least) + cp.minimum(-theta[j, 4], 4 * theta[j, 4]) >= 0
         )
-    best = cp.Problem(cp.Minimize(total), constraints).solve(cp.CLARABEL)
+    best = minimum(total, constraints)
     assert res.objective == pytest.approx(best, rel=2e-5)
     assert_allclose(res.params, theta.value.ravel(), atol=0.03)
     assert_allclose(

@@ -13,6 +13,7 @@ import hawkesreg as hr
 from hawkesreg._moments import rows
 from hawkesreg._moments.features import Features
 
+from .convex import minimum
 from .dictionaries import CASES, N_NODES, Brute, process_for
 from .paper import Window, hstack
 from .samples import DECAYS, as_events, messy_windows, poisson, small_process, with_refractory_node
@@ -66,7 +67,7 @@ def check(res, brute, *, likelihood=True, positive=True, mask=None, intercept=Tr
     constraints = [A >= 0] * positive + [mu == 0] * (not intercept)
     if mask is not None:
         constraints.append(cp.multiply(np.tile(~mask, res.tensor.shape[2]), A) == 0)
-    best = cp.Problem(cp.Minimize(objective), constraints).solve(solver=cp.CLARABEL)
+    best = minimum(objective, constraints)
     solution = A.value.copy()
     mu.value, A.value = res.baseline.to_numpy(), hstack(res.tensor)
     assert res.converged

@@ -12,6 +12,7 @@ import hawkesreg as hr
 from hawkesreg._solvers import products, singular
 
 from . import paper
+from .convex import minimum
 from .paper import hstack
 from .samples import DECAYS, small_process
 
@@ -51,7 +52,7 @@ def optimum(res, gram, linear, positive=True, mask=None, intercept=True):
         constraints.append(A >= 0)
     if mask is not None:
         constraints.append(cp.multiply(np.tile(~mask, len(DECAYS)), A) == 0)
-    best = cp.Problem(cp.Minimize(objective), constraints).solve(solver=cp.CLARABEL)
+    best = minimum(objective, constraints)
     solution = theta.value.copy()
     theta.value = np.column_stack([res.baseline, hstack(res.tensor)])
     return best, solution, objective.value
