@@ -29,11 +29,7 @@ from .._support.checks import check_choice, check_count, check_flag
 from .._support.runner import Runner, count_threads, running
 from .._theory.weights import Weights
 from .budget import require_fit_memory
-from .designs import (
-    check_clock,
-    read_parameters,
-    scaled_cone,
-)
+from .designs import check_clock, read_parameters, scaled_cone
 from .fitting import Fitting, estimate_design
 from .options import check_cov_type, check_grid, check_multiplier, check_options
 from .profile import check_estimable

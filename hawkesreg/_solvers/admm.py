@@ -79,12 +79,12 @@ class _Iteration:
         """Return the two subgradients."""
         return sparse.scaled * self.sparse_step, low_rank.scaled * self.trace_step
 
-    def balanced(self, copies: Sequence[_Copy], earlier: Sequence[_Copy]) -> Floats:
-        """Return better multiples; or the present ones, if a change would not repay its cost."""
+    def balanced(self, copies: Sequence[_Copy], earlier: Sequence[_Copy]) -> Floats | None:
+        """Return better multiples, or None if a change would not repay its cost."""
         steps = self.sparse_step, self.trace_step
         factors = np.array(list(map(_Copy.imbalance, copies, earlier, steps)))
         if np.abs(np.log(factors)).max() <= np.log(1.5):
-            return self.multiples
+            return None
         return np.clip(self.multiples * factors, 1 / _STEP_RANGE, _STEP_RANGE)
 
     def __call__(self, sparse: _Copy, low_rank: _Copy, exact: bool) -> tuple[_Copy, _Copy, int]:
@@ -211,12 +211,12 @@ def solve_admm(
             next_check = n_iter + _CHECK_EVERY * (2 if verdict.gap > 30 * verdict.slack else 1)
         if n_iter >= next_balance and not converged:
             next_balance = n_iter + _CHECK_EVERY * max(2, n_iter // 25)
-            multiples = iterate.balanced((sparse, low_rank), earlier)
+            better = iterate.balanced((sparse, low_rank), earlier)
             del earlier  # These arrays are large, as are the old iteration's.
-            if multiples is not iterate.multiples:
+            if better is not None:
                 duals, capper = list(iterate.duals(sparse, low_rank)), iterate.capper
                 del iterate
-                iterate = _Iteration(problem, multiples, capper)
+                iterate = _Iteration(problem, better, capper)
                 sparse, low_rank = iterate.copies((sparse.coef, low_rank.coef), duals)
                 del duals
             earlier = sparse, low_rank

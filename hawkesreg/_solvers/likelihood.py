@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._support.arrays import Bools, Floats
+from .products import row_dots
 
 # The features at one target's events, as blocks of rows that can be read many times.
 Blocks = Iterable[Floats]
@@ -67,7 +68,7 @@ class Likelihood:
         return (self.integral > 0) & (self.counts > 0)[:, None]
 
     def row_losses(self, baseline: Floats, coef: Floats) -> Floats:
-        losses = baseline * self.duration + np.einsum("ja,ja->j", coef, self.integral)
+        losses = baseline * self.duration + row_dots(coef, self.integral)
         for target, blocks in enumerate(self.by_target()):
             intensity = baseline[target] + combine_columns(blocks, coef[target])
             if self.floor is not None:
