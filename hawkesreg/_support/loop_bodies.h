@@ -91,27 +91,31 @@ HR_LOOP(add_tile)(
     const double *__restrict seen_with = chunk->seen_with + kernel * chunk->capacity;
     const double *__restrict factors = chunk->factors + kernel * chunk->capacity;
     const double *__restrict rescales = chunk->rescales + kernel * chunk->capacity;
-    const int32_t *__restrict seen = chunk->seen;
-    double *__restrict version = chunk->versions;
-    Tile now;
-    memcpy(&now, state, sizeof now);
-    memcpy(version, &now, sizeof now);
+    const int32_t *seen = chunk->seen, *steps = chunk->steps, *nodes = chunk->nodes;
+    double *version = chunk->versions;
+    /* Tiles move as vectors. With memcpy or memset, compilers keep them in memory, and stall. */
+    HR_VECTOR now[TILE / HR_LANES];
+    for (int v = 0; v < TILE / HR_LANES; v++)
+        ((HR_VECTOR *) version)[v] = now[v] = ((HR_VECTOR *) state)[v];
     for (ptrdiff_t step = 0; step < n_steps; step++) {
-        const int32_t event = chunk->steps[step] >> 1;
-        if (chunk->steps[step] & 1) {
-            const double *unit = HR_UNITS + TILE - chunk->nodes[event] % TILE;
+        const int32_t event = steps[step] >> 1;
+        version += TILE;
+        if (steps[step] & 1) {
+            const double *unit = HR_UNITS + TILE - (uint32_t) nodes[event] % TILE;
             const double jump = 1 / factors[event];
-            for (int w = 0; w < TILE; w++)
-                now.at[w] += jump * unit[w];
+            for (int v = 0; v < TILE / HR_LANES; v++)
+                ((HR_VECTOR *) version)[v] = now[v] += ((const HR_VECTOR *) unit)[v] * jump;
         } else {
             for (int w = 0; w < TILE; w++) {
-                const double scaled = rescales[event] * now.at[w];
-                now.at[w] = scaled < LEAST_VALUE ? 0.0 : scaled;
+                const double scaled = rescales[event] * version[w - TILE];
+                version[w] = scaled < LEAST_VALUE ? 0.0 : scaled;
             }
+            for (int v = 0; v < TILE / HR_LANES; v++)
+                now[v] = ((HR_VECTOR *) version)[v];
         }
-        memcpy(version += TILE, &now, sizeof now);
     }
-    memcpy(state, &now, sizeof now);
+    for (int v = 0; v < TILE / HR_LANES; v++)
+        ((HR_VECTOR *) state)[v] = now[v];
 
     for (ptrdiff_t target = 0; target < chunk->n_nodes; target++) {
         const int32_t first = chunk->first[target], stop = chunk->first[target + 1];
@@ -125,9 +129,12 @@ HR_LOOP(add_tile)(
             }
         }
         HR_VECTOR linear[TILE / HR_LANES], quadratic[TILE / HR_LANES];
-        memset(linear, 0, sizeof linear);
-        memset(quadratic, 0, sizeof quadratic);
-        for (int32_t e = first; e < stop; e++) {
+        for (int v = 0; v < TILE / HR_LANES; v++) {
+            linear[v] = ((const HR_VECTOR *) (chunk->versions + TILE * seen[first]))[v];
+            linear[v] *= seen_with[first];
+            quadratic[v] = linear[v] * linear[v];
+        }
+        for (int32_t e = first + 1; e < stop; e++) {
             const HR_VECTOR *values = (const HR_VECTOR *) (chunk->versions + TILE * seen[e]);
             for (int v = 0; v < TILE / HR_LANES; v++) {
                 const HR_VECTOR h = values[v] * seen_with[e];
@@ -141,12 +148,14 @@ HR_LOOP(add_tile)(
                 ((HR_VECTOR *) square)[v] += quadratic[v];
             }
         } else {
-            Tile rest[2];
-            memcpy(&rest[0], linear, sizeof linear);
-            memcpy(&rest[1], quadratic, sizeof quadratic);
+            double rest[2][TILE];
+            for (int v = 0; v < TILE / HR_LANES; v++) {
+                ((HR_VECTOR *) rest[0])[v] = linear[v];
+                ((HR_VECTOR *) rest[1])[v] = quadratic[v];
+            }
             for (int w = 0; w < width; w++) {
-                sum[w] += rest[0].at[w];
-                square[w] += rest[1].at[w];
+                sum[w] += rest[0][w];
+                square[w] += rest[1][w];
             }
         }
     }

@@ -16,7 +16,6 @@
 
 /* The main pass takes this many sources at a time. */
 #define TILE 16
-typedef struct { double at[TILE]; } Tile;
 /* From TILE - w on, this is the unit vector w. */
 static const double HR_UNITS[2 * TILE] = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1};
 
