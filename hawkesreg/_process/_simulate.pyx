@@ -54,14 +54,19 @@ cdef class Log:
         self.times, self.nodes, self.runs = given.times, given.nodes, given.runs
         self.rows, self.size = given.rows, len(given.times)
 
+    cdef int grow(self) except -1:
+        """This is apart from `append`, where a Python variable would take the GIL on every call."""
+        self.times = np.concatenate([self.times, np.empty(self.size + 1024)])
+        room = np.zeros(self.size + 1024, np.intp)
+        self.nodes = np.concatenate([self.nodes, room])
+        self.runs = np.concatenate([self.runs, room])
+        self.rows = np.concatenate([self.rows, room])
+        return 0
+
     cdef inline int append(self, double time, Py_ssize_t node, Py_ssize_t run) except -1 nogil:
         if self.size == self.times.shape[0]:
             with gil:
-                self.times = np.concatenate([self.times, np.empty(self.size + 1024)])
-                room = np.zeros(self.size + 1024, np.intp)
-                self.nodes = np.concatenate([self.nodes, room])
-                self.runs = np.concatenate([self.runs, room])
-                self.rows = np.concatenate([self.rows, room])
+                self.grow()
         self.times[self.size], self.nodes[self.size], self.runs[self.size] = time, node, run
         self.size += 1
         return 0
