@@ -183,6 +183,15 @@ def test_singular_values_are_capped_however_far_below_the_largest(cap):
     assert np.abs(capped - expected).max() < 1e-9 * cap + 1e-14
 
 
+@pytest.mark.parametrize("entry", [np.nan, np.inf, 1e200])
+def test_a_rough_trace_norm_is_an_error_where_it_cannot_be_found(entry):
+    matrix = np.diag([3.0, 2.0, 1.0])
+    assert singular.trace_norm(matrix, rough=True) == pytest.approx(6)
+    matrix[1, 2] = entry
+    with pytest.raises(np.linalg.LinAlgError, match="singular values"):
+        singular.trace_norm(matrix, rough=True)
+
+
 @pytest.mark.parametrize("unit", [1.0, 1e-25])
 def test_products_in_single_precision_reach_the_optimum_in_double(model, monkeypatch, unit):
     table = model.fit(1, 0).process.simulate(1000, seed=0)

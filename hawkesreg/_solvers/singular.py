@@ -18,9 +18,9 @@ def _gram(matrix: Floats) -> Floats:
     return blas.dsyrk(1.0, matrix.T, trans=1)
 
 
-def _eigen(gram: Floats) -> tuple[Floats, Floats]:
-    squares, vectors, failed = lapack.dsyevd(gram, overwrite_a=True)
-    if failed or not np.isfinite(squares[-1]):
+def _eigen(gram: Floats, *, with_vectors: bool = True) -> tuple[Floats, Floats]:
+    squares, vectors, failed = lapack.dsyevd(gram, compute_v=with_vectors, overwrite_a=True)
+    if failed or not np.isfinite(squares).all():
         raise linalg.LinAlgError("the singular values of the coefficients could not be found")
     return squares, vectors
 
@@ -29,7 +29,7 @@ def trace_norm(matrix: Floats, *, rough: bool = False) -> float:
     """Return the sum of the singular values; if `rough`, each to about 1e-8 of the largest."""
     if not rough:
         return float(linalg.svdvals(matrix, check_finite=False).sum())
-    squares = lapack.dsyevd(_gram(matrix), compute_v=0, overwrite_a=True)[0]
+    squares = _eigen(_gram(matrix), with_vectors=False)[0]
     return float(np.sqrt(squares[squares > 1e-15 * squares[-1]]).sum())
 
 
