@@ -32,7 +32,8 @@ def test_two_decays(model, off):
     assert_allclose(np.sort(res.fit(estimate_kernel=True).kernel.decay), truth, rtol=0.15)
 
 
-@pytest.mark.parametrize(("model", "off"), [(hr.HawkesLS, 0.1), (hr.HawkesMLE, 10)])
+@both_models
+@both_ways
 def test_a_power_law(model, off):
     truth, start = hr.PowerLaw(0.05, 1.8), hr.PowerLaw(0.05 * off, 1 + 0.8 * off)
     events = events_of(truth, 10_000)

@@ -144,9 +144,8 @@ def test_llf_is_minus_infinity_without_intensity_at_an_event(frame):
     assert hr.HawkesLS.from_formula("node ~ 0 + Exp(node, decay=1)", frame).fit(1, 0).llf == -np.inf
 
 
-@pytest.mark.parametrize(
-    ("batch", "trace"), [(60_000, 0.1), (1000, 0)], ids=["a few targets", "part of a target"]
-)
+@pytest.mark.parametrize("batch", [60_000, 1000], ids=["a few targets", "part of a target"])
+@pytest.mark.parametrize("trace", [0, 0.1])
 def test_streaming_gives_the_same_fit(monkeypatch, batch, trace):
     events = hr.Events.from_frame(small_process().simulate(400, seed=0))
     kept = hr.HawkesMLE(events, hr.Exp(DECAYS)).fit(trace=trace)
