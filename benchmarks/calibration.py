@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import hawkesreg as hr
 
+from . import clocks
 from .networks import DECAYS, SHAPES, make_process
 
 LS, MLE = hr.HawkesLS, hr.HawkesMLE
@@ -166,6 +167,7 @@ STUDIES = {
         ("LS, horizon 3", partial(forecasts, LS, six_nodes(), 3), 100),
         ("LS, horizon 100, Step", partial(forecasts, LS, six_nodes("Step"), 100), 40),
     ],
+    **clocks.STUDIES,
 }
 
 

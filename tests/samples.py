@@ -59,4 +59,5 @@ def as_events(windows, n_nodes):
         groups="group",
         start={g: w.start for g, w in enumerate(windows)},
         end={g: w.end for g, w in enumerate(windows)},
+        ties="strict",
     )

@@ -101,7 +101,9 @@ def bump(t):
 
 def make(kind, name, table):
     formula = FORMULA.format(TERMS[name])
-    return kind.from_formula(formula, table, groups="g", start=STARTS, end=ENDS, exog=EXOG)
+    return kind.from_formula(
+        formula, table, groups="g", start=STARTS, end=ENDS, exog=EXOG, ties="strict"
+    )
 
 
 @pytest.mark.parametrize("name", TERMS)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hawkesreg as hr
-from benchmarks import cycles
+from benchmarks import clocks
 
 from .samples import poisson
 
@@ -78,7 +78,10 @@ def test_jitter_stays_in_the_tick_keeps_every_event_and_ignores_the_order(dated)
 
 
 def test_strict_ties_lose_fast_effects_and_jitter_blurs_their_direction():
-    strict, spread = (cycles.rounded(hr.HawkesLS, 1, ties, seed=0) for ties in ("strict", "jitter"))
+    strict, spread = (
+        clocks.rounded(hr.HawkesLS, 1, ties, 0, "Exp(node, decay=1)", l1=0, trace=0)
+        for ties in ("strict", "jitter")
+    )
     assert strict["0 on 1"] < 0.7 * spread["0 on 1"] < 0.7 * 0.55
     assert strict["1 on 0"] < 0.02 < spread["1 on 0"]
 

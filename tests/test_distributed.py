@@ -77,7 +77,8 @@ def test_statistics_and_folds_equal_those_in_memory(sample, cuts):
     for name, value in vars(both[0].extremes(Runner())).items():
         assert_allclose(getattr(both[1].extremes(Runner()), name), value, rtol=1e-8)
     inverse = np.random.default_rng(0).normal(size=(both[0].n_features + 1,) * 2)
-    for ours, theirs in zip(*(s.influences(inverse, Runner()) for s in both), strict=True):
+    scatters = [s.scatter(len(inverse), None, Runner()) for s in both]
+    for ours, theirs in zip(*(s.influences(inverse) for s in scatters), strict=True):
         assert_allclose(theirs, ours, rtol=1e-9, atol=1e-9)
 
 
@@ -107,7 +108,7 @@ def test_scales_are_chosen_alike_among_many_nodes():
 
 def test_what_needs_the_events_says_so(table):
     data = partitioned(table, [999])
-    res = hr.HawkesLS.from_formula(FORMULA, data, groups="g").fit(1, 0)
+    res = hr.HawkesLS.from_formula(FORMULA, data, groups="g", end="last").fit(1, 0)
     for call in (
         lambda: res.llf,
         lambda: res.resid,
@@ -128,7 +129,9 @@ def test_what_needs_the_events_says_so(table):
 def test_missing_values_are_counted(table):
     holed = table.assign(node=table.node.mask(table.index % 1000 == 0))
     with pytest.warns(hr.DataWarning, match="dropped 3 rows"):
-        model = hr.HawkesLS.from_formula(FORMULA, partitioned(holed, [1, 999]), groups="g")
+        model = hr.HawkesLS.from_formula(
+            FORMULA, partitioned(holed, [1, 999]), groups="g", end="last"
+        )
     assert model.events.nobs == len(table) - 3
 
 
@@ -144,7 +147,7 @@ def die_once(part, fuse):
 def test_two_worker_processes_of_which_one_is_lost_midway(table, tmp_path):
     dd.from_pandas(table, npartitions=5).to_parquet(tmp_path / "events")
     fuse = tmp_path / "fuse"
-    expected = hr.HawkesLS.from_formula("node ~ Exp(node)", table, groups="g").fit()
+    expected = hr.HawkesLS.from_formula("node ~ Exp(node)", table, groups="g", end="last").fit()
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
@@ -153,7 +156,7 @@ def test_two_worker_processes_of_which_one_is_lost_midway(table, tmp_path):
         workers = set(client.run(os.getpid).values())
         data = dd.read_parquet(tmp_path / "events")
         data = data.map_partitions(die_once, str(fuse), meta=data._meta)
-        model = hr.HawkesLS.from_formula("node ~ Exp(node)", data, groups="g")
+        model = hr.HawkesLS.from_formula("node ~ Exp(node)", data, groups="g", end="last")
         fuse.touch()
         res = model.fit()
         assert not fuse.exists()

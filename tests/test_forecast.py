@@ -49,8 +49,8 @@ def test_means_and_both_simulators_solve_the_renewal_equation(name):
     past = Past(-PAST.time.to_numpy()[::-1], PAST.node.to_numpy()[::-1], np.zeros((7, 0)))
     baselines = Profile.constant(np.array([2.0]), process.baseline.to_numpy())
     for thinning, n_runs in ((False, 20_000), (True, 2000)):
-        futures, counts = Futures(process._parameters, 2, None, thinning), 0
-        for _, draws in futures.batches(past, baselines, n_runs, np.random.default_rng(0)):
+        futures, counts = Futures(process._parameters, 0.0, None, thinning), 0
+        for _, draws in futures.batches(past, baselines, 2, n_runs, np.random.default_rng(0)):
             counts += np.histogram2d(draws.times, draws.nodes, (4, 3), [(0, 2), (0, 3)])[0]
         assert (np.abs(counts / n_runs - expected) < 5 * np.sqrt(expected / n_runs) + 0.002).all()
 

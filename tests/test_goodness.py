@@ -42,7 +42,8 @@ def test_intensity_score_and_residuals_equal_brute_force(name, inhibition):
         error = 5e-3 if inhibition else 10 * case.error
         assert process.score(events) == pytest.approx(brute.log_likelihood(mu, coef), abs=error)
     else:
-        assert process.score(events) == -np.inf
+        with pytest.warns(hr.DataWarning, match=f"zero at {(at_events <= 0).sum()} event"):
+            assert process.score(events) == -np.inf
 
     # Lay the windows end to end, ten units apart.
     grid = np.concatenate([10 * g + brute.rule(w)[0] for g, w in enumerate(WINDOWS)])

@@ -141,7 +141,9 @@ def test_llf_cuts_a_negative_intensity_at_zero():
 
 
 def test_llf_is_minus_infinity_without_intensity_at_an_event(frame):
-    assert hr.HawkesLS.from_formula("node ~ 0 + Exp(node, decay=1)", frame).fit(1, 0).llf == -np.inf
+    res = hr.HawkesLS.from_formula("node ~ 0 + Exp(node, decay=1)", frame).fit(1, 0)
+    with pytest.warns(hr.DataWarning, match=r"zero at 1 event: row 0 \(node 0, at 1.195"):
+        assert res.llf == -np.inf
 
 
 @pytest.mark.parametrize("batch", [60_000, 1000], ids=["a few targets", "part of a target"])
@@ -207,7 +209,8 @@ def test_silent_and_single_event_nodes(frame):
         res = hr.HawkesMLE.from_formula("node ~ Exp(node, decay=[1, 8])", table).fit(trace=trace)
         assert res.converged
         assert np.isfinite(res.llf)
-        assert not res.params[5].any()
+        assert not res.tensor[5].any()
+        assert res.baseline[5] == pytest.approx(0.5 / res.model.events.duration)
 
 
 def test_likelihoods_that_have_no_maximum_say_why(frame):

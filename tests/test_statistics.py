@@ -79,6 +79,7 @@ def test_kernels_far_slower_than_the_window_keep_their_digits(decays, n_parts):
     assert_allclose(combine(parts).mean, gram[0, 1:], rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:The log has 1 silence")
 def test_a_long_run_with_rescaled_states_and_lanczos():
     rng = np.random.default_rng(0)
     times = np.r_[rng.uniform(0, 15, 80), rng.uniform(55, 60, 60)].round(1)
@@ -86,7 +87,8 @@ def test_a_long_run_with_rescaled_states_and_lanczos():
 
 
 def test_faded_states_leave_no_subnormal_numbers():
-    timeline = hr.Events.from_arrays([[0.0], np.arange(1.0, 900)])._timeline
+    table = pd.DataFrame({"time": np.arange(900.0), "node": np.arange(900) > 0})
+    timeline = hr.Events.from_frame(table, ties="strict")._timeline
     moments = Statistics(timeline, hr.Exp([1, 360])).total(Runner())
     for values in (moments.event_sum, moments.event_square, moments.outer_integral):
         assert np.abs(values[values != 0]).min() > np.finfo(float).tiny

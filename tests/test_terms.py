@@ -168,6 +168,7 @@ def test_a_curve_in_a_covariate_may_dip(kind):
 
 
 @both_models
+@pytest.mark.filterwarnings("ignore:The log has 1 silence")
 def test_a_baseline_never_goes_negative(kind):
     table = poisson(2, 400, seed=0)
     table = table[(table.time % 4 >= 1) & (table.time > 150)]
@@ -176,7 +177,7 @@ def test_a_baseline_never_goes_negative(kind):
     ).fit()
     coefs = res.params[0]
     assert coefs.iloc[0] + min(0, *coefs.iloc[1:4]) + min(0, *coefs.iloc[4:6]) > -1e-9
-    assert np.isfinite(res.llf) or kind is hr.HawkesLS
+    assert np.isfinite(res.llf)
 
 
 @pytest.mark.parametrize("term", ["Periodic(5, bins=3)", "Trend(df=2)", "C(g)", "C(g):Trend(df=1)"])
@@ -236,7 +237,7 @@ def test_cycles_follow_the_wall_clock(zone, resolution):
         unit="min",
     )
     res = model.fit(1e9, 0)
-    rates = np.bincount(sample.hour) / np.bincount(minutes[:-1].hour)
+    rates = np.bincount(sample.hour) / np.bincount(minutes.hour)
     assert_allclose(res.params[:24], rates, rtol=1e-6)
     assert res.params["all"].index[9] == "Periodic('1D', bins=24)[09:00]"
     later = pd.date_range("2025-03-29", periods=300, freq="47min", tz=zone)

@@ -14,6 +14,9 @@ from .._support.checks import check_number, is_number, refuse, show
 from .dates import parse_dates, parse_one_date
 
 _NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
+HOUR, DAY = 3600 * 10**9, 86_400 * 10**9
+# Cycles and ticks of datetimes are counted from midnight before Monday, 5 January 1970.
+MONDAY = 4 * DAY
 SPAN_TYPES = (str, datetime.timedelta, np.timedelta64)
 
 
@@ -79,6 +82,11 @@ class Clock:
     def units_per_stamp(self) -> float:
         """The length of one stamp in the model's time."""
         return 1.0 if self.kind == "number" else self.tick / unit_length(self.unit)
+
+    @property
+    def discrete_tick(self) -> float:
+        """The length of a tick in the model's time; 0 where time is continuous."""
+        return 0.0
 
     def stamp(self, name: str, value: Any) -> tuple[Any, float]:
         """Place one time on this clock, as a stamp and the fraction of a stamp beyond it."""
@@ -181,6 +189,21 @@ class Clock:
             return str(pd.Timedelta(int(stamp), unit=self._resolution) + rest)
         time = pd.Timestamp(int(stamp), unit=self._resolution, tz=self.zone) + rest
         return str(time.isoformat(sep=" ", timespec="seconds"))
+
+
+@dataclass(frozen=True)
+class TickClock(Clock):
+    """A clock whose stamps number the ticks of discrete time, each `step` long."""
+
+    step: float = 1.0
+
+    @property
+    def units_per_stamp(self) -> float:
+        return self.step
+
+    @property
+    def discrete_tick(self) -> float:
+        return self.step
 
 
 def read_times(

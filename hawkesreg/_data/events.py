@@ -9,23 +9,22 @@ import numpy as np
 import pandas as pd
 
 from .._support.arrays import Bools, Floats, Ints
-from .._support.checks import DataWarning, counted, show, warn
+from .._support.checks import counted, show
 from .arrays import as_table
 from .census import Census, kept_gaps, shortest
-from .clock import Clock, read_times
+from .clock import Clock
 from .covariates import Covariates
+from .doubts import Explainer, review
 from .frames import as_frame
-from .labels import encode, get_column
 from .source import Layout, Source
-from .spans import Spans
-from .ticks import find_tick, jitter, jitter_width, keep_inside
+from .spans import Spans, Ticks
+from .table import Coverage, read_rows
 from .timeline import Timeline
-from .windows import Bound, Stamped, with_listed_groups
+from .windows import Observed, Stamped, Windows
 
-# The label of the only node, when no column names the nodes.
-ONLY_NODE = "all"
 # A node with fewer events supports no test.
 FEW_EVENTS = 10
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,8 +44,8 @@ class Events:
     nodes: pd.Index
     groups: pd.Index | None
     _source: Source = field(kw_only=True)
-    _start: Bound = field(kw_only=True)
-    _end: Bound = field(kw_only=True)
+    _coverage: Coverage = field(kw_only=True)
+    _doubts: tuple[str, ...] = field(default=(), kw_only=True)
     _covariates: Covariates | None = field(default=None, kw_only=True)
     _in_memory: ClassVar[bool] = True
 
@@ -60,8 +59,11 @@ class Events:
         groups: Hashable | None = None,
         start: Any = None,
         end: Any = None,
+        windows: Any = None,
         unit: str = "s",
-        ties: str = "strict",
+        ties: str = "auto",
+        resolution: Any = None,
+        counts: Hashable | None = None,
         dayfirst: bool | None = None,
     ) -> "Events":
         """Read events from a table with one row an event, in any order.
@@ -81,16 +83,40 @@ class Events:
             The closed observation window; by default from the first to the last event of
             the whole table. "first" and "last" take each group's own events. Earlier events
             excite but are not fitted, and later ones are left out.
+        windows : pandas.DataFrame or "auto", optional
+            When the log was recording: closed intervals in the columns ``start`` and ``end``,
+            with the column of `groups` too if they differ by group. "auto" cuts out silences
+            that are too long to be chance. Excitation goes on fading between two windows, and
+            events there excite but are not fitted.
         unit : str
             The unit in which datetimes become numbers, such as "ms", "h" or "D".
-        ties : {"strict", "jitter"}
-            "strict": simultaneous events do not excite each other. "jitter": each event moves
-            to a random time within its tick of the clock, the same at every call.
+        ties : {"auto", "discrete", "strict", "jitter"}
+            "discrete": time runs in the clock's ticks, and an event excites only later ticks.
+            "strict": time is continuous, and simultaneous events do not excite each other.
+            "auto" is "discrete" wherever the tick matters, and otherwise "strict". "jitter":
+            each event moves to a random time within its tick, the same at every call.
+        resolution : number or time span, optional
+            The tick; by default it is found from the times. Finer times are rounded down to it.
+        counts : column name, optional
+            Whole numbers >= 0: each row stands for that many events.
         dayfirst : bool, optional
             How to read text such as 01/02/2024. It is needed only if no row settles that.
         """
-        layout = Layout.read(time, node, groups, start, end, unit, ties, dayfirst)
-        return check_fittable(read_table(as_frame(data, "data"), layout, start, end))
+        observed = Observed(start, end, windows)
+        layout = Layout.read(
+            time,
+            node,
+            groups,
+            observed,
+            unit=unit,
+            ties=ties,
+            dayfirst=dayfirst,
+            resolution=resolution,
+            counts=counts,
+        )
+        table = as_frame(data, "data")
+        events = check_fittable(read_table(table, layout, observed))
+        return reviewed(events, events, table)
 
     @classmethod
     def from_arrays(cls, arrays: Sequence[Any], start: Any = 0, end: Any = None) -> "Events":
@@ -107,8 +133,23 @@ class Events:
         return cls.from_frame(table, **arguments)
 
     @cached_property
+    def _windows(self) -> Windows:
+        """The observed stretches, on the table's clock."""
+        return self._coverage.windows(self._source.stamped)
+
+    @cached_property
+    def _axis(self) -> tuple[Stamped, Windows]:
+        """The events and the windows as the model times them: in discrete time, by tick number."""
+        stamped, grid = self._source.stamped, self._layout.grid
+        if grid is None:
+            return stamped, self._windows
+        rows = self._source.rows or stamped
+        return grid.number(stamped), grid.number_windows(self._windows, rows, len(rows.stamps))
+
+    @cached_property
     def _timeline(self) -> Timeline:
-        return self._source.stamped.timeline(self._start, self._end, len(self.nodes))
+        stamped, windows = self._axis
+        return stamped.timeline(windows, len(self.nodes))
 
     @cached_property
     def _clock(self) -> Clock:
@@ -120,12 +161,13 @@ class Events:
 
     @cached_property
     def _sizes(self) -> Ints:
-        """The events in each window."""
-        return self._timeline.windows.sizes
+        """The fitted events of each group."""
+        return np.bincount(self._timeline.groups, self._timeline.windows.sizes).astype(np.intp)
 
     @cached_property
     def _durations(self) -> Floats:
-        return self._timeline.windows.duration
+        """The observed time of each group."""
+        return self._timeline.durations
 
     @cached_property
     def _census(self) -> Census:
@@ -137,16 +179,16 @@ class Events:
     @property
     def _extent(self) -> tuple[str, str]:
         """The earliest start and the latest end, as the user would write them."""
-        start, end, clock = self._start, self._end, self._clock
+        start, end, clock = self._windows.start, self._windows.end, self._clock
         return start.describe(clock, start.stamps.argmin()), end.describe(
             clock, end.stamps.argmax()
         )
 
     def _in_source(self, events: Ints) -> Ints:
         """Number the timeline's `events` as the source does, which also has the late ones."""
-        origin = self._timeline.windows.origin
-        shift = self._source.stamped.edges[:-1] - origin
-        return events + shift[np.searchsorted(origin, events, "right") - 1]
+        timeline = self._timeline
+        shift = self._source.stamped.edges[timeline.groups] - timeline.windows.origin
+        return events + shift[np.searchsorted(timeline.windows.stop, events, "right")]
 
     def _in_table(self, events: Ints) -> Ints:
         """Return the places of the timeline's `events` among the table's complete rows."""
@@ -163,8 +205,7 @@ class Events:
 
     def _table_groups(self) -> Ints:
         """Return the group of each row, in the table's order."""
-        sizes = np.diff(self._source.stamped.edges)
-        return self._unsorted(np.repeat(np.arange(len(sizes)), sizes))
+        return self._unsorted(self._source.stamped.members())
 
     def _recoded(self, nodes: pd.Index, codes: Ints) -> "Events":
         """Return these events on other nodes, without those whose node has the code -1."""
@@ -175,6 +216,7 @@ class Events:
                 raise ValueError("the nodes that the formula names have no events")
             rows = self._unsorted(kept)
             source = replace(source, index=source.index[rows], columns=source.columns[rows])
+            source = replace(source, rows=source.rows or source.stamped)
             stamped = replace(
                 stamped,
                 stamps=stamped.stamps[kept],
@@ -188,16 +230,56 @@ class Events:
     @cached_property
     def _spans(self) -> Spans:
         """The windows."""
-        return Spans.between(self._clock, self._start, self._end, np.arange(len(self._end.stamps)))
+        windows, grid = self._axis[1], self._layout.grid
+        if grid is None:
+            return Spans.between(self._clock, windows.start, windows.end, windows.groups)
+        ticks = Ticks(grid, windows.start.stamps + 1, windows.end.stamps + 1)
+        return Spans.of_ticks(self._clock, ticks, windows.groups)
 
-    @cached_property
+    def _in_windows(self, events: Ints, windows: Ints) -> Floats:
+        """Return the time of the timeline's `events` since the start of their `windows`."""
+        (stamped, observed), spans = self._axis, self._spans
+        stamps, tick = stamped.stamps[self._in_source(events)], self._timeline.tick
+        if tick:
+            return (stamps - observed.start.stamps[windows] - 0.5) * tick
+        return (spans.position(stamps) - spans.low[windows]) * spans.clock.units_per_stamp
+
+    def _with(self, **changes: Any) -> "Events":
+        """Return these events with other fields of their coverage."""
+        return replace(self, _coverage=replace(self._coverage, **changes))
+
+    @property
     def resolution(self) -> float | None:
         """The tick of the clock, in the model's unit; None if the times show no grid."""
-        tick = (
-            self._source.layout.jitter and self._source.layout.jitter / self._clock.units_per_stamp
+        return self._layout.resolution
+
+    @property
+    def ties(self) -> str:
+        """How the clock is treated: "discrete", "strict" or "jitter"."""
+        return self._layout.ties
+
+    @property
+    def windows(self) -> pd.DataFrame:
+        """The observed intervals: ``start`` and ``end``, after the groups' column if any."""
+        windows, clock = self._windows, self._clock
+        table = pd.DataFrame({"start": windows.start.times(clock), "end": windows.end.times(clock)})
+        if self.groups is not None:
+            table.insert(0, self.groups.name, self.groups[windows.groups], allow_duplicates=True)
+        return table
+
+    def _describe(self, events: Ints) -> str:
+        """Name the first few of the timeline's `events` by their rows, nodes and times."""
+        stamped, some = self._source.stamped, events[:_MOST_NAMED]
+        texts = [
+            f"row {show(row)} (node {show(self.nodes[stamped.nodes[i]])}, "
+            f"at {self._clock.describe(stamped.stamps[i])})"
+            for row, i in zip(
+                self._source.index[self._in_table(some)], self._in_source(some), strict=True
+            )
+        ]
+        return ", ".join(texts) + (
+            f" and {len(events) - len(some):,} more" * (len(events) > len(some))
         )
-        tick = tick or find_tick(self._source.stamped)
-        return tick and tick * self._clock.units_per_stamp
 
     def _by_row(self, events: Ints, columns: dict[str, Any]) -> pd.DataFrame:
         """Put values, one for each of the timeline's `events`, in the table's order and index."""
@@ -251,63 +333,22 @@ def check_fittable(events: Events) -> Events:
 def read_table(
     data: pd.DataFrame,
     layout: Layout,
-    start: Any,
-    end: Any,
+    observed: Observed,
     carried: pd.DataFrame | None = None,
     lacking: dict[str, Bools] | None = None,
 ) -> Events:
     """Read a table, and keep the `carried` columns. `lacking` names further incomplete rows."""
-    if len(data) == 0:
-        raise ValueError("data is empty: it has no rows, so there are no events")
-    names = {"time": layout.time, "node": layout.node, "groups": layout.groups}
-    what = {role: f"{role} column {show(name)}" for role, name in names.items()}
-    columns = {
-        role: get_column(data, name, role)
-        for role, name in names.items()
-        if role == "time" or name is not None
-    }
-    carried = pd.DataFrame(index=pd.RangeIndex(len(data))) if carried is None else carried
-    missing = {what[role]: column.isna().to_numpy() for role, column in columns.items()}
-    if (dropped := _incomplete({**missing, **(lacking or {})})).any():
-        columns = {role: column[~dropped] for role, column in columns.items()}
-        carried = carried[~dropped]
-
-    stamps, clock = read_times(columns["time"], what["time"], layout.unit, layout.dayfirst)
-    codes: Ints = np.zeros(len(stamps), dtype=np.int32)
-    members = codes
-    nodes, groups = pd.Index([ONLY_NODE]), None
-    if layout.node is not None:
-        codes, nodes = encode(columns["node"], what["node"])
-    if layout.groups is not None:
-        column = columns["groups"]
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            # Categories left over from filtering are not realizations.
-            column = column.cat.remove_unused_categories()
-        members, groups = encode(column, what["groups"])
-        groups = with_listed_groups(groups, start, end).rename(layout.groups)
-    stamped = Stamped.sort(stamps, codes, members, clock, groups)
-    ends = stamped.bound("end", end)
-    if layout.jitter is None:
-        layout = replace(layout, jitter=jitter_width(stamped))
-    if layout.jitter:
-        rounded, stamped = stamped, jitter(stamped, layout.jitter)
-        ends = keep_inside(stamped.bound("end", end), rounded, ends, stamped)
-    source = Source(layout, stamped, columns["time"].index, carried, int(dropped.sum()))
-    begins = stamped.bound("start", start)
-    return Events(nodes.rename(layout.node), groups, _source=source, _start=begins, _end=ends)
+    nodes, source, coverage = read_rows(data, layout, observed, carried, lacking)
+    return Events(nodes, source.stamped.groups, _source=source, _coverage=coverage)
 
 
-def _incomplete(missing: dict[str, Bools]) -> Bools:
-    """Return the rows that lack a value, and warn of them."""
-    dropped = np.logical_or.reduce(list(missing.values()))
-    if dropped.any():
-        causes = ", ".join(
-            f"{rows.sum():,} in {what}" for what, rows in missing.items() if rows.any()
-        )
-        if dropped.all():
-            raise ValueError(f"every row has a missing value ({causes}), so there are no events")
-        warn(
-            f"dropped {counted(int(dropped.sum()), 'row')} with a missing value: {causes}",
-            DataWarning,
-        )
-    return dropped
+def reviewed(
+    events: Events, whole: Events, data: pd.DataFrame, explainer: Explainer | None = None
+) -> Events:
+    """Warn of what would mislead a fit of `events`, and keep that with them.
+
+    `whole` has all the rows of `data`, also those of nodes that a formula leaves out.
+    """
+    doubts = review(whole._source, whole.nodes, whole._coverage, data, explainer)
+    vars(events)["_doubts"] = doubts  # A copy would lose the timeline.
+    return events

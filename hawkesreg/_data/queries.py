@@ -9,6 +9,9 @@ import numpy as np
 from .._support.arrays import Floats, Ints
 from .timeline import Pieces, Timeline
 
+# A time within this share of a tick from the end of one is at that end.
+_ROUNDING = 1e-4
+
 
 @dataclass(frozen=True)
 class Queries:
@@ -48,8 +51,8 @@ class Locator:
         self._timeline, self._windows = timeline, timeline.windows
 
     def window_of(self, events: Ints) -> Ints:
-        """Return the realization of each event."""
-        return np.searchsorted(self._windows.origin, events, "right") - 1
+        """Return the window that holds each event, or that follows it as history."""
+        return np.searchsorted(self._windows.stop, events, "right")
 
     @cached_property
     def first_tied(self) -> Ints:
@@ -68,25 +71,43 @@ class Locator:
     @cached_property
     def times(self) -> Floats:
         """The events' times on the common axis. Unlike gaps, these are rounded to its length."""
-        return np.cumsum(self._timeline.gaps)
+        gaps, tick = self._timeline.gaps, self._timeline.tick
+        return np.cumsum(np.round(gaps / tick)) * tick if tick else np.cumsum(gaps)
+
+    def _time_near(self, events: Ints) -> Floats:
+        """Return the times of `events`, and any time for those that do not exist."""
+        return self.times.take(events, mode="clip") if len(self.times) else np.zeros(len(events))
 
     @cached_property
     def starts(self) -> Floats:
         """The start of each window on that axis."""
-        windows, last = self._windows, len(self.times) - 1
-        from_first = self.times[np.minimum(windows.first, last)] - windows.lead
-        from_history = self.times[windows.first - 1] + windows.before
+        windows = self._windows
+        from_first = self._time_near(windows.first) - windows.lead
+        from_history = self._time_near(windows.first - 1) + windows.before
         return np.where(windows.sizes > 0, from_first, from_history)
 
     @cached_property
     def ends(self) -> Floats:
         """The end of each window on that axis."""
         windows = self._windows
-        return np.where(windows.sizes > 0, self.times[windows.stop - 1], self.starts) + windows.tail
+        return (
+            np.where(windows.sizes > 0, self._time_near(windows.stop - 1), self.starts)
+            + windows.tail
+        )
 
     def at(self, windows: Ints, times: Floats, *, just_after: bool = False) -> Queries:
-        """Return `times`. Events at those very times are seen only if `just_after`."""
-        stop = np.searchsorted(self.times, times, "right" if just_after else "left")
+        """Return `times`. Events at those very times are seen only if `just_after`.
+
+        In discrete time, each stands for the whole tick in which it lies.
+        """
+        if tick := self._timeline.tick:
+            ticks = np.ceil(times / tick + (_ROUNDING if just_after else -_ROUNDING))
+            times = np.maximum(
+                np.minimum(ticks * tick, self.ends[windows]), self.starts[windows] + tick
+            )
+            stop = np.searchsorted(self.times, times - tick / 2)
+        else:
+            stop = np.searchsorted(self.times, times, "right" if just_after else "left")
         origin = self._windows.origin[windows]
         stop = np.clip(stop, origin, self._windows.stop[windows])
-        return Queries(origin, stop, np.maximum(times - self.times[stop - 1], 0.0))
+        return Queries(origin, stop, np.maximum(times - self._time_near(stop - 1), 0.0))

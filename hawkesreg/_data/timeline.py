@@ -18,7 +18,7 @@ class Pieces:
     Attributes
     ----------
     window
-        The realization.
+        The observation window that holds the piece.
     origin, first, stop
         Events ``first:stop`` lie in the piece, and ``origin:first`` are its history.
     before
@@ -87,17 +87,25 @@ class Timeline:
     Only differences of times are kept. They are taken on the table's own clock, so a lag of
     one nanosecond survives in a table that spans years.
 
+    In discrete time an event stands at the end of its tick, and a window begins at the start of
+    its first. So every gap, lead and tail is a whole number of ticks.
+
     Attributes
     ----------
     gaps : (n,)
         Time since the previous event of the realization; 0 for its first event and for ties.
     nodes : (n,) int32
     windows
-        The observation window of each realization.
+        The observation windows, by realization and then by time. Each realization has one or
+        more, and events between two of them are history.
+    groups
+        The realization of each window.
     arrival
-        The realizations in the order of their first events, which no relabelling changes.
+        The windows in the order of their first events, which no relabelling changes.
     marks : (n, M)
         What each event counts for. Mark m is column m - 1, and mark 0 is always 1.
+    tick
+        The length of a tick; 0 where time is continuous.
     carried : (windows, K d), optional
         For one part of a distributed table: what the events of other parts have left of the sum of
         exp(-decay * age), by kernel and source, at the start of each window.
@@ -107,8 +115,10 @@ class Timeline:
     nodes: Ints
     n_nodes: int
     windows: Pieces
+    groups: Ints
     arrival: Ints
     marks: Floats
+    tick: float
     carried: Floats | None = None
 
     def mark(self, number: int, events: Ints) -> Floats:
@@ -117,8 +127,18 @@ class Timeline:
 
     def fitted(self) -> np.ndarray:
         """Return which events lie in a window, as opposed to its history."""
-        runs = np.column_stack([self.windows.first - self.windows.origin, self.windows.sizes])
-        return np.repeat(np.tile([False, True], len(self.windows)), runs.ravel())
+        windows = self.windows
+        runs = np.column_stack([windows.first - np.r_[0, windows.stop[:-1]], windows.sizes])
+        return np.repeat(np.tile([False, True], len(windows)), runs.ravel())
+
+    @property
+    def durations(self) -> Floats:
+        """The observed time of each realization."""
+        return np.bincount(self.groups, self.windows.duration).astype(float)
+
+    def of_group(self, group: int) -> Pieces:
+        """Return the windows of one realization."""
+        return self.windows.take(np.arange(*np.searchsorted(self.groups, [group, group + 1])))
 
     def carried_to_first_events(self, decays: Floats) -> Floats | None:
         """Return `carried` as of the first event of each window, of shape (windows, K, d)."""
@@ -165,7 +185,9 @@ class Timeline:
         ranked = self.windows.take(ranking)
         pieces = self.cut(ranked, owners, ranked.first[owners] + wanted)
         turn = deal(pieces.duration, n_parts)
-        return [pieces.take(np.flatnonzero(turn == part)) for part in np.unique(turn)]
+        # A pass that had to go back in time would start its realization afresh.
+        order = np.argsort(pieces.window, kind="stable")
+        return [pieces.take(order[turn[order] == part]) for part in np.unique(turn)]
 
     def untied(self, events: Ints, stops: Ints) -> Ints:
         """Return the first event from each on that is later than the last; or else its stop."""

@@ -2,16 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._support.arrays import Floats, Ints
+from .._support.arrays import Bools, Floats, Ints
 from .._support.checks import show
 from .clock import Clock
 from .labels import locate
 from .timeline import Pieces, Timeline
+
+
+class Observed(NamedTuple):
+    """The user's arguments that say when the log was recording."""
+
+    start: Any = None
+    end: Any = None
+    windows: Any = None
 
 
 @dataclass(frozen=True)
@@ -21,13 +29,94 @@ class Bound:
     stamps: np.ndarray
     fractions: Floats
 
-    def take(self, groups: Ints) -> "Bound":
+    def take(self, groups: Any) -> "Bound":
         """Return the bounds of `groups`."""
         return Bound(self.stamps[groups], self.fractions[groups])
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+    def precedes(self, other: "Bound") -> Bools:
+        """Return where these times are earlier than the `other` ones."""
+        same = self.stamps == other.stamps
+        return (self.stamps < other.stamps) | (same & (self.fractions < other.fractions))
+
+    def unless(self, replaced: Bools, other: "Bound") -> "Bound":
+        """Return these times, with the `other` ones where `replaced`."""
+        return Bound(
+            np.where(replaced, other.stamps, self.stamps),
+            np.where(replaced, other.fractions, self.fractions),
+        )
+
+    def joined(self, other: "Bound") -> "Bound":
+        """Return these times, then the `other` ones."""
+        return Bound(np.r_[self.stamps, other.stamps], np.r_[self.fractions, other.fractions])
+
+    def nudged(self, direction: int) -> "Bound":
+        """Return the next times that the stamps can hold: later for 1, and earlier for -1."""
+        if self.stamps.dtype.kind == "f":
+            return Bound(np.nextafter(self.stamps, direction * np.inf), self.fractions)
+        return Bound(self.stamps + direction, self.fractions)
+
+    def times(self, clock: Clock) -> pd.Index:
+        """Return the user's times."""
+        later = self.fractions * clock.units_per_stamp if self.fractions.any() else None
+        return clock.times(self.stamps, later)
 
     def describe(self, clock: Clock, group: Any) -> str:
         """Write the bound of one group as the user would."""
         return clock.describe(self.stamps[group], self.fractions[group])
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Closed stretches of time, sorted by group and then by time, that do not overlap.
+
+    A group that was never observed has one that is `void`: it marks a time, but holds nothing.
+    """
+
+    start: Bound
+    end: Bound
+    groups: Ints
+    void: Bools | bool = False
+
+    def take(self, index: Any) -> "Windows":
+        """Return some of the stretches."""
+        void = np.broadcast_to(self.void, len(self.groups))[index]
+        return Windows(self.start.take(index), self.end.take(index), self.groups[index], void)
+
+    def joined(self, other: "Windows") -> "Windows":
+        """Return these stretches, then the `other` ones."""
+        groups = np.r_[self.groups, other.groups]
+        return Windows(self.start.joined(other.start), self.end.joined(other.end), groups)
+
+    @property
+    def opens(self) -> Bools:
+        """Which stretches are the first of their group."""
+        return np.diff(self.groups, prepend=-1) != 0
+
+    @property
+    def closes(self) -> Bools:
+        """Which stretches are the last of their group."""
+        return np.diff(self.groups, append=-1) != 0
+
+    def without(self, outages: "Windows | None") -> "Windows":
+        """Cut `outages` out of these windows, of which each group has one, and keeps one."""
+        if outages is None:
+            return self
+        groups = np.sort(np.r_[self.groups, outages.groups])
+        start, end = (
+            first.joined(second).take(np.argsort(np.r_[left, right], kind="stable"))
+            for first, left, second, right in (
+                (self.start, self.groups, outages.end, outages.groups),
+                (outages.start, outages.groups, self.end, self.groups),
+            )
+        )
+        low, high = self.start.take(groups), self.end.take(groups)
+        start, end = start.unless(start.precedes(low), low), end.unless(high.precedes(end), high)
+        empty = end.precedes(start)
+        found = Windows(start.unless(empty, high), end.unless(empty, high), groups, empty)
+        return found.take(~empty | (found.opens & ~np.isin(groups, groups[~empty])))
 
 
 def is_mapping(bound: Any) -> bool:
@@ -87,6 +176,15 @@ class Stamped:
         edges = np.searchsorted(members, np.arange(n_groups + 1, dtype=members.dtype))
         return cls(stamps, nodes, edges, clock, groups, order, np.zeros((len(stamps), 0)))
 
+    def members(self) -> Ints:
+        """Return the group of each event."""
+        return np.repeat(np.arange(len(self.edges) - 1), np.diff(self.edges))
+
+    def extents(self) -> Floats:
+        """Return the stamps from the first event to the last, for each group that has any."""
+        busy = np.diff(self.edges) > 0
+        return difference(self.stamps[self.edges[1:][busy] - 1], self.stamps[self.edges[:-1][busy]])
+
     def lags(self, later: np.ndarray, earlier: Ints, fractions: Any = 0.0) -> Floats:
         """Return the model's time from the events `earlier` to the stamps `later`."""
         earlier_stamps = self.stamps[earlier]
@@ -101,7 +199,8 @@ class Stamped:
             raise ValueError(f"group={show(group)} is given, but these events have no groups")
         return locate([group], self.groups, "group")
 
-    def _in_group(self, group: Any) -> str:
+    def in_group(self, group: Any) -> str:
+        """Name a group for a message, if there are groups."""
         return "" if self.groups is None else f" in group {show(self.groups[group])}"
 
     def bound(self, name: str, given: Any) -> Bound:
@@ -114,7 +213,7 @@ class Stamped:
             empty = np.flatnonzero(np.diff(self.edges) == 0)
             if len(empty):
                 raise ValueError(
-                    f"there is no {own} event{self._in_group(empty[0])}; give its {name} as a time"
+                    f"there is no {own} event{self.in_group(empty[0])}; give its {name} as a time"
                 )
             at = self.edges[:-1] if name == "start" else self.edges[1:] - 1
             return Bound(self.stamps[at], np.zeros(n_groups))
@@ -160,31 +259,37 @@ class Stamped:
             high = np.where(searching & ~below, middle, high)
         return low
 
-    def timeline(self, start: Bound, end: Bound, n_nodes: int) -> Timeline:
-        """Keep the events up to `end`, and measure every lag in the model's unit."""
-        duration = difference(end.stamps, start.stamps) + (end.fractions - start.fractions)
-        backwards = np.flatnonzero(duration < 0)
-        if len(backwards):
-            group = backwards[0]
+    def check_order(self, start: Bound, end: Bound) -> None:
+        """Refuse a group's window that ends before it starts."""
+        for group in np.flatnonzero(end.precedes(start))[:1]:
             raise ValueError(
                 f"end ({end.describe(self.clock, group)}) is before start "
-                f"({start.describe(self.clock, group)}){self._in_group(group)}"
+                f"({start.describe(self.clock, group)}){self.in_group(group)}"
             )
-        origin = self.edges[:-1]
-        first = self.count_below(start.stamps, start.fractions > 0)
-        stop = self.count_below(end.stamps, True)
+
+    def timeline(self, observed: Windows, n_nodes: int) -> Timeline:
+        """Keep the events up to each group's last window, and measure lags in the model's unit.
+
+        On a clock of ticks, a window's start is the tick before its first.
+        """
+        start, end, groups = observed.start, observed.end, observed.groups
+        duration = difference(end.stamps, start.stamps) + (end.fractions - start.fractions)
+        origin, tick = self.edges[groups], self.clock.discrete_tick
+        first = self.count_below(start.stamps, (start.fractions > 0) | bool(tick), groups)
+        stop = self.count_below(end.stamps, True, groups)
+        first = np.where(observed.void, stop, first)
 
         before = difference(start.stamps, self.stamps_near(first - 1)) + start.fractions
         lead = difference(self.stamps_near(first), start.stamps) - start.fractions
         tail = difference(end.stamps, self.stamps_near(stop - 1)) + end.fractions
 
         stamps, nodes, marks = self.stamps, self.nodes, self.marks
-        late = self.edges[1:] - stop
+        late = self.edges[1:] - stop[observed.closes]
         if late.any():
-            runs = np.column_stack([stop - origin, late]).ravel()
+            runs = np.column_stack([np.diff(self.edges) - late, late]).ravel()
             kept = np.repeat(np.tile([True, False], len(late)), runs)
             stamps, nodes, marks = stamps[kept], nodes[kept], marks[kept]
-        shift = np.cumsum(late) - late
+        shift = (np.cumsum(late) - late)[groups]
         scale = self.clock.units_per_stamp
         windows = Pieces(
             window=np.arange(len(origin)),
@@ -208,4 +313,4 @@ class Stamped:
                 np.where(silent, start.stamps, self.stamps_near(first)),
             )
         )
-        return Timeline(gaps, nodes, n_nodes, windows, arrival, marks)
+        return Timeline(gaps, nodes, n_nodes, windows, groups, arrival, marks, tick)

@@ -42,33 +42,27 @@ class Calendar:
             raise ValueError(
                 "a Periodic term needs these times and the fitted ones both zoned, or both not"
             )
-        every = np.arange(len(spans.low))
+        reach = replace(spans, high=spans.high + spans.slack)
         steps = None if covariates.exog is None else Steps(covariates, spans)
         knots = np.zeros(0) if self.knots is None else spans.place("the trend", self.knots)
         owners, numbers = spans.inside(
-            *(np.searchsorted(knots, ends) for ends in (spans.low, spans.high))
+            *(np.searchsorted(knots, ends) for ends in (reach.low, reach.high))
         )
         breaks = [
             (owners, knots[numbers]),
-            *(cycle.breaks(spans, self.zone) for cycle in self.cycles.values()),
+            *(cycle.breaks(reach, self.zone) for cycle in self.cycles.values()),
         ]
         breaks += [] if steps is None else [steps.breaks()]
-        owners, starts = (np.concatenate(each) for each in zip(*breaks, strict=True))
-        inside = (starts > spans.low[owners]) & (starts < spans.high[owners])
-        keys = np.unique(np.r_[every + 1j * spans.low, (owners + 1j * starts)[inside]])
-        owners, starts = keys.real.astype(np.intp), keys.imag
-        first = np.searchsorted(owners, np.arange(len(every) + 1))
-        ends = np.r_[starts[1:], 0]
-        ends[first[1:] - 1] = spans.high
-
-        middles = (starts + ends) / 2
+        owners, starts, middles, elapsed, widths = spans.cells(
+            *(np.concatenate(each) for each in zip(*breaks, strict=True))
+        )
+        first = np.searchsorted(owners, np.arange(len(spans.low) + 1))
         codes = {
-            name: cycle.levels(spans, self.zone, middles) for name, cycle in self.cycles.items()
+            name: cycle.levels(reach, self.zone, middles) for name, cycle in self.cycles.items()
         }
         codes["<group>"] = spans.groups[owners] * (covariates.constants.shape[1] > 0)
-        codes["<row>"] = 0 * owners if steps is None else steps.rows(owners, starts)
-        shares = np.zeros(len(keys))
-        speeds = np.zeros(len(keys))
+        codes["<row>"] = 0 * owners if steps is None else steps.rows(owners, middles)
+        shares, speeds = np.zeros((2, len(owners)))
         scale = spans.clock.units_per_stamp
         if self.trend:
             piece = codes[self.trend] = np.clip(
@@ -76,10 +70,11 @@ class Calendar:
             )
             shares = np.clip((starts - knots[piece]) / np.diff(knots)[piece], 0, 1)
             speeds = ((knots[0] < middles) & (middles < knots[-1])) / np.diff(knots)[piece] / scale
+            if spans.ticks is not None:  # The middle of a tick then has the value of its stamp.
+                shares -= speeds * spans.ticks.grid.tick / 2
         rows = pd.DataFrame(codes).groupby(list(codes)).ngroup().to_numpy(np.intp)
         examples = np.unique(rows, return_index=True)[1]
         none = np.zeros((len(examples), 0))
-        elapsed, widths = (starts - spans.low[owners]) * scale, (ends - starts) * scale
         profile = Profile(first, elapsed, widths, rows, shares, speeds, none, none)
         return profile, self._table(
             {n: c[examples] for n, c in codes.items()}, spans, covariates, steps

@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.clock import SPAN_TYPES, Clock, nanoseconds, read_span, unit_length
+from .._data.clock import DAY, MONDAY, SPAN_TYPES, Clock, nanoseconds, read_span, unit_length
 from .._data.spans import Spans
 from .._support.arrays import Floats, Ints
 from .._support.checks import check_count, check_number, show
 
 _MOST_LEVELS = 1000
-_SECOND, _DAY = 10**9, 86_400 * 10**9
-# Cycles of datetimes begin at midnight before Monday, 5 January 1970.
-_MONDAY = 4 * _DAY
+_SECOND = 10**9
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
@@ -73,7 +71,7 @@ class Periodic:
         clock = spans.clock
         changes, offsets = _clock_changes(spans, zone)
         zero = Fraction(spans.reference.item()) - (clock.kind == "datetime") * (
-            _MONDAY // clock.tick
+            MONDAY // clock.tick
         )
         return changes, np.array([float((zero + ahead) % self._length(clock)) for ahead in offsets])
 
@@ -110,7 +108,7 @@ class Periodic:
         """Name each bin by its start."""
         length = self._length(clock)
         starts = [length * number / self.bins for number in range(self.bins)]
-        days = length * clock.tick / _DAY
+        days = length * clock.tick / DAY
         if clock.kind != "datetime" or days not in (1, 7):
             return [f"{float(start) * clock.units_per_stamp:.6g}" for start in starts]
         seconds = [int(start * clock.tick / _SECOND) for start in starts]

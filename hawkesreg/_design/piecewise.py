@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from .._support.arrays import Floats
-from .._support.quadrature import POINTS
+from .._support.quadrature import POINTS, gauss
 
 # A lag within this share above a knot counts as on it. On a coarse clock lags fall exactly on
 # the edges of bins, and the rounding of a change of unit must not move them across.
@@ -59,11 +60,23 @@ class Piecewise:
         even = self.coefs[:, ::2]
         return even @ (1 / np.arange(1, 2 * even.shape[1], 2)) * np.diff(self.knots)
 
-    def tail(self) -> "Piecewise":
-        """Return the integral from each lag onward."""
+    def tail(self, tick: float = 0.0) -> "Piecewise":
+        """Return the integral from each lag onward, or `tick` times the sum over the later ticks."""
+        if tick:
+            return tabulate_ticks(partial(self._later_ticks, tick), self.knots, tick)
         coefs = -polynomial.polyint(self.coefs, lbnd=1, axis=1) * np.diff(self.knots)[:, None] / 2
         coefs[:-1, 0] += np.cumsum(self.masses()[:0:-1])[::-1]
         return Piecewise(self.knots, coefs)
+
+    def _later_ticks(self, tick: float, lags: Floats) -> Floats:
+        def total(knots: Floats) -> Floats:
+            points, weights = gauss(knots, tick=tick)
+            return (weights * self(points)).sum(axis=1)
+
+        cells = np.minimum(np.searchsorted(self.knots, lags, "right"), len(self.coefs))
+        whole = total(np.column_stack([self.knots[:-1], self.knots[1:]]))
+        later = np.r_[np.cumsum(whole[::-1])[::-1], 0][cells]
+        return later + total(np.column_stack([lags, np.maximum(self.knots[cells], lags)]))
 
     def remaining_ceilings(self) -> Floats:
         """Return an upper bound on each cell and all later ones."""
@@ -114,6 +127,42 @@ def tabulate(
         knots, series = _merge(func, knots, series, values, places, tolerance * peak)
     needed = np.flatnonzero(np.abs(series).max(axis=0) > 0.01 * tolerance * peak).max(initial=0) + 1
     return Piecewise(knots, series[:, :needed] @ _TO_POWERS[:needed, :needed])
+
+
+def tabulate_ticks(func: Callable[[Floats], Floats], knots: Floats, tick: float) -> Piecewise:
+    """Follow `func` at the multiples of `tick` from 0 to the last of `knots`, by bisection.
+
+    A polynomial serves as many ticks as it can, so the cost does not grow with their number.
+    """
+    numbers = knots / tick
+    edges = np.unique(np.r_[0, 1, np.floor(numbers + 1e-6) + 1, np.ceil(numbers - 1e-6)])
+    # Where `func` subtracts tails one tick apart, rounding grows with the number of ticks.
+    tolerance, low, high, peak = max(1e-12, 2e-15 * edges[-1]), edges[:-1], edges[1:], 0.0
+    shares, found = (1 + np.r_[-1, _NODES, _CHECKS, 1]) / 2, []
+    while len(low):
+        if len(low) > _MOST_CELLS:
+            raise TooRoughError
+        sizes = (high - low)[:, None]
+        steps = np.where(
+            sizes > len(shares), np.round(shares * (sizes - 1)), np.arange(len(shares)) % sizes
+        )
+        values = func((low[:, None] + steps).ravel() * tick).reshape(steps.shape)
+        peak = max(peak, np.abs(values).max())
+        # A cell runs from half a tick before its first multiple to half a tick after its last.
+        basis = chebyshev.chebvander((2 * steps + 1) / sizes - 1, POINTS - 1)
+        basis *= np.arange(POINTS) < np.maximum(sizes - 1, 1)[..., None]
+        series = (np.linalg.pinv(basis, 1e-13) @ values[..., None])[..., 0]
+        series[np.abs(series) < tolerance * peak / POINTS] = 0
+        error = np.abs((basis @ series[..., None])[..., 0] - values).max(axis=1)
+        rough = (error > tolerance * peak) & (high - low > 1)
+        found.append((low[~rough], series[~rough]))
+        middle = (low + high)[rough] // 2
+        low, high = np.r_[low[rough], middle], np.r_[middle, high[rough]]
+    starts, series = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
+    order = np.argsort(starts)
+    needed = np.flatnonzero(series.any(axis=0)).max(initial=0) + 1
+    knots = np.maximum(np.r_[starts[order], edges[-1]] - 0.5, 0.0) * tick
+    return Piecewise(knots, series[order, :needed] @ _TO_POWERS[:needed, :needed])
 
 
 def _merge(

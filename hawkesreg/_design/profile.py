@@ -47,12 +47,13 @@ class Profile:
         """The number of functions."""
         return self.low.shape[1]
 
-    def combined(self, coefs: Floats) -> "Profile":
-        """Return the combinations of the functions in the rows of `coefs`, cut at zero."""
+    def combined(self, coefs: Floats, floor: Floats | float = 0.0) -> "Profile":
+        """Return the combinations of the functions in the rows of `coefs`, cut at `floor`."""
 
         def combine(values: Floats) -> Floats:
             found = values @ coefs.T
-            return np.where(found > 1e-13 * (np.abs(values) @ np.abs(coefs).T), found, 0.0)
+            real = found > 1e-13 * (np.abs(values) @ np.abs(coefs).T)
+            return np.maximum(np.where(real, found, 0.0), floor)
 
         return replace(self, low=combine(self.low), high=combine(self.high))
 
@@ -92,8 +93,8 @@ class Profile:
         return sparse.csr_array(layout, shape=(len(rows), 2 * len(self.low)))
 
     def mix_at(self, cells: Ints, times: Floats) -> sparse.csr_array:
-        """Return the matrix that turns `table` into the values at `times`."""
-        share = self._share(cells, times)
+        """Return the matrix that turns `table` into the cells' lines at `times`, even beyond them."""
+        share = self.shares[cells] + self.speeds[cells] * (times - self.starts[cells])
         return self._mix(cells, 1 - share, share)
 
     def mix_slopes(self, cells: Ints) -> sparse.csr_array:
@@ -118,7 +119,10 @@ class Profile:
 
 @dataclass(frozen=True)
 class Placed:
-    """A profile over a timeline's windows, with each event's cell and time in its window."""
+    """A profile over a timeline's windows, with each event's cell and time in its window.
+
+    In discrete time, that is the middle of the event's tick.
+    """
 
     profile: Profile
     cells: Ints

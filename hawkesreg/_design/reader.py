@@ -8,11 +8,20 @@ import pandas as pd
 
 from .._data.clock import unit_length
 from .._data.covariates import Covariates, read_exog
+from .._data.doubts import announce, doubt_times
 from .._data.events import Events
 from .._data.frames import as_frame
+from .._data.sketch import Sketch
 from .._data.source import Layout
-from .._support.checks import counted, show, suggest
+from .._data.table import find_outages, read_coverage
+from .._data.ticks import Glimpse
+from .._data.windows import Observed
+from .._support.checks import DataWarning, counted, show, suggest, warn
 from .recipe import Recipe, read_with_columns
+
+# A new table may have this much more of its events in the fit's outages without a warning.
+_MORE_OUTSIDE = 0.02
+_WHOLE = Observed()
 
 
 @dataclass(frozen=True)
@@ -27,27 +36,53 @@ class Reader:
     recipe: Recipe
     fitted: Events | None = None
 
-    def __call__(self, data: Any, start: Any = None, end: Any = None, exog: Any = None) -> Events:
+    def __call__(self, data: Any, observed: Observed = _WHOLE, exog: Any = None) -> Events:
         if data is None and self.fitted is None:
             raise TypeError("data must be a table of events, with columns time and node")
         if data is None or data is self.fitted:
-            events = _with_window(self.fitted, start, end)
+            events = _with_window(self.fitted, observed)
         elif not isinstance(data, Events):
-            events = self._from_table(as_frame(data, "data"), start, end)
+            events = self._from_table(as_frame(data, "data"), observed)
         elif self.recipe.marks or self.recipe.baseline is not None:
             raise TypeError("this model reads marks or covariates, so data must be a table")
         else:
-            events = self._on_nodes(_with_window(data, start, end))
+            events = self._on_clock(self._on_nodes(_with_window(data, observed)))
         return events if exog is None else self._with_exog(events, exog, extend=False)
 
-    def until(self, data: Any, start: Any, exog: Any) -> Events:
-        """Return the events up to `start`, where a forecast begins, or to their window's end."""
-        if isinstance(start, str) and start in ("first", "last"):
-            raise ValueError(f"a forecast's start must be a time, not {start!r}")
-        events = self(data)
-        end = events._end if start is None else events._source.stamped.bound("start", start)
-        events = replace(events, _start=end, _end=end)
+    def scored(self, data: Any, observed: Observed, exog: Any) -> Events:
+        """Return events to be judged, and warn if the fit's windows do not suit them."""
+        events, fitted = self(data, observed, exog), self.fitted
+        if fitted is None or events is fitted or observed.windows is not None:
+            return events
+        if fitted._coverage.outages is None or isinstance(data, Events):
+            return events
+        n_rows = len(events._source.index)
+        outside = round(_share_in_outages(events) * n_rows)
+        if fitted._in_memory and outside > (_share_in_outages(fitted) + _MORE_OUTSIDE) * n_rows:
+            warn(
+                f"{counted(outside, 'event')} of {n_rows:,} lie between the windows of the fit, and "
+                "are not scored; pass this table's own as windows=",
+                DataWarning,
+            )
+        rows = events._source.rows or events._source.stamped
+        announce(list(doubt_times(Sketch.of(rows), rows, events._layout, events._coverage)))
+        return events
+
+    def with_future(self, events: Events, exog: Any) -> Events:
+        """Return `events` with any later rows of the covariates."""
         return events if exog is None else self._with_exog(events, exog, extend=True)
+
+    def _on_clock(self, events: Events) -> Events:
+        """Time `events` as the fit was: on its ticks, or continuously."""
+        own, layout = events._layout, self.layout
+        tick = layout.resolution if layout.ties == "discrete" else None
+        if (tick is None and self.fitted is None) or (own.grid and own.grid.tick) == tick:
+            return events
+        if not layout.settled:
+            stamped = events._source.stamped
+            layout = layout.settle(Glimpse.of(stamped), stamped.stamps, len(self.nodes))
+        layout = replace(own, grid=layout.grid, ties=layout.ties)
+        return replace(events, _source=replace(events._source, layout=layout))
 
     def _with_exog(self, events: Events, exog: Any, *, extend: bool) -> Events:
         if not self.recipe.exog_names or events._covariates is None:
@@ -57,13 +92,18 @@ class Reader:
             events, _covariates=events._covariates.with_exog(table, events._spans, extend)
         )
 
-    def _from_table(self, data: pd.DataFrame, start: Any, end: Any) -> Events:
+    def _from_table(self, data: pd.DataFrame, observed: Observed) -> Events:
         layout, recipe, fitted = self.layout, self.recipe, self.fitted
+        start, end, windows = observed
+        usual = Observed(
+            "first" if start is None and layout.own_start else start,
+            "last" if end is None and layout.own_end else end,
+            "auto" if windows is None and layout.auto_windows else windows,
+        )
         events, constants = read_with_columns(
             data,
             layout,
-            "first" if start is None and layout.own_start else start,
-            "last" if end is None and layout.own_end else end,
+            usual,
             recipe.mark_needs(self.nodes),
             recipe.group_names,
         )
@@ -76,8 +116,8 @@ class Reader:
             covariates = Covariates(events.groups, constants, known.exog, known.known_until)
             events = replace(events, _covariates=covariates)
         if fitted._in_memory and _same_rows(events, fitted):
-            return _with_window(replace(events, _start=fitted._start, _end=fitted._end), start, end)
-        return events
+            return _with_window(replace(events, _coverage=fitted._coverage), observed)
+        return events._with(outages=fitted._coverage.outages) if usual.windows is None else events
 
     def _on_nodes(self, events: Events) -> Events:
         """Number the nodes of `events` as the process does."""
@@ -108,11 +148,25 @@ class Reader:
         return events._recoded(self.nodes, codes)
 
 
-def _with_window(events: Any, start: Any, end: Any) -> Events:
+def _with_window(events: Any, observed: Observed) -> Events:
+    """Return `events` with what is given in place of their own start, end or windows."""
+    if all(given is None for given in observed):
+        return events
+    rows, layout = events._source.rows or events._source.stamped, events._layout
+    asked = read_coverage(rows, layout, observed)
+    if observed.windows is not None and not isinstance(observed.windows, str):
+        return replace(events, _coverage=asked)
+    names = [name for name in ("start", "end") if getattr(observed, name) is not None]
+    events = events._with(**{name: getattr(asked, name) for name in names})
+    if observed.windows is None:
+        return events
+    return events._with(outages=find_outages(Sketch.of(rows), rows, layout, events._coverage.hull))
+
+
+def _share_in_outages(events: Events) -> float:
     stamped = events._source.stamped
-    given = {"start": start, "end": end}
-    bounds = {f"_{n}": stamped.bound(n, time) for n, time in given.items() if time is not None}
-    return replace(events, **bounds) if bounds else events
+    whole = events._with(start=stamped.bound("start", None), end=stamped.bound("end", None))
+    return 1 - whole.nobs / len(stamped.stamps)
 
 
 def _same_rows(events: Events, fitted: Events) -> bool:

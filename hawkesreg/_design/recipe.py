@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._data.covariates import Covariates, as_exog, by_group, pick_columns, read_exog
-from .._data.events import Events, check_fittable, read_table
+from .._data.doubts import Explainer, Levels
+from .._data.events import Events, check_fittable, read_table, reviewed
 from .._data.labels import get_column, locate
 from .._data.source import Layout
 from .._data.spans import Spans
+from .._data.windows import Observed
 from .._support.arrays import Bools, Floats, Ints
 from .._support.checks import counted, show
 from .._support.quoting import unalias
@@ -110,26 +113,38 @@ class Recipe:
     def terms(self, spans: Spans, covariates: Covariates | None) -> Profile:
         """Return the columns of the baseline over `spans`; a plain one has only the constant."""
         if self.baseline is None or covariates is None:
-            return Profile.constant(
-                (spans.high - spans.low) * spans.clock.units_per_stamp, np.ones(1)
-            )
+            return Profile.constant(spans.durations, np.ones(1))
         return self.baseline.profile(spans, covariates)
 
     def placed(self, events: Events) -> Placed:
         """Return the columns of the baseline over the windows of `events`."""
-        spans, timeline = events._spans, events._timeline
-        profile, windows = self.terms(spans, events._covariates), timeline.windows
-        owners = np.repeat(windows.window, windows.stop - windows.origin)
-        stamps = events._source.stamped.stamps[events._in_source(np.arange(len(owners)))]
-        times = (spans.position(stamps) - spans.low[owners]) * spans.clock.units_per_stamp
+        profile, windows = self.terms(events._spans, events._covariates), events._timeline.windows
+        owners = np.repeat(windows.window, np.diff(windows.stop, prepend=0))
+        times = events._in_windows(np.arange(len(owners)), owners)
         return Placed(profile, profile.locate(owners, times), times)
+
+    def levels(self, events: Events) -> Levels:
+        """Return the baseline that best fits all the events together, were there no excitation."""
+        placed, spans, fitted = self.placed(events), events._spans, events._timeline.fitted()
+        profile, scale = placed.profile, spans.clock.units_per_stamp
+        cells = np.arange(len(profile.widths))
+        mix = profile.mix_at(cells, profile.starts + profile.widths / 2) @ profile.table
+        sums = np.bincount(placed.cells[fitted], minlength=len(cells)) @ mix
+        coefs = np.linalg.lstsq((mix.T @ (mix * profile.widths[:, None])).toarray(), sums, None)[0]
+        levels = np.maximum(mix @ coefs, 0.0)
+        # Silences are judged against the rate of the time in which events occur.
+        levels *= (levels @ profile.widths) / (levels**2 @ profile.widths)
+        owners = np.repeat(np.arange(len(spans.low)), np.diff(profile.first))
+        low = spans.low[owners] + profile.starts / scale
+        return Levels(
+            spans.reference, low, low + profile.widths / scale, spans.groups[owners], levels
+        )
 
 
 def read_with_columns(
     data: pd.DataFrame,
     layout: Layout,
-    start: Any,
-    end: Any,
+    observed: Observed,
     mark_needs: list[tuple[list[str], Any]],
     group_names: list[str],
 ) -> tuple[Events, pd.DataFrame]:
@@ -144,7 +159,7 @@ def read_with_columns(
         for name in names:
             what = f"mark column {show(unalias(name, ''))}"
             lacking[what] = lacking.get(what, False) | (columns[name].isna().to_numpy() & counts)
-    events = read_table(data, layout, start, end, columns, lacking)
+    events = read_table(data, layout, observed, columns, lacking)
     source = events._source
     constants = by_group(source.columns[group_names], events._table_groups, events.groups)
     return replace(events, _source=replace(source, columns=source.columns[mark_names])), constants
@@ -226,8 +241,7 @@ def learn_recipe(
     wanted: Specification,
     data: pd.DataFrame,
     layout: Layout,
-    start: Any,
-    end: Any,
+    observed: Observed,
     exog: Any,
     scope: Mapping[str, Any],
 ) -> tuple[Events, Dictionary, Recipe]:
@@ -247,7 +261,8 @@ def learn_recipe(
     if exog is not None and not exog_names:
         raise ValueError(f"exog is given, but no term uses any of its columns, {in_exog}")
 
-    events, constants = read_with_columns(data, layout, start, end, needs, group_names)
+    events, constants = read_with_columns(data, layout, observed, needs, group_names)
+    every = events
     events, targets, sources = _roles(wanted, events)
     check_fittable(events)
     if not events._counts[targets].any():
@@ -268,9 +283,15 @@ def learn_recipe(
         events = recipe.with_marks(events, raw)
     if wanted.baseline:
         table = read_exog(exog, exog_names, layout.time, layout.groups) if exog_names else None
-        known = events._clock.times(events._end.stamps.max(keepdims=True) + events._clock.whole)
+        known = events._clock.times(
+            events._coverage.end.stamps.max(keepdims=True) + events._clock.whole
+        )
+        if events._layout.grid:
+            known = events._spans.times(events._spans.high.max(keepdims=True) + events._spans.slack)
         covariates = Covariates(events.groups, constants, table, known)
         baseline = Baseline.learn(wanted, events._spans, covariates, taken)
         recipe = replace(recipe, baseline=baseline, group_names=group_names, exog_names=exog_names)
         events = replace(events, _covariates=covariates)
-    return events, kernel, recipe
+    used = [unalias(name, "") for names in (group_names, *(n for n, _ in needs)) for name in names]
+    explainer = Explainer(used, partial(recipe.levels, events) if wanted.baseline else None)
+    return reviewed(events, every, data, explainer), kernel, recipe

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._support.arrays import Floats, Ints
+from .._support.quadrature import gauss
 from .piecewise import Piecewise
 
 
@@ -23,6 +24,16 @@ def _graded_knots(decays: Iterable[float], order: int) -> Floats:
     first, last = 0.5 / max(rates), (60 + 2.5 * order) / min(rates)
     n_cells = math.ceil(math.log2(last / first) * math.sqrt(order + 1))
     return np.r_[0, np.geomspace(first, last, n_cells + 1)]
+
+
+def _area(decay: float, order: int, tick: float) -> float:
+    """Return the integral of ``poisson_term(order, decay * t)``, or its like over the ticks."""
+    if not tick:
+        return 1 / decay
+    if not order:
+        return tick / math.expm1(decay * tick)
+    lags, weights = gauss(_graded_knots([decay], order), tick=tick)
+    return float(weights @ poisson_term(order, decay * lags))
 
 
 @dataclass(frozen=True)
@@ -47,10 +58,10 @@ class Smooth:
             )
         return values
 
-    def tail(self) -> "Smooth":
-        """Return the integral from each lag onward."""
+    def tail(self, tick: float = 0.0) -> "Smooth":
+        """Return the integral from each lag onward, or `tick` times the sum over the later ticks."""
         terms = [
-            (decay, lower, weight / decay)
+            (decay, lower, weight * _area(decay, order - lower, tick))
             for decay, order, weight in zip(self.decays, self.orders, self.weights, strict=True)
             for lower in range(order + 1)
         ]
@@ -71,12 +82,14 @@ class Expansion:
 
     Without `blend` the shapes are the kernels. With it, kernel k of a pair is the sum over c of
     ``blend[target, source, k, c] * shapes[c]``. Events count in shape c with mark ``marked[c]``,
-    or without a mark if that is left out.
+    or without a mark if that is left out. With a `tick`, the shapes are read only at its multiples,
+    and every integral is that tick times a sum.
     """
 
     shapes: Sequence[Shape]
     blend: Floats | None = None
     marked: Sequence[int] | None = None
+    tick: float = 0.0
 
     @property
     def marks(self) -> Ints:
@@ -122,12 +135,12 @@ class Expansion:
 
         That integral is the mass, which never decays, less the tail.
         """
-        tails = [shape.tail() for shape in self.shapes]
+        tails = [shape.tail(self.tick) for shape in self.shapes]
         marks, masses = np.unique(self.marks), np.array([tail(np.zeros(1)) for tail in tails])
         whole = by_shape @ (masses * (self.marks[:, None] == marks))
         shapes = [*tails, *[Smooth.exponentials([0.0], [1.0])] * len(marks)]
         coefs = np.concatenate([-by_shape, whole], axis=2)
-        return Expansion(shapes, None, [*self.marks, *marks]), coefs
+        return Expansion(shapes, None, [*self.marks, *marks], self.tick), coefs
 
     @cached_property
     def tables(self) -> dict[int, Piecewise]:
@@ -183,6 +196,12 @@ class States:
     def knots(self) -> Floats:
         """Cells on which Gauss-Legendre integrates their products to rounding error."""
         return _graded_knots(self.decays, int(self.orders.max()))
+
+    def areas(self, tick: float) -> Floats:
+        """Return the integral of each state, or its like over the ticks."""
+        return np.array(
+            [_area(*state, tick) for state in zip(self.decays, self.orders, strict=True)]
+        )
 
     @cached_property
     def shifted(self) -> Floats:

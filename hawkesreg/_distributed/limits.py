@@ -25,7 +25,7 @@ def check_distributable(wanted: Specification, layout: Layout, exog: Any, likeli
         "a baseline that varies": wanted.baseline or exog is not None,
         "a mark": any(term.mark for term in wanted.kernels),
         "a choice of nodes": wanted.targets or any(term.sources for term in wanted.kernels),
-        "ties='jitter'": layout.jitter is None,
+        "ties='jitter'": layout.ties == "jitter",
     }
     for what, asked in needs.items():
         if asked:

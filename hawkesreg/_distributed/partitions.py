@@ -8,66 +8,80 @@ import pandas as pd
 
 from .._data.census import shortest
 from .._data.clock import Clock, read_times
+from .._data.lookalikes import doubt_counts, doubt_duplicates
+from .._data.sketch import Sketch
 from .._data.source import Layout
+from .._data.table import read_counts
+from .._data.ticks import Glimpse
 from .._data.timeline import Timeline
-from .._data.windows import Bound, Stamped
+from .._data.windows import Bound, Stamped, Windows
 from .._support.arrays import Floats, Ints
 from .._support.checks import show
 
 
-def roles(layout: Layout) -> dict[str, Any]:
-    """Return the columns that are read, by their role."""
-    names = {"time": layout.time, "node": layout.node, "groups": layout.groups}
-    return {role: name for role, name in names.items() if role == "time" or name is not None}
-
-
 def _complete(part: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, np.ndarray, Clock]:
-    rows = part.dropna()
+    rows = part[list(dict.fromkeys(layout.roles.values()))].dropna()
     return rows, *read_times(rows[layout.time], f"time column {show(layout.time)}", layout.unit)
+
+
+def _counts(rows: pd.DataFrame, layout: Layout) -> Ints:
+    return read_counts(rows[layout.counts], f"counts column {show(layout.counts)}")
+
+
+def _extents(stamps: np.ndarray, codes: Ints) -> pd.DataFrame:
+    return pd.Series(stamps).groupby(codes).agg(low="min", high="max")
 
 
 @dataclass(frozen=True)
 class Survey:
-    """A first look at a partition: its labels, and each group's first and last stamp."""
+    """A first look at a partition: its labels, and each group's first and last stamp.
+
+    `n_events` differs from `n_rows` only with counts. The sketch numbers the groups as `groups` does.
+    """
 
     n_rows: int
-    n_dropped: int
-    clock: Clock | None = None
-    nodes: pd.Series | None = None
-    groups: pd.Series | None = None
-    extents: np.ndarray | None = None
+    n_events: int
+    nodes: pd.Series | None
+    groups: pd.Series | None
+    extents: pd.DataFrame
+    glimpse: Glimpse
+    sketch: Sketch
 
 
-def survey(part: pd.DataFrame, layout: Layout) -> Survey:
-    """Return what the partition holds."""
+def survey(part: pd.DataFrame, layout: Layout) -> tuple[Survey | None, int]:
+    """Return what the partition holds, if anything, and how many rows lack a value."""
     if not part.notna().all(axis=1).any():
-        return Survey(0, len(part))
+        return None, len(part)
     rows, stamps, clock = _complete(part, layout)
     nodes = None if layout.node is None else rows[layout.node].drop_duplicates()
-    if layout.groups is None:
-        return Survey(
-            len(rows),
-            len(part) - len(rows),
-            clock,
-            nodes,
-            None,
-            np.array([[stamps.min(), stamps.max()]]),
-        )
-    codes, groups = pd.factorize(rows[layout.groups])
-    extents = pd.Series(stamps).groupby(codes).agg(["min", "max"]).to_numpy()
-    return Survey(len(rows), len(part) - len(rows), clock, nodes, pd.Series(groups), extents)
+    codes, groups = np.zeros(len(rows), dtype=np.intp), None
+    if layout.groups is not None:
+        codes, groups = pd.factorize(rows[layout.groups])
+    stamped = Stamped.sort(stamps, codes, codes, clock, groups)
+    counts = np.ones(1, dtype=np.intp) if layout.counts is None else _counts(rows, layout)
+    found = Survey(
+        len(rows),
+        len(rows) + int((counts - 1).sum()),
+        nodes,
+        None if groups is None else pd.Series(groups),
+        _extents(stamps, codes),
+        Glimpse.of(stamped, (counts - 1).clip(0).sum()),
+        Sketch.of(stamped),
+    )
+    return found, len(part) - len(rows)
 
 
 @dataclass(frozen=True)
 class Labels:
-    """How every partition is read."""
+    """How every partition is read. `ends` has the ends of the windows, as the model times them."""
 
     layout: Layout
     nodes: pd.Index
     groups: pd.Index | None
+    ends: Stamped | None = None
 
-    def rows(self, part: pd.DataFrame) -> tuple[np.ndarray, Ints, Ints, Clock]:
-        """Return the stamps, nodes and groups of the complete rows, and their clock."""
+    def read(self, part: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray, Ints, Ints, Clock]:
+        """Return the complete rows; their stamps, nodes and groups; and their clock."""
         rows, stamps, clock = _complete(part, self.layout)
 
         def codes(name: Any, labels: pd.Index | None) -> Ints:
@@ -76,16 +90,55 @@ class Labels:
             own, distinct = pd.factorize(rows[name])
             return labels.get_indexer(distinct).astype(np.int32)[own]
 
-        return (
-            stamps,
-            codes(self.layout.node, self.nodes),
-            codes(self.layout.groups, self.groups),
-            clock,
-        )
+        nodes, groups = codes(self.layout.node, self.nodes), codes(self.layout.groups, self.groups)
+        return rows, stamps, nodes, groups, clock
+
+    def rows(self, part: pd.DataFrame) -> tuple[np.ndarray, Ints, Ints, Clock]:
+        """Return the events' stamps as the model times them, nodes and windows, and that clock.
+
+        An event belongs to the next window of its group that has not ended, or else to the last.
+        """
+        rows, stamps, nodes, members, clock = self.read(part)
+        if (grid := self.layout.grid) is not None:
+            stamps, clock = grid.floor(clock, stamps), grid.clock(clock.unit)
+        if (ends := self.ends) is not None:
+            members = np.minimum(
+                ends.count_below(stamps, False, members), ends.edges[members + 1] - 1
+            )
+        if self.layout.counts is not None:
+            each = np.repeat(np.arange(len(rows)), _counts(rows, self.layout))
+            stamps, nodes, members = stamps[each], nodes[each], members[each]
+        return stamps, nodes, members, clock
+
+
+def neighbours(
+    part: pd.DataFrame, labels: Labels, times: Bound, groups: Ints
+) -> tuple[np.ndarray, Ints]:
+    """Return the stamps and groups of the rows at, just before and just after some times."""
+    _, stamps, nodes, members, clock = labels.read(part)
+    stamped = Stamped.sort(stamps, nodes, members, clock, labels.groups)
+    ends = [stamped.count_below(times.stamps, inclusive, groups) for inclusive in (False, True)]
+    near = np.unique(np.add.outer(ends, [-1, 0]).clip(0, len(stamps) - 1))
+    return stamped.stamps[near], np.searchsorted(stamped.edges, near, "right") - 1
+
+
+def window_extents(part: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    """Return the first and the last stamp of each window's events."""
+    stamps, _, windows, _ = labels.rows(part)
+    return _extents(stamps, windows)
+
+
+def doubt_rows(part: pd.DataFrame, labels: Labels) -> list[str]:
+    """Look for counts and duplicates in one partition, with all its columns."""
+    if not part[list(labels.layout.roles.values())].notna().all(axis=1).any():
+        return []
+    _, stamps, nodes, members, clock = labels.read(part)
+    stamped, layout = Stamped.sort(stamps, nodes, members, clock, labels.groups), labels.layout
+    return [*doubt_counts(part, stamped, layout, ()), *doubt_duplicates(part, stamped, layout)]
 
 
 def heads(part: pd.DataFrame, labels: Labels, groups: Ints, firsts: np.ndarray) -> pd.Series:
-    """Count, by group and node, the rows at the first stamps of some rising `groups`."""
+    """Count, by window and node, the events at the first stamps of some rising windows, `groups`."""
     stamps, nodes, members, _ = labels.rows(part)
     place = np.minimum(np.searchsorted(groups, members), len(groups) - 1)
     at_head = (groups[place] == members) & (stamps == firsts[place])
@@ -94,7 +147,7 @@ def heads(part: pd.DataFrame, labels: Labels, groups: Ints, firsts: np.ndarray) 
 
 @dataclass(frozen=True)
 class Share:
-    """A partition's segments, by rising group, with their parts of the windows.
+    """A partition's segments, with the rising numbers of their windows in `groups`, and their `parts` of those.
 
     Events at one time must be in one segment. So a segment gives up the rows at or before `after`
     where `has_earlier` is set, and takes in those of later segments as `guests`: their stamp, node
@@ -103,8 +156,7 @@ class Share:
 
     labels: Labels
     groups: Ints
-    start: Bound
-    end: Bound
+    parts: Windows
     has_earlier: np.ndarray
     after: np.ndarray
     guests: tuple[np.ndarray, Ints, Ints, Ints]
@@ -126,7 +178,7 @@ class Share:
         self, part: pd.DataFrame, codes: Ints | None = None, carried: Floats | None = None
     ) -> Timeline:
         """Return the segments as a timeline, perhaps with the nodes merged by `codes`."""
-        timeline = self.stamped(part).timeline(self.start, self.end, len(self.labels.nodes))
+        timeline = self.stamped(part).timeline(self.parts, len(self.labels.nodes))
         return replace(timeline if codes is None else timeline.merged(codes), carried=carried)
 
 
@@ -148,7 +200,7 @@ class Tally:
 def tally(part: pd.DataFrame, share: Share, n_shortest: int) -> Tally:
     """Count a partition's events against their windows."""
     stamped = share.stamped(part)
-    timeline = stamped.timeline(share.start, share.end, len(share.labels.nodes))
+    timeline = stamped.timeline(share.parts, len(share.labels.nodes))
     windows, origins = timeline.windows, stamped.edges[:-1]
     ends = (
         origins[:, None]

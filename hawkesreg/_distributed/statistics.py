@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from operator import methodcaller
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from .._data.timeline import Pieces, Timeline, deal, plan_cuts
+from .._design.discrete import tick_exponentials
 from .._design.kernels import Dictionary
 from .._moments.exponential import ExponentialPasses
 from .._moments.extremes import find_matrix_variance
 from .._moments.features import Features
 from .._moments.moments import Extremes, Moments, combine
-from .._moments.sandwich import sum_influences
+from .._moments.sandwich import Means, Scatter
 from .._moments.statistics import Statistics
 from .._support.arrays import Floats, Ints
 from .._support.memory import require_memory
@@ -88,8 +90,30 @@ def _multiply(timeline: Timeline, decays: Floats, vector: Floats) -> list[Floats
     return [ExponentialPasses(timeline, decays).multiply(vector, Runner())]
 
 
-def _influences(timeline: Timeline, kernel: Dictionary, inverse: Floats) -> tuple[Floats, Floats]:
-    return sum_influences(Features(timeline, kernel), None, inverse, Runner())
+def _scatter(
+    timeline: Timeline, kernel: Dictionary, size: int, means: Means | None, sums: Callable[..., Any]
+) -> Sequence[Floats]:
+    found = sums(Scatter(Features(timeline, kernel), None, size, means, Runner()))
+    return found if isinstance(found, tuple) else [found]
+
+
+@dataclass(frozen=True)
+class _DistributedScatter:
+    """The sums of a `Scatter`, each from a pass that `total` makes over the partitions."""
+
+    total: Callable[[Callable[..., Any]], list[Floats]]
+
+    def totals(self) -> Floats:
+        return self.total(Scatter.totals)[0]
+
+    def coincidences(self) -> list[Floats]:
+        return self.total(Scatter.coincidences)
+
+    def influences(self, inverse: Floats) -> list[Floats]:
+        return self.total(methodcaller("influences", inverse))
+
+    def of_target(self, target: int) -> NoReturn:
+        needs_memory()
 
 
 class DistributedStatistics(Statistics):
@@ -104,6 +128,7 @@ class DistributedStatistics(Statistics):
         self._events, self._codes, self.kernel, self.terms = events, codes, kernel, None
         self.targets = np.ones(len(events.nodes) if codes is None else codes.max() + 1, dtype=bool)
         self.durations, self._total, self._extremes = events._durations, None, None
+        self.tick = events._layout.grid.tick if events._layout.grid else 0.0
         self._carried: list[Floats] | None = None
 
     def __getattr__(self, name: str) -> Any:
@@ -144,9 +169,10 @@ class DistributedStatistics(Statistics):
         """Return, by partition, the state that earlier segments leave at the start of each."""
         if self._carried is None:
             segments, decays, d = self._events.segments, self._decays, len(self.targets)
-            size = 16.0 * len(segments.groups) * self.n_features
+            rates = np.repeat(tick_exponentials(decays, self.tick)[0], d)
+            size = 16.0 * len(segments.windows) * self.n_features
             require_memory(size, "the states between partitions", "Partition the table by group.")
-            continued = np.r_[segments.groups[1:] == segments.groups[:-1], False]
+            continued = np.isfinite(segments.pauses)
             needed = [np.flatnonzero(continued[own]) for own in segments.members]
             carried = np.zeros((len(continued) + 1, self.n_features))
             if continued.any():
@@ -156,7 +182,8 @@ class DistributedStatistics(Statistics):
                 for own, some, states in zip(segments.members, needed, left, strict=True):
                     carried[own[some] + 1] = states
             for s in np.flatnonzero(continued):
-                carried[s + 1] += carried[s] * np.repeat(np.exp(-decays * segments.durations[s]), d)
+                carried[s + 1] += carried[s] * np.exp(-rates * segments.durations[s])
+                carried[s + 1] *= np.exp(-rates * segments.pauses[s])
             # A segment outside the window must not raise the suprema.
             carried[:-1][(segments.durations == 0) & (segments.sizes == 0)] = 0
             self._carried = [carried[own] for own in segments.members]
@@ -167,10 +194,11 @@ class DistributedStatistics(Statistics):
         if n_parts == 1:
             return [(None, 0)]
         events, segments = self._events, self._events.segments
-        ranking, owners, wanted = plan_cuts(events._sizes, events.arrival, n_parts)
-        # Fitted events are numbered through all groups.
-        bases = np.cumsum(events._sizes) - events._sizes
-        begins, wanted = bases[segments.groups] + segments.offsets, bases[ranking[owners]] + wanted
+        sizes = np.bincount(segments.windows, segments.sizes).astype(np.intp)
+        ranking, owners, wanted = plan_cuts(sizes, events.arrival, n_parts)
+        # Fitted events are numbered through all windows.
+        bases = np.cumsum(sizes) - sizes
+        begins, wanted = bases[segments.windows] + segments.offsets, bases[ranking[owners]] + wanted
         holders = np.searchsorted(begins + segments.sizes, wanted, "right")
         inner = wanted > begins[holders]
         asked = [inner & np.isin(holders, own) for own in segments.members]
@@ -182,13 +210,13 @@ class DistributedStatistics(Statistics):
         for some, (landed, *_) in zip(asked, placed, strict=True):
             wanted[some] = begins[holders[some]] + landed
 
-        # A whole piece is known by its group's rank, and by the first event in it.
+        # A whole piece is known by its window's rank, and by the first event in it.
         rank = np.argsort(ranking)
-        real = wanted < (bases + events._sizes)[ranking[owners]]
+        real = wanted < (bases + sizes)[ranking[owners]]
         keys = np.unique(np.r_[rank + 1j * bases, (owners + 1j * wanted)[real]])
         numbers, durations = [], np.zeros(len(keys))
         for own, (_, local, offsets, lengths) in zip(segments.members, placed, strict=True):
-            found = rank[segments.groups[own[local]]] + 1j * (begins[own[local]] + offsets)
+            found = rank[segments.windows[own[local]]] + 1j * (begins[own[local]] + offsets)
             numbers.append(np.searchsorted(keys, found, "right") - 1)
             durations += np.bincount(numbers[-1], lengths, len(keys))
         turn = deal(durations, n_parts)
@@ -204,9 +232,10 @@ class DistributedStatistics(Statistics):
     def _n_parts(self, runner: Runner) -> int:
         return 1
 
-    def influences(self, inverse: Floats, runner: Runner) -> tuple[Floats, Floats]:
-        blocks, rest = self._sum(_influences, self._alike(self.kernel, inverse), _add)
-        return blocks, rest
+    def scatter(self, size: int, means: Means | None, runner: Runner) -> Any:
+        return _DistributedScatter(
+            lambda sums: self._sum(_scatter, self._alike(self.kernel, size, means, sums), _add)
+        )
 
     def _find_extremes(self, moments: Moments, runner: Runner) -> Extremes:
         def multiply(vector: Floats) -> Floats:

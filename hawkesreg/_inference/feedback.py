@@ -40,22 +40,27 @@ def _share_left(lengths: Floats, lags: Floats) -> Floats:
 class Feedback:
     """The bias under one dictionary, in windows of some lengths.
 
-    The baseline has `n_terms` columns, and changes between cells of the given `widths`.
+    The baseline has `n_terms` columns, and changes between cells of the given `widths`. With a
+    `tick`, time is discrete.
     """
 
-    def __init__(self, kernel: Dictionary, durations: Floats, widths: Floats, n_terms: int) -> None:
+    def __init__(
+        self, kernel: Dictionary, durations: Floats, widths: Floats, n_terms: int, tick: float
+    ) -> None:
         delays = kernel._delays()
         scales = [np.exp(np.mean(np.log(delay.scale))) for delay in delays]
         levels = np.linspace(1, 0, max(_CELLS // len(delays), 4) + 1) ** 2 * (1 - 2e-6) + 1e-6
         with np.errstate(over="ignore"):
             quantiles = [s * delay.lag_at(levels) for s, delay in zip(scales, delays, strict=True)]
         edges = np.unique(np.minimum(np.r_[0, np.ravel(quantiles)], durations.max()))
+        edges = np.unique(np.ceil(edges / tick)) * tick if tick else edges
 
         def masses(lags: Floats) -> Floats:
             left = [delay.survival(lags / s) for s, delay in zip(scales, delays, strict=True)]
             return -np.diff(left)
 
         own, lags = masses(edges), (edges[1:] + edges[:-1]) / 2
+        lags = np.round(lags / tick + 0.5) * tick if tick else lags
         heights = own / np.diff(edges)
         energy = np.maximum((heights * own).sum(axis=1), 1e-300)
         spread = np.sqrt(energy)[:, None]

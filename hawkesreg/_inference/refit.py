@@ -27,14 +27,20 @@ class Refit:
     """The maximum of one target's likelihood over the regressors `members`.
 
     `covariance` is the inverse information, and `described` says which members it supports.
-    `scores` has x / intensity at each event.
+    `scores` has x / intensity at each event, and `least` is the least of those intensities.
     """
 
     members: Ints
     estimate: Floats
     covariance: Floats
     scores: Floats
+    least: float
     described: Bools
+
+    def scores_at(self, x: Floats, sizes: Floats) -> Floats:
+        """Return x / intensity times `sizes`. Between events, that intensity may be negative."""
+        x = x[:, self.members]
+        return x * (sizes / np.maximum(x @ self.estimate, self.least))[:, None]
 
 
 def _support(blocks: Blocks, fit: Floats, intercept: bool) -> Floats:
@@ -56,14 +62,15 @@ def refit_target(
     usable: Bools,
     layout: tuple[int, int],
     intercept: bool,
+    dispersion: float,
     checkpoint: Callable[[], None],
 ) -> Refit | None:
     """Return the refit, or None if the target's events do not support one.
 
-    `layout` is (K, d).
+    `layout` is (K, d), and so many events as the `dispersion` count for one.
     """
     n_kernels, n_features = layout[0], layout[0] * layout[1]
-    described = usable & (_support(blocks, fit, intercept) >= _LEAST_SUPPORT)
+    described = usable & (_support(blocks, fit, intercept) >= _LEAST_SUPPORT * dispersion)
     pairs = (described | ~usable)[:n_features].reshape(layout).all(axis=0)
     described[:n_features] &= np.tile(pairs, n_kernels)
     chosen = described | (fit != 0)
@@ -73,7 +80,7 @@ def refit_target(
         return None
     features = members[members < len(fit) - intercept]
     x = with_intercept(np.concatenate([rows[:, features] for rows in blocks]), intercept)
-    if len(x) < _EVENTS_PER_COEFFICIENT * len(members):
+    if len(x) < _EVENTS_PER_COEFFICIENT * len(members) * dispersion:
         return None
 
     found = _maximize(x, integral[members], fit[members], checkpoint)
@@ -82,8 +89,8 @@ def refit_target(
 
 def _maximize(
     x: Floats, integral: Floats, estimate: Floats, checkpoint: Callable[[], None]
-) -> tuple[Floats, Floats, Floats] | None:
-    """Return the maximum, and the inverse information and scores there; None if there is none."""
+) -> tuple[Floats, Floats, Floats, float] | None:
+    """Return the maximum, and the next three fields of a `Refit`; None if there is none."""
     for _ in range(_MOST_HESSIANS):
         checkpoint()
         scores = x / (x @ estimate)[:, None]
@@ -95,7 +102,7 @@ def _maximize(
             slope = inverse @ x - integral
             step = covariance @ slope
             if slope @ step < _CLOSE and reuse == 0:
-                return estimate + step, covariance, scores
+                return estimate + step, covariance, scores, 1 / inverse.max()
             change, cost = (x @ step) * inverse, integral @ step
             length = min(1.0, 0.9 / max(-change.min(), 1e-9))
             while np.log1p(length * change).sum() < length * cost and length > 1e-9:

@@ -3,18 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._data.events import FEW_EVENTS
 from .._moments.rows import EventRows, gather_rows
+from .._moments.sandwich import BUSY, Means
 from .._moments.statistics import Statistics
 from .._solvers.likelihood import Blocks
 from .._support.arrays import Bools, Floats, Ints, to_tensor
 from .._support.checks import counted
 from .._support.memory import require_memory
 from .._support.runner import Runner
+from .coincidences import Coincidences, examine_coincidences
 from .equations import Bread, Equations, full_gram, full_sums, with_intercept
 from .feedback import DOUBT, Feedback, correction
 from .refit import Refit, refit_target
@@ -28,6 +31,8 @@ FAULTS = (
     "not identified",
     "too many sources for so slow a kernel",
 )
+# With hardly more ticks than coefficients, the scatter is not inflated over tenfold.
+_MOST_LOAD = 0.9
 MASKED, _RARE_TARGET, _RARE_SOURCE, UNIDENTIFIED, _CROWDED = range(1, len(FAULTS))
 
 
@@ -36,7 +41,7 @@ class Question:
     """A fit to draw inference on. `fit` has a row of coefficients of x for each target.
 
     x has the features, then the terms in `statistics`, then 1 if there is an `intercept`.
-    `allowed` is on hstack(A), or None.
+    `allowed` is on hstack(A), or None. `batches` says to allow for events that come together.
     """
 
     statistics: Statistics
@@ -45,6 +50,7 @@ class Question:
     likelihood: bool
     allowed: Bools | None
     clustered: bool
+    batches: bool
 
 
 @dataclass(frozen=True)
@@ -132,12 +138,42 @@ class Sampler:
         self._n_sources = to_tensor(live).any(axis=2).sum(axis=1).astype(float)
         durations = self._statistics.durations
         widths = durations if terms is None else terms.profile.widths
-        self._feedback = Feedback(self._statistics.kernel, durations, widths, self._size - size)
+        self._feedback = Feedback(
+            self._statistics.kernel, durations, widths, self._size - size, self._statistics.tick
+        )
         self._crowded = np.repeat(self._feedback.crowded(self._n_sources), self._n_nodes, axis=1)
         # Nodes that are not targets follow the rest, so that all can share one inverse.
         free = self._allowed & ~self._crowded
         free[~self._statistics.targets] = free[self._statistics.targets.argmax()]
         self._equations = Equations(self._moments, question.intercept, free, question.fit)
+
+    @cached_property
+    def _estimate(self) -> Floats:
+        """Least squares without a penalty."""
+        return self._equations.solve(np.arange(self._n_nodes))
+
+    @cached_property
+    def _busy(self) -> Bools:
+        return self._moments.rate * self._statistics.tick >= BUSY
+
+    @cached_property
+    def _scatter(self) -> Any:
+        means = Means(self._estimate, self._busy) if self._question.batches else None
+        return self._statistics.scatter(self._size, means, self._runner)
+
+    @cached_property
+    def _inflation(self) -> Floats:
+        """What makes up for fitting the very counts whose scatter is measured: n / (n - p)."""
+        load = self._size * self._statistics.tick / self._moments.duration
+        return np.where(self._busy, 1 / (1 - min(load, _MOST_LOAD)), 1.0)
+
+    @cached_property
+    def _dispersion(self) -> Floats:
+        """How many times the variance of Poisson counts each target shows; at least 1."""
+        if not self._question.batches:
+            return np.ones(self._n_nodes)
+        observed = self._scatter.totals() * self._inflation * self._statistics.targets
+        return np.maximum(observed / np.maximum(self._moments.counts, 1), 1.0)
 
     def _faults(self, target: int, bread: Bread) -> Ints:
         counts, fault = self._moments.counts, np.where(bread.identified, 0, UNIDENTIFIED)
@@ -163,7 +199,7 @@ class Sampler:
         jump = np.broadcast_to(moments.jump, moments.event_sum.shape)[target]
         rates = np.full(self._size, moments.rate[target])
         rates[: len(jump)] += jump / np.maximum(moments.support, 1)
-        return rates * bread.inverse.diagonal()
+        return self._dispersion[target] * rates * bread.inverse.diagonal()
 
     def _refit(self, target: int, blocks: Blocks, usable: Bools) -> Refit | None:
         question, moments = self._question, self._moments
@@ -177,21 +213,51 @@ class Sampler:
             usable,
             (self._n_kernels, self._n_nodes),
             question.intercept,
+            self._dispersion[target],
             self._runner.checkpoint,
         )
 
     def _rows(self) -> Iterator[Blocks]:
-        if self._equations.shared is not None and not self._question.likelihood:
+        summed = self._equations.shared is not None or self._question.batches
+        if summed and not self._question.likelihood:
             return iter([()] * self._n_nodes)
         windows = self._statistics.timeline.windows
         return EventRows(self._statistics, [windows], self._runner.checkpoint).by_target([0])
 
-    def _influences(self, blocks: Blocks, bread: Bread) -> Iterator[Floats]:
-        """Yield what each of a target's events adds to its least-squares estimate."""
+    def _weighted(self, target: int, blocks: Blocks) -> Iterator[tuple[Floats, Floats]]:
+        """Yield blocks of x, and the size of a target's noise at each."""
+        if self._question.batches:
+            for x, sizes in self._scatter.of_target(target):
+                yield x, sizes * np.sqrt(self._inflation[target])
+            return
         for rows in blocks:
             for part in np.array_split(rows, 1 + rows.size // 2**20):
                 self._runner.checkpoint()
-                yield with_intercept(part, self._question.intercept) @ bread.inverse
+                yield with_intercept(part, self._question.intercept), np.ones(len(part))
+
+    def _influences(
+        self, target: int, blocks: Blocks, bread: Bread, refit: Refit | None
+    ) -> Iterator[Floats]:
+        """Yield what the noise at each instant adds to a target's estimate."""
+        for x, sizes in self._weighted(target, blocks):
+            influences = (x * sizes[:, None]) @ bread.inverse
+            if refit is not None:
+                cells = refit.members[refit.described]
+                influences[:, cells] = (
+                    refit.scores_at(x, sizes) @ refit.covariance[:, refit.described]
+                )
+            yield influences
+
+    def _refit_covariance(self, target: int, refit: Refit) -> tuple[Floats, float]:
+        """Return the covariance of a refit, on all of x, and by how much batches raise it."""
+        own, ratio = refit.covariance, 1.0
+        if self._question.batches:
+            each = (refit.scores_at(x, sizes) for x, sizes in self._weighted(target, ()))
+            product = own @ sum(scores.T @ scores for scores in each)
+            own, ratio = product @ own, max(product.trace() / len(own), 1.0)
+        covariance = np.zeros((self._size, self._size))
+        covariance[np.ix_(refit.members, refit.members)] = own
+        return covariance, ratio
 
     @cached_property
     def _clusters(self) -> Ints:
@@ -199,13 +265,13 @@ class Sampler:
 
     def _group_sums(self, estimate: Floats, targets: Ints) -> tuple[Floats, Floats]:
         """Return each group's normal equations at `estimate`, and its integrals of x."""
-        question, windows = self._question, self._statistics.timeline.windows
-        shape = (2, len(windows), len(targets), self._size)
-        task = f"standard errors clustered over {counted(len(windows), 'group')}"
+        question, n_groups = self._question, len(self._statistics.durations)
+        shape = (2, n_groups, len(targets), self._size)
+        task = f"standard errors clustered over {counted(n_groups, 'group')}"
         require_memory(8.0 * np.prod(shape, dtype=float), task, "Use cov_type='sandwich'.")
         left, integrals = np.zeros(shape)
-        for group in range(len(windows)):
-            moments = self._statistics.of(windows.take(np.array([group])), self._runner)
+        for group in range(n_groups):
+            moments = self._statistics.of(self._statistics.timeline.of_group(group), self._runner)
             left[group] = full_sums(moments, question.intercept)[targets]
             own = np.broadcast_to(moments.integral, moments.event_sum.shape)[targets]
             integrals[group] = np.c_[own, np.full(len(own), moments.duration)][:, : self._size]
@@ -222,10 +288,10 @@ class Sampler:
         """Return what each group adds to a target's estimate, with the usual G / (G - 1)."""
         influences = left @ bread.inverse
         if refit is not None:
-            events = self._statistics.timeline.windows.events()
-            groups = self._statistics.features.locator.window_of(
-                events[self._statistics.timeline.nodes[events] == target]
-            )
+            timeline = self._statistics.timeline
+            events = timeline.windows.events()
+            events = events[timeline.nodes[events] == target]
+            groups = timeline.groups[self._statistics.features.locator.window_of(events)]
             cells = (groups, np.arange(len(groups)))
             membership = sparse.csr_array((np.ones(len(groups)), cells), (len(left), len(groups)))
             scores = membership @ refit.scores - integrals[:, refit.members]
@@ -241,13 +307,14 @@ class Sampler:
         spreads = [
             _Spread(n_nodes, n_kernels, self._size) for _ in range(1 + self._question.clustered)
         ]
-        estimate = equations.solve(every)
+        estimate, dispersion = self._estimate.copy(), self._dispersion
         own = every[:, None] + n_nodes * np.arange(n_kernels)
         pulls = self._feedback.pulls(self._n_sources, np.take_along_axis(estimate, own, axis=1))
         if equations.shared is not None:
-            spreads[0].blocks, spreads[0].rest = self._statistics.influences(
-                equations.shared.inverse, self._runner
-            )
+            spreads[0].blocks, spreads[0].rest = self._scatter.influences(equations.shared.inverse)
+            if self._busy.any():
+                spreads[0].blocks *= self._inflation[:, None, None, None]
+                spreads[0].rest *= self._inflation[:, None]
         if self._question.clustered:
             left, integrals = self._group_sums(estimate, every)
 
@@ -256,28 +323,29 @@ class Sampler:
         for j, blocks in enumerate(self._rows()):
             bread = equations.bread(j)
             floor[j], fault[j] = self._floor(j, bread), self._faults(j, bread)
-            expected[j] = self._moments.rate[j] * _pair_blocks(bread.inverse, n_kernels, n_nodes)
+            rate = dispersion[j] * self._moments.rate[j]
+            expected[j] = rate * _pair_blocks(bread.inverse, n_kernels, n_nodes)
             if equations.shared is None:
-                for influences in self._influences(blocks, bread):
+                for influences in self._influences(j, blocks, bread, None):
                     spreads[0].add(j, influences)
-            bias = -self._moments.rate[j] * (pulls[j] @ bread.inverse[own[j]])
+            bias = -rate * (pulls[j] @ bread.inverse[own[j]])
             refit = self._refit(j, blocks, fault[j] == 0)
             if refit is not None:
                 cells = refit.members[refit.described]
-                estimate[j, cells], floor[j, cells] = refit.estimate[refit.described], 0.0
-                by_likelihood[j, cells] = True
+                estimate[j, cells], by_likelihood[j, cells] = refit.estimate[refit.described], True
+                observed, ratio = self._refit_covariance(j, refit)
+                spreads[0].replace(j, observed, by_likelihood[j])
                 covariance = np.zeros((self._size, self._size))
-                covariance[np.ix_(refit.members, refit.members)] = refit.covariance
-                spreads[0].replace(j, covariance, by_likelihood[j])
+                covariance[np.ix_(refit.members, refit.members)] = ratio * refit.covariance
+                floor[j, cells] = covariance.diagonal()[cells]
                 bias[cells] = -(pulls[j] @ covariance[own[j]])[cells]
                 pairs = _described_pairs(by_likelihood[j], n_kernels, n_nodes)
-                expected[j, pairs] = spreads[0].blocks[j, pairs]
+                expected[j, pairs] = _pair_blocks(covariance, n_kernels, n_nodes)[pairs]
             if self._question.clustered:
                 spreads[1].add(
                     j, self._group_influences(j, bread, refit, left[:, j], integrals[:, j])
                 )
-            noise = np.where(by_likelihood[j], spreads[0].diagonal(j), floor[j])
-            if (shift := correction(bias, noise * (fault[j] == 0))).any():
+            if (shift := correction(bias, floor[j] * (fault[j] == 0))).any():
                 estimate[j] += shift
                 floor[j] += (DOUBT * shift) ** 2
                 for spread in spreads:
@@ -286,8 +354,8 @@ class Sampler:
         variance = np.max([floor, *(spread.diagonal() for spread in spreads)], axis=0)
         estimate[fault > 0] = variance[fault > 0] = np.nan
         df = len(self._clusters) - 1 if self._question.clustered else np.inf
-        observed = tuple(spread.blocks for spread in spreads)
-        return Sampling(estimate, variance, fault, by_likelihood, observed, expected, df)
+        within = tuple(spread.blocks for spread in spreads)
+        return Sampling(estimate, variance, fault, by_likelihood, within, expected, df)
 
     def covariance(self, target: int, variance: Floats) -> Floats:
         """Return one target's covariance, its diagonal raised to the floored `variance`."""
@@ -303,11 +371,21 @@ class Sampler:
             left, integrals = self._group_sums(estimate, np.array([target]))
             influences = self._group_influences(target, bread, refit, left[:, 0], integrals[:, 0])
         else:
-            influences = np.concatenate(list(self._influences(blocks, bread)))
-            if refit is not None:
-                cells = refit.members[refit.described]
-                influences[:, cells] = refit.scores @ refit.covariance[:, refit.described]
+            each = self._influences(target, blocks, bread, refit)
+            influences = np.concatenate([np.zeros((0, self._size)), *each])
         covariance = influences.T @ influences
         np.fill_diagonal(covariance, variance)
         covariance[np.isnan(variance)] = covariance[:, np.isnan(variance)] = np.nan
         return covariance
+
+    def coincidences(self, tick: float) -> Coincidences:
+        """Test which pairs share a tick of this length more often than the fit expects."""
+        question = self._question
+        return examine_coincidences(
+            self._moments,
+            question.intercept,
+            (self._estimate, question.fit),
+            self._scatter.coincidences(),
+            self._dispersion,
+            tick,
+        )

@@ -7,13 +7,13 @@ import pandas as pd
 
 from .._data.events import Events
 from .._data.labels import align
+from .._data.wording import span
 from .._design.kernels import Dictionary
 from .._design.profile import Placed
 from .._design.recipe import Recipe
 from .._process.parameters import Parameters
 from .._process.process import check_tensor
 from .._results.record import Design
-from .._results.wording import span
 from .._support.arrays import Floats
 from .._support.checks import DataWarning, check_floats, warn
 
@@ -72,7 +72,7 @@ def check_clock(events: Events, kernel: Dictionary) -> None:
         if min(left) > 0:
             continue
         jittered = events._layout.jitter
-        effect = "is largely that of the jitter" if jittered else "is mostly lost among tied events"
+        effect = "is largely that of the jitter" if jittered else "is mostly lost within a tick"
         warn(
             f"{term._names(4)[int(np.argmin(left))]} is faster than the clock, whose tick is "
             f"{span(events.resolution, events._clock)}, so its effect {effect}. Use slower "

@@ -21,6 +21,7 @@ from .budget import trace_search_is_affordable
 from .criteria import N_FOLDS, Criterion, CrossValidation, ExtendedBic
 from .estimator import Estimate, Estimator
 from .families import Family, LeastSquares, MaximumLikelihood, Sample
+from .floor import raise_baselines
 from .options import Options
 from .profile import profile_kernel
 from .search import Search, build_ladders
@@ -136,6 +137,11 @@ class Fitting:
             trace_skipped=skipped,
         )
 
+    @property
+    def _term_means(self) -> Floats:
+        moments = self._sample.moments
+        return np.atleast_2d(moments.mean)[0, moments.n_features :]
+
     def _baselines(self, estimate: Estimate) -> tuple[Floats, Floats]:
         """Return the mean baselines, and the coefficients of the baseline's columns."""
         varying, cone = self._design.recipe.baseline, self._design.cone
@@ -144,8 +150,7 @@ class Fitting:
         if cone is None:
             return estimate.baseline, terms
         shares = estimate.coef[:, estimate.n_features :]
-        means = np.atleast_2d(self._sample.moments.mean)[0, estimate.n_features :]
-        return estimate.baseline + shares @ means, terms + shares @ cone
+        return estimate.baseline + shares @ self._term_means, terms + shares @ cone
 
     def solve(self, tuning: Tuning, start: Estimate | None = None) -> tuple[Outcome, Estimate]:
         """Fit all the data, and warn if the solver runs out of iterations."""
@@ -160,6 +165,13 @@ class Fitting:
                 f"l1={l1:.4g}, trace={trace:.4g}; raise max_iter, or loosen tol",
                 ConvergenceWarning,
             )
+        design, floor, n_raised = self._design, None, 0
+        if tuning.baseline_floor and design.intercept:
+            estimate, least, n_raised = raise_baselines(
+                estimate, design, self._term_means, tuning.baseline_floor
+            )
+            # New covariates may yet take a baseline that varies below its floor.
+            floor = least if n_raised or design.recipe.baseline is not None else None
         outcome = Outcome(
             *self._baselines(estimate),
             coef=np.ascontiguousarray(estimate.edges),
@@ -170,6 +182,8 @@ class Fitting:
             converged=estimate.converged,
             n_iter=n_iter,
             history=estimate.stages[-1].history,
+            floor=floor,
+            n_raised=n_raised,
         )
         return outcome, estimate
 

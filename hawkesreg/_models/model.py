@@ -12,12 +12,14 @@ import numpy as np
 from .._data.events import Events
 from .._data.frames import as_frame
 from .._data.source import Layout
+from .._data.windows import Observed
 from .._design.formula import caller_scope, parse_formula
 from .._design.kernels import Dictionary, Exp, add_up, check_kernel
 from .._design.profile import Placed
 from .._design.recipe import Recipe, learn_recipe
-from .._distributed.events import DistributedEvents, is_distributed, read_distributed
+from .._distributed.events import DistributedEvents, is_distributed
 from .._distributed.limits import check_distributable, check_distributed_model
+from .._distributed.reading import read_distributed
 from .._distributed.statistics import DistributedStatistics
 from .._moments.statistics import Statistics
 from .._process.parameters import Parameters
@@ -31,6 +33,7 @@ from .._theory.weights import Weights
 from .budget import require_fit_memory
 from .designs import check_clock, read_parameters, scaled_cone
 from .fitting import Fitting, estimate_design
+from .floor import JEFFREYS
 from .options import check_cov_type, check_grid, check_multiplier, check_options
 from .profile import check_estimable
 from .scales import choose_scales
@@ -102,9 +105,12 @@ class Model(ABC):
         groups: Hashable | None = None,
         start: Any = None,
         end: Any = None,
+        windows: Any = None,
         unit: str = "s",
         exog: Any = None,
-        ties: str = "strict",
+        ties: str = "auto",
+        resolution: Any = None,
+        counts: Hashable | None = None,
         dayfirst: bool | None = None,
         n_jobs: int | None = None,
     ) -> Kind:
@@ -120,7 +126,7 @@ class Model(ABC):
             ``Exp(node):size`` weighs events by a mark, and ``node["a"]`` chooses nodes.
             ``Periodic("1D", bins=24)``, ``Trend(df=5)`` and covariates make the baseline vary.
             The formula is Python, evaluated in the caller's scope.
-        data, time, groups, start, end, unit, ties, dayfirst
+        data, time, groups, start, end, windows, unit, ties, resolution, counts, dayfirst
             See :meth:`Events.from_frame`. For HawkesLS with exponentials, `data` may also be a
             Dask DataFrame, whose events then stay on the workers.
         exog : pandas.DataFrame, optional
@@ -131,17 +137,28 @@ class Model(ABC):
         """
         scope = caller_scope()
         wanted = parse_formula(formula, scope)
-        layout = Layout.read(time, wanted.node, groups, start, end, unit, ties, dayfirst)
+        observed = Observed(start, end, windows)
+        layout = Layout.read(
+            time,
+            wanted.node,
+            groups,
+            observed,
+            unit=unit,
+            ties=ties,
+            dayfirst=dayfirst,
+            resolution=resolution,
+            counts=counts,
+        )
         if is_distributed(data):
             check_distributable(wanted, layout, exog, cls._likelihood)
-            events: Events = read_distributed(data, layout, start, end)
+            events: Events = read_distributed(data, layout, observed)
             kernel = check_kernel(
                 add_up([term.kernel for term in wanted.kernels]), len(events.nodes), unit
             )
             recipe = Recipe.plain(len(events.nodes))
         else:
             table = as_frame(data, "data")
-            events, kernel, recipe = learn_recipe(wanted, table, layout, start, end, exog, scope)
+            events, kernel, recipe = learn_recipe(wanted, table, layout, observed, exog, scope)
         intercept = (
             wanted.intercept if recipe.baseline is None else recipe.baseline.constant is not None
         )
@@ -172,6 +189,7 @@ class Model(ABC):
         trace: float | str | None = None,
         *,
         baseline_l1: float = 0.0,
+        baseline_floor: float | str = "auto",
         weights: str | Weights = "adaptive",
         select: str = "cv",
         positive: bool = True,
@@ -195,6 +213,9 @@ class Model(ABC):
             "auto" for HawkesLS and 0 for HawkesMLE.
         baseline_l1 : float
             The multiplier of the L1 penalty on the baseline.
+        baseline_floor : float or "auto"
+            Keeps baselines away from zero, as a prior of so many events would. "auto" is 0.5 if a
+            multiplier is tuned and `positive` is True. Otherwise it is 0: the exact optimum.
         weights : {"adaptive", "centered", "bernstein", "uniform"} or Weights
             "centered" weights are one standard deviation of the noise. "adaptive" fits with
             those, then again with lower weights on large coefficients. "bernstein" are the
@@ -234,6 +255,7 @@ class Model(ABC):
         if check_flag("estimate_kernel", estimate_kernel):
             check_estimable(self._kernel)
         given_l1, given_trace = check_multiplier("l1", l1), check_multiplier("trace", trace)
+        floor = check_multiplier("baseline_floor", baseline_floor)
         check_choice("select", select, ["cv", "ebic"])
         check_cov_type(cov_type, self._events)
         options = check_options(
@@ -264,7 +286,10 @@ class Model(ABC):
             if estimate_kernel:
                 design = estimate_design(design, options, given_l1, given_trace, runner)
             fitting = Fitting(design, options, runner)
-            tuning = replace(fitting.tune(given_l1, given_trace, select), cov_type=cov_type)
+            tuning = fitting.tune(given_l1, given_trace, select)
+            if floor is None:
+                floor = JEFFREYS if tuning.searched and tuning.positive else 0.0
+            tuning = replace(tuning, cov_type=cov_type, baseline_floor=floor)
             return HawkesResults(self, design, tuning, fitting.solve(tuning)[0])
 
     def fit_path(

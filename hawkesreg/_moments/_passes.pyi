@@ -8,6 +8,7 @@ def find_peaks(
     pieces: Pieces,
     starts: Floats,
     decays: Floats,
+    jumps: Floats,
     checkpoint: Callable[[], None],
 ) -> tuple[Floats, float]: ...
 def integrate_jumps(

@@ -114,8 +114,10 @@ cdef class Walk:
             self.values[k * self.n_nodes + source] += times / self.factors[k]
 
 
-def find_peaks(timeline, pieces, const double[:, ::1] starts, decays, checkpoint):
-    """Return the suprema of U (p,) and of the Euclidean norm of H, in O(n K) time.
+def find_peaks(
+    timeline, pieces, const double[:, ::1] starts, decays, const double[::1] jumps, checkpoint
+):
+    """Return the suprema of U (p,) and of the Euclidean norm of `jumps` times U, in O(n K) time.
 
     Both fall between events, so they are reached at the start of a window or just after a jump.
     """
@@ -137,7 +139,7 @@ def find_peaks(timeline, pieces, const double[:, ::1] starts, decays, checkpoint
                 norms[a // d] += walk.values[a] ** 2
             total = 0
             for k in range(walk.n_kernels):
-                total += walk.decays[k] ** 2 * norms[k]
+                total += jumps[k] ** 2 * norms[k]
                 norms[k] *= exp(-2 * walk.decays[k] * walk.lead[piece])
             greatest = max(greatest, total)
             walk.wait(walk.lead[piece])
@@ -161,7 +163,7 @@ def find_peaks(timeline, pieces, const double[:, ::1] starts, decays, checkpoint
                     value = walk.factors[k] * walk.values[a]
                     peaks[a] = max(peaks[a], value)
                     norms[k] += 2 * value - 1
-                    total += walk.decays[k] ** 2 * norms[k]
+                    total += jumps[k] ** 2 * norms[k]
                 greatest = max(greatest, total)
                 walk.count(EXP_WORK * walk.n_kernels)
     return out, greatest ** 0.5
@@ -226,7 +228,7 @@ def multiply_outer_sum(
     `carried` adds to U at the first event of each window.
     """
     cdef Walk walk = Walk(timeline, timeline.windows, decays, checkpoint)
-    cdef Py_ssize_t d = walk.n_nodes, piece, i, k, s
+    cdef Py_ssize_t d = walk.n_nodes, piece, i, k, s, begin
     cdef bint carrying = carried is not None
     out = np.zeros(walk.size)
     cdef double[::1] product = out
@@ -236,9 +238,12 @@ def multiply_outer_sum(
 
     with nogil:
         for piece in range(walk.n_pieces):
-            level[:] = 0
-            tied[:] = 0
-            for i in range(walk.origin[piece], walk.stop[piece]):
+            # A window goes on from the one before it, unless it begins a realization.
+            begin = walk.stop[piece - 1] if piece else 0
+            if begin == walk.origin[piece]:
+                level[:] = 0
+                tied[:] = 0
+            for i in range(begin, walk.stop[piece]):
                 walk.carry(&level[0], &tied[0], i)
                 for k in range(walk.n_kernels):
                     tied[k] += vector[k * d + walk.nodes[i]]
@@ -247,9 +252,12 @@ def multiply_outer_sum(
                     if i >= walk.first[piece]:
                         convolved[i] += level[k]
                 walk.count(EXP_WORK * walk.n_kernels)
-            level[:] = 0
-            tied[:] = 0
-            for i in range(walk.stop[piece] - 1, walk.origin[piece] - 1, -1):
+        for piece in range(walk.n_pieces - 1, -1, -1):
+            begin = walk.stop[piece - 1] if piece else 0
+            if piece + 1 == walk.n_pieces or walk.origin[piece + 1] == walk.stop[piece]:
+                level[:] = 0
+                tied[:] = 0
+            for i in range(walk.stop[piece] - 1, begin - 1, -1):
                 for k in range(walk.n_kernels):
                     tied[k] += convolved[i]
                     product[k * d + walk.nodes[i]] += level[k]

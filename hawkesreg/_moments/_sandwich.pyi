@@ -2,6 +2,7 @@ from collections.abc import Callable
 
 from scipy.sparse import csr_array
 
+from .._data.queries import Queries
 from .._data.timeline import Timeline
 from .._design.piecewise import Packed
 from .._design.shapes import States
@@ -9,9 +10,11 @@ from .._support.arrays import Floats, Ints
 
 def sum_products(
     timeline: Timeline,
+    queries: Queries,
+    targets: Ints,
+    weights: Floats,
     states: States,
     by_state: Floats,
-    carried: Floats | None,
     packed: Packed,
     by_table: Floats,
     table_marks: Ints,

@@ -27,22 +27,29 @@ INSTRUCTIONS = ("baseline", "avx2", "avx512")[hr_level]
 
 
 def states_at(timeline, queries, const double[::1] decays, checkpoint):
-    """Return U at `queries`, of shape (queries, K d), by walking back while events still count."""
+    """Return U at `queries`, of shape (queries, K d), by walking back while events still count.
+
+    A query that follows another in its realization walks back only as far as that one.
+    """
     cdef const double[::1] gaps = timeline.gaps, offsets = queries.offset
     cdef const int[::1] nodes = timeline.nodes
     cdef const Py_ssize_t[::1] origins = queries.origin, stops = queries.stop
-    cdef Py_ssize_t d = timeline.n_nodes, q, k, i, low, high, size
+    cdef Py_ssize_t d = timeline.n_nodes, q, k, i, low, high, size, known, s
+    cdef bint follows
     out = np.zeros((len(queries), decays.shape[0] * d))
     cdef double[:, ::1] states = out
     cdef double fades[BLOCK]
     cdef double trace, spent = 0
     with nogil:
         for q in range(stops.shape[0]):
+            follows = q > 0 and origins[q] == origins[q - 1] and origins[q] < stops[q - 1] < stops[q]
+            known = stops[q - 1] if follows else origins[q]
             for k in range(decays.shape[0]):
-                fade_each(&trace, &offsets[q], decays[k], 1)
+                # The states stand as of their last events until all are known.
+                trace = 1
                 high, size = stops[q], 32
-                while high > origins[q] and trace > FAINTEST:
-                    low = max(high - size, origins[q])
+                while high > known and trace > FAINTEST:
+                    low = max(high - size, known)
                     fade_each(fades, &gaps[low], decays[k], high - low)
                     for i in range(high - 1, low - 1, -1):
                         states[q, k * d + nodes[i]] += trace
@@ -51,6 +58,13 @@ def states_at(timeline, queries, const double[::1] decays, checkpoint):
                             break
                     spend(&spent, 10 * size, checkpoint)
                     high, size = low, min(2 * size, BLOCK)
+                for s in range(k * d, (k + 1) * d if follows and trace > FAINTEST else 0):
+                    states[q, s] += trace * states[q - 1, s]
+        for q in range(stops.shape[0]):
+            for k in range(decays.shape[0]):
+                fade_each(&trace, &offsets[q], decays[k], 1)
+                for s in range(k * d, (k + 1) * d):
+                    states[q, s] *= trace if trace > FAINTEST else 0
     return out
 
 

@@ -5,6 +5,8 @@ sums over the past events. Integrating by parts twice, over a stretch within one
 
     integral of Z H = [Z T1 + Z' T2](start) - [Z T1 + Z' T2](end)
                       + the sum over its events of Z G1(0) + Z' G2(0).
+
+In discrete time the tails are sums over the later ticks, and Z is read half a tick further on.
 """
 
 from collections.abc import Callable
@@ -34,6 +36,7 @@ class _Stretches:
 def _stretches(timeline: Timeline, terms: Placed, pieces: Pieces) -> _Stretches:
     profile, windows = terms.profile, timeline.windows.take(pieces.window)
     # A piece that does not reach an end of its window was cut at an event.
+    times = terms.times + timeline.tick / 2
     opens, closes = pieces.first == windows.first, pieces.stop == windows.stop
     before, last = np.maximum(pieces.first - 1, 0), np.maximum(pieces.stop - 1, 0)
     low = np.where(opens, profile.first[pieces.window], terms.cells[before])
@@ -45,11 +48,11 @@ def _stretches(timeline: Timeline, terms: Placed, pieces: Pieces) -> _Stretches:
 
     bounds = np.column_stack([cells, cells + 1])
     ends = profile.starts[np.minimum(bounds, len(profile.starts) - 1)]
-    ends[firsts, 0] = np.where(opens, 0.0, terms.times[before])
-    ends[lasts, 1] = np.where(closes, windows.duration, terms.times[last])
+    ends[firsts, 0] = np.where(opens, 0.0, times[before])
+    ends[lasts, 1] = np.where(closes, windows.duration, times[last])
     stop = np.searchsorted(terms.cells, bounds)
     stop = np.clip(stop, pieces.first[owners, None], pieces.stop[owners, None])
-    offset = np.maximum(ends - terms.times[np.maximum(stop - 1, 0)], 0.0)
+    offset = np.maximum(ends - times[np.maximum(stop - 1, 0)], 0.0)
     for rows, side, known in ((firsts, 0, at_starts(pieces)), (lasts, 1, at_ends(pieces))):
         stop[rows, side], offset[rows, side] = known.stop, known.offset
     queries = Queries(np.repeat(pieces.origin[owners], 2), stop.ravel(), offset.ravel())
@@ -66,10 +69,11 @@ def _cross(
     """Return the integral of Z times each convolved shape, of shape (terms, C, d)."""
     timeline, profile, marks = features.timeline, terms.profile, features.expansion.marks
     cells, shapes, d = terms.cells[events], features.expansion.shapes, timeline.n_nodes
+    tick = timeline.tick
     mixes = [
         (
-            profile.mix_at(stretches.cells, stretches.ends),
-            profile.mix_at(cells, terms.times[events]),
+            profile.mix_at(stretches.cells, stretches.ends + tick / 2),
+            profile.mix_at(cells, terms.times[events] + tick),
         )
     ]
     if profile.speeds.any():
@@ -77,7 +81,7 @@ def _cross(
     signs = np.resize([1.0, -1.0], len(stretches.cells))[:, None]
     found = np.zeros((profile.size, len(shapes), d))
     for at_bounds, at_events in mixes:
-        shapes = [shape.tail() for shape in shapes]
+        shapes = [shape.tail(tick) for shape in shapes]
         tails, weights = Expansion(shapes, None, marks.tolist()), at_bounds @ profile.table
         for block, values in convolve(timeline, tails, stretches.queries, checkpoint):
             found += (weights[block].T @ (values * signs[block])).reshape(found.shape)
@@ -107,7 +111,8 @@ def add_terms(
     cells, (starts, ends) = stretches.cells[::2], stretches.ends.reshape(-1, 2).T
     widths = np.maximum(ends - starts, 0.0)
     middle, slope = profile.mix_at(cells, (starts + ends) / 2), profile.mix_slopes(cells)
-    products = middle.T @ (middle * widths[:, None]) + slope.T @ (slope * (widths**3 / 12)[:, None])
+    spreads = widths * (widths**2 - timeline.tick**2) / 12
+    products = middle.T @ (middle * widths[:, None]) + slope.T @ (slope * spreads[:, None])
     own = (profile.table.T @ products @ profile.table).toarray()
 
     cross, blend = _cross(features, terms, stretches, events, checkpoint), features.expansion.blend

@@ -1,7 +1,6 @@
 """Moments of a dictionary of exponentials."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import pairwise
 from operator import methodcaller
 from typing import Any
@@ -11,6 +10,7 @@ from scipy.linalg import blas
 
 from .._data.queries import at_ends, at_starts
 from .._data.timeline import Pieces, Timeline
+from .._design.discrete import tick_exponentials
 from .._support.arrays import Floats
 from .._support.runner import Runner
 from . import _passes, _sums
@@ -24,12 +24,14 @@ _BATCH = 2**20
 _LEAST_REMAINDER = 1e-4
 
 
-@dataclass(frozen=True)
 class ExponentialPasses:
     """Computes the moments of exponentials shared by all pairs, in one pass of O(n K d)."""
 
-    timeline: Timeline
-    decays: Floats
+    def __init__(self, timeline: Timeline, decays: Floats) -> None:
+        self.timeline = timeline
+        self.decays, self.heights = tick_exponentials(decays, timeline.tick)
+        # What one event adds to H, at once or in the next tick.
+        self._jumps = self.heights * np.exp(-self.decays * timeline.tick)
 
     def _batches(self, pieces: Pieces) -> Iterator[Pieces]:
         length = max(_BATCH // (self.timeline.n_nodes * len(self.decays)), 64)
@@ -38,7 +40,7 @@ class ExponentialPasses:
         )
 
     def states(self, pieces: Pieces, runner: Runner, *, at_end: bool = False) -> Floats:
-        """Return U = H / decay at the start of each piece, or at its end."""
+        """Return U = H / height at the start of each piece, or at its end."""
         timeline, queries = self.timeline, (at_ends if at_end else at_starts)(pieces)
         states = _sums.states_at(timeline, queries, self.decays, runner.checkpoint)
         if timeline.carried is not None:
@@ -93,7 +95,8 @@ class ExponentialPasses:
         #       = sums[s_a, b] + sums[s_b, a] + together[s_a, s_b]
         #         + [U_a U_b](start) - [U_a U_b](end),
         # where `together` sums the products of two nodes' counts over distinct times. So the Gram
-        # matrix needs no pass of its own.
+        # matrix needs no pass of its own. Summing over ticks gives the same right side, with
+        # expm1((decay_a + decay_b) tick) / tick as the factor on the left.
         single = np.tile(found["counts"], n_kernels) + found["change"]
         outer = found["outer_change"]
         blocks = outer.reshape(n_kernels, n_nodes, n_kernels, n_nodes)
@@ -112,8 +115,10 @@ class ExponentialPasses:
                 single += own
                 outer += half + half.T
 
-        blocks *= (np.outer(decays, decays) / np.add.outer(decays, decays))[:, None, :, None]
-        heights = np.repeat(decays, n_nodes)
+        rates, tick = np.add.outer(decays, decays), timeline.tick
+        rates = np.expm1(rates * tick) / tick if tick else rates
+        blocks *= (np.outer(self.heights, self.heights) / rates)[:, None, :, None]
+        heights = np.repeat(self.heights, n_nodes)
         sums *= heights
         squares *= heights**2
         return Moments(
@@ -123,7 +128,7 @@ class ExponentialPasses:
             outer_integral=outer,
             event_sum=sums,
             event_square=squares,
-            jump=heights,
+            jump=np.repeat(self._jumps, n_nodes),
             support=np.tile(found["counts"], n_kernels),
         )
 
@@ -132,16 +137,16 @@ class ExponentialPasses:
         timeline, decays = self.timeline, self.decays
         found = [
             _passes.find_peaks(
-                timeline, batch, self.states(batch, runner), decays, runner.checkpoint
+                timeline, batch, self.states(batch, runner), decays, self._jumps, runner.checkpoint
             )
             for batch in self._batches(timeline.windows)
         ]
         peaks, norms = zip(*found, strict=True)
-        return np.max(peaks, axis=0) * np.repeat(decays, timeline.n_nodes), max(norms)
+        return np.max(peaks, axis=0) * np.repeat(self._jumps, timeline.n_nodes), max(norms)
 
     def multiply(self, vector: Floats, runner: Runner) -> Floats:
         """Multiply `vector` by the sum of H H' over the fitted events."""
-        timeline, heights = self.timeline, np.repeat(self.decays, self.timeline.n_nodes)
+        timeline, heights = self.timeline, np.repeat(self.heights, self.timeline.n_nodes)
         carried = timeline.carried_to_first_events(self.decays)
         product = _passes.multiply_outer_sum(
             timeline, self.decays, carried, heights * vector, runner.checkpoint

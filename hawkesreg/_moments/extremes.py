@@ -81,7 +81,11 @@ def search_peaks(features: Features, checkpoint: Callable[[], None]) -> tuple[Fl
     every, probes = np.arange(len(locator.starts)), features.kernel._probes()
     found = [scan(np.r_[every, every], np.r_[locator.starts, locator.ends], just_after=False)]
     owners, times = np.r_[every, owners], np.r_[locator.starts, locator.times]
-    found += [scan(owners, times + lag) for lag in np.union1d(features.kernel._rises(), [0])]
+    # A jump within a tick is complete only in the next.
+    rises = np.r_[features.kernel._rises(), 0]
+    found += [
+        scan(owners, times + lag) for lag in np.union1d(rises, rises + features.timeline.tick)
+    ]
     for lags in probes:
         # Where events are dense, their probes coincide on a grid as fine as the probes.
         spacing, marks = np.diff(lags).min(), np.zeros(0, dtype=complex)

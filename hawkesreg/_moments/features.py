@@ -7,6 +7,7 @@ import numpy as np
 
 from .._data.queries import Locator, Queries
 from .._data.timeline import Timeline
+from .._design.discrete import on_ticks
 from .._design.kernels import Dictionary
 from .._design.piecewise import pack
 from .._design.shapes import Expansion
@@ -63,7 +64,7 @@ class Features:
     @cached_property
     def expansion(self) -> Expansion:
         """The dictionary in shapes, good for every lag in the timeline."""
-        return self.kernel._expand(self.timeline.longest_lag())
+        return on_ticks(self.kernel._expand(self.timeline.longest_lag()), self.timeline.tick)
 
     def convolver(self, checkpoint: Callable[[], None]) -> Convolver:
         """Return a new convolver of the dictionary's shapes."""
@@ -82,12 +83,17 @@ class Features:
         self, events: Ints, checkpoint: Callable[[], None]
     ) -> Iterator[tuple[slice, Floats]]:
         """Yield blocks of `events`, and H(t-) of each one's own node, of shape (events, p)."""
-        queries = self.locator.before(events)
+        return self.at(self.locator.before(events), self.timeline.nodes[events], checkpoint)
+
+    def at(
+        self, queries: Queries, targets: Ints, checkpoint: Callable[[], None]
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Yield blocks of `queries`, and H of the target that goes with each."""
         for block, values in convolve(self.timeline, self.expansion, queries, checkpoint):
             if self.expansion.blend is None:
                 yield block, values
                 continue
-            blend = self.expansion.blend[self.timeline.nodes[events[block]]]
+            blend = self.expansion.blend[targets[block]]
             by_shape = values.reshape(len(values), -1, self.timeline.n_nodes)
             own = np.einsum("iskc,isc->iks", blend, np.ascontiguousarray(by_shape.swapaxes(1, 2)))
             yield block, np.maximum(own, 0.0).reshape(len(values), -1)

@@ -186,13 +186,15 @@ class GeneralPasses:
         ages = (
             queries.offset[number] + np.r_[0, self._timeline.gaps[stop - 1 : origin : -1].cumsum()]
         )
-        ages = ages[ages < edges[-1]]
+        ages = ages[ages + self._timeline.tick < edges[-1]]
         if not len(ages):
             return
         knots = np.r_[np.subtract.outer(edges, ages).ravel(), common_knots(self._expansion)]
         degree = max(table.coefs.shape[1] for table in tables.values())
         n_points = POINTS if len(self._expansion.states) else degree
-        delays, weights = gauss(np.unique(np.clip(knots, 0, edges[-1] - ages[0])), n_points)
+        knots = np.unique(np.clip(knots, 0, edges[-1] - ages[0]))
+        delays, weights = gauss(knots, n_points, tick=self._timeline.tick)
+        delays, weights = delays[weights > 0], weights[weights > 0]
 
         sources = np.unique(self._timeline.nodes[stop - len(ages) : stop])
         active = np.add.outer(d * np.array(list(tables)), sources).ravel()

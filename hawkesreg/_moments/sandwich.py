@@ -1,68 +1,224 @@
-"""The sums over events that a sandwich covariance needs, when all targets share its bread."""
+"""The scatter of the events about a fit: the middle of a sandwich covariance.
+
+It is the sum of x x' with a weight over some instants. Single events have the weight 1, and a batch
+of N at one time has N squared. In discrete time it is the sum over all ticks of (N - m)^2 x x', for
+a count N with mean m. Visiting them all would cost too much where most are empty. But E[N m] = m^2,
+so for a Poisson count, N m exp(-m) makes up on average for the empty ticks' m^2; and where m is
+small or large, it does so for any count.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from .._data.queries import Queries
+from .._design.discrete import tick_exponentials
 from .._design.piecewise import pack
 from .._design.profile import Placed
-from .._support.arrays import Floats
+from .._support.arrays import Bools, Floats, Ints
 from .._support.runner import Runner
 from . import _sandwich
 from .features import Features
 
 # The sources whose coefficients one pass serves; so many stay in cache.
 _TILE = 64
+# From this many events a tick on, all of a target's ticks are visited.
+BUSY = 0.25
 
 
-def sum_influences(
-    features: Features, terms: Placed | None, inverse: Floats, runner: Runner
-) -> tuple[Floats, Floats]:
-    """Sum the products of the elements of ``inverse @ x`` over each target's events.
+@dataclass(frozen=True)
+class Means:
+    """A fit about which batches scatter: each target's coefficients of x, and who is `busy`."""
 
-    x has the features, then `terms` if there are any, or else perhaps 1. Returns the products
-    within each pair, (target, source, K, K), and the squares for the columns of the baseline.
+    coefs: Floats
+    busy: Bools
+
+
+@dataclass(frozen=True)
+class _Instants:
+    """Pairs of a time and a target, in time order, with the `counts` of its events there.
+
+    `times` are since the start of the `windows`, and `numbers` tell different times apart.
     """
-    timeline, expansion, size = features.timeline, features.expansion, features.size
-    d, n_kernels, n_rest = timeline.n_nodes, features.kernel._size, len(inverse) - size
-    if terms is None:
-        at_events = sparse.csr_array(np.ones((len(timeline.gaps), n_rest)))
-    else:
-        at_events = terms.profile.mix_at(terms.cells, terms.times) @ terms.profile.table
-    packed, upper = pack(list(expansion.tables.values())), np.triu_indices(n_kernels)
-    blocks, rest = np.empty((d, d, n_kernels, n_kernels)), np.empty((d, n_rest))
 
-    def one_tile(first: int) -> None:
-        sources = np.arange(first, min(first + _TILE, d))
-        columns = np.add.outer(d * np.arange(n_kernels), sources).ravel()
-        part = inverse[np.r_[columns, size + np.arange(0 if first else n_rest)]]
-        by_state, by_table = expansion.loadings(
-            part[:, :size].reshape(-1, n_kernels, d).swapaxes(1, 2)
+    queries: Queries
+    targets: Ints
+    counts: Floats
+    windows: Ints
+    times: Floats
+    numbers: Ints
+
+
+class Scatter:
+    """The scatter of one timeline; that of single events if there are no `means`.
+
+    x has the features, then `terms` if there are any, or else 1 if it is of `size` p + 1.
+    """
+
+    def __init__(
+        self,
+        features: Features,
+        terms: Placed | None,
+        size: int,
+        means: Means | None,
+        runner: Runner,
+    ) -> None:
+        self._features, self._timeline, self._terms = features, features.timeline, terms
+        self._n_rest, self._means, self._runner = size - features.size, means, runner
+
+    def _ticks(self, events: Ints, busy: Bools) -> _Instants:
+        """Return the ticks in which a target has `events`, and all those of the `busy` targets."""
+        timeline, locator, d = self._timeline, self._features.locator, self._timeline.n_nodes
+        windows, tick = locator.window_of(events), timeline.tick
+        sizes = np.round(timeline.windows.duration / tick).astype(np.int64)
+        passed = np.cumsum(sizes) - sizes
+        ticks = np.round((locator.times[events] - locator.starts[windows]) / tick).astype(np.int64)
+        every = np.add.outer(np.arange(sizes.sum() * busy.any()) * d, np.flatnonzero(busy))
+        keys = np.r_[(passed[windows] + ticks - 1) * d + timeline.nodes[events], every.ravel()]
+        keys, counts = np.unique(keys, return_counts=True)
+        numbers, targets = np.divmod(keys, d)
+        windows = np.searchsorted(passed, numbers, "right") - 1
+        middles = (numbers - passed[windows] + 0.5) * tick
+        queries = locator.at(windows, locator.starts[windows] + middles)
+        return _Instants(queries, targets, counts - 1.0 * busy[targets], windows, middles, numbers)
+
+    @cached_property
+    def _instants(self) -> _Instants:
+        timeline, locator = self._timeline, self._features.locator
+        events = np.flatnonzero(timeline.fitted())
+        if timeline.tick and self._means is not None:
+            return self._ticks(events, self._means.busy)
+        counts = np.ones(len(events))
+        if self._means is not None:
+            keys = locator.first_tied[events] * timeline.n_nodes + timeline.nodes[events]
+            _, kept, sizes = np.unique(keys, return_index=True, return_counts=True)
+            events, counts = events[kept], sizes.astype(float)
+        windows, targets = locator.window_of(events), timeline.nodes[events].astype(np.intp)
+        if self._terms is not None:
+            times = self._terms.times[events]
+        else:
+            times = locator.times[events] - locator.starts[windows] - timeline.tick / 2
+        queries = locator.before(events)
+        return _Instants(queries, targets, counts, windows, times, queries.stop)
+
+    @cached_property
+    def _rest(self) -> sparse.csr_array:
+        """The end of x at each instant."""
+        instants = self._instants
+        if self._terms is None:
+            return sparse.csr_array(np.ones((len(instants.targets), self._n_rest)))
+        profile = self._terms.profile
+        cells = profile.locate(instants.windows, instants.times)
+        return profile.mix_at(cells, instants.times) @ profile.table
+
+    @cached_property
+    def _carried(self) -> tuple[sparse.csr_array, sparse.csr_array] | None:
+        """Two matrices whose product is what other parts of a distributed table add to H."""
+        timeline, decays = self._timeline, self._features.kernel._shared_decays
+        if timeline.carried is None or decays is None:
+            return None
+        instants, (rates, heights) = self._instants, tick_exponentials(decays, timeline.tick)
+        fades = heights * np.exp(-np.outer(instants.times + timeline.tick / 2, rates))
+        columns = np.add.outer(instants.windows * len(rates), np.arange(len(rates)))
+        n_rows, d = len(timeline.windows) * len(rates), timeline.n_nodes
+        by_instant = fades.ravel(), columns.ravel(), np.arange(len(fades) + 1) * len(rates)
+        features = np.arange(timeline.carried.size) % self._features.size
+        by_window = timeline.carried.ravel(), features, np.arange(n_rows + 1) * d
+        return (
+            sparse.csr_array(by_instant, shape=(len(fades), n_rows)),
+            sparse.csr_array(by_window, shape=(n_rows, self._features.size)),
         )
-        carried = None
-        if timeline.carried is not None:
-            # Kernels of one decay share a state.
-            kernels = expansion.states.mix.argmax(axis=0)
-            states = timeline.carried_to_first_events(np.asarray(features.kernel._shared_decays))
-            carried = np.ascontiguousarray(
-                np.einsum("wks,skm->wkm", np.take(np.asarray(states), kernels, 1), by_state)
+
+    def _x(self, chosen: Ints) -> Iterator[tuple[Ints, Floats]]:
+        """Yield blocks of the `chosen` instants, and x at them."""
+        instants, checkpoint = self._instants, self._runner.checkpoint
+        queries, targets = instants.queries[chosen], instants.targets[chosen]
+        for block, values in self._features.at(queries, targets, checkpoint):
+            some = chosen[block]
+            if self._carried is not None:
+                values += (self._carried[0][some] @ self._carried[1]).toarray()
+            yield some, np.hstack([values, self._rest[some].toarray()])
+
+    @cached_property
+    def _weights(self) -> Floats:
+        instants, tick = self._instants, self._timeline.tick
+        if not tick or self._means is None:
+            return instants.counts**2
+        means = np.empty(len(instants.counts))
+        for some, x in self._x(np.arange(len(means))):
+            means[some] = tick * np.einsum("ia,ia->i", x, self._means.coefs[instants.targets[some]])
+        sparse_means = np.maximum(means, 0.0) * ~self._means.busy[instants.targets]
+        return (instants.counts - means) ** 2 + instants.counts * sparse_means * np.exp(
+            -sparse_means
+        )
+
+    def totals(self) -> Floats:
+        """Return the sum of each target's weights."""
+        totals = np.bincount(self._instants.targets, self._weights, self._timeline.n_nodes)
+        return totals.astype(float)
+
+    def of_target(self, target: int) -> Iterator[tuple[Floats, Floats]]:
+        """Yield blocks of x at one target's instants, with the roots of their weights."""
+        for some, x in self._x(np.flatnonzero(self._instants.targets == target)):
+            yield x, np.sqrt(self._weights[some])
+
+    def coincidences(self) -> tuple[Floats, Floats]:
+        """Sum two products over the times that two nodes share: of counts, and of weights."""
+        instants, d = self._instants, self._timeline.n_nodes
+        rows = np.cumsum(np.diff(instants.numbers, prepend=-1) != 0)
+        tables = (
+            sparse.csr_array((values, (rows, instants.targets)), (len(rows) + 1, d))
+            for values in (instants.counts, self._weights * (instants.counts > 0))
+        )
+        counts, weights = ((table.T @ table).toarray() for table in tables)
+        return counts, weights
+
+    def influences(self, inverse: Floats) -> tuple[Floats, Floats]:
+        """Sum the weighted products of the elements of ``inverse @ x``, by target.
+
+        Returns the products within each pair, (target, source, K, K), and the squares for the
+        columns of the baseline.
+        """
+        timeline, expansion, size = self._timeline, self._features.expansion, self._features.size
+        d, n_kernels, n_rest = timeline.n_nodes, self._features.kernel._size, self._n_rest
+        instants, weights, terms, carried = self._instants, self._weights, self._rest, self._carried
+        if carried is not None:
+            terms = sparse.hstack([terms, carried[0]], format="csr")
+        packed, upper = pack(list(expansion.tables.values())), np.triu_indices(n_kernels)
+        blocks, rest = np.empty((d, d, n_kernels, n_kernels)), np.empty((d, n_rest))
+
+        def one_tile(first: int) -> None:
+            sources = np.arange(first, min(first + _TILE, d))
+            columns = np.add.outer(d * np.arange(n_kernels), sources).ravel()
+            part = inverse[np.r_[columns, size + np.arange(0 if first else n_rest)]]
+            by_state, by_table = expansion.loadings(
+                part[:, :size].reshape(-1, n_kernels, d).swapaxes(1, 2)
             )
-        products, squares = _sandwich.sum_products(
-            timeline,
-            expansion.states,
-            by_state,
-            carried,
-            packed,
-            by_table,
-            expansion.table_marks,
-            at_events,
-            np.ascontiguousarray(part[:, size:].T),
-            (n_kernels, len(sources)),
-            runner.checkpoint,
-        )
-        tile = blocks[:, first : first + _TILE]
-        tile[..., upper[0], upper[1]] = tile[..., upper[1], upper[0]] = products.swapaxes(1, 2)
-        if not first:
-            rest[:] = squares
+            by_term = part[:, size:].T
+            if carried is not None:
+                by_term = np.vstack([by_term, carried[1] @ part[:, :size].T])
+            products, squares = _sandwich.sum_products(
+                timeline,
+                instants.queries,
+                instants.targets,
+                weights,
+                expansion.states,
+                by_state,
+                packed,
+                by_table,
+                expansion.table_marks,
+                terms,
+                np.ascontiguousarray(by_term),
+                (n_kernels, len(sources)),
+                self._runner.checkpoint,
+            )
+            tile = blocks[:, first : first + _TILE]
+            tile[..., upper[0], upper[1]] = tile[..., upper[1], upper[0]] = products.swapaxes(1, 2)
+            if not first:
+                rest[:] = squares
 
-    runner.map(one_tile, range(0, d, _TILE), float(len(timeline.gaps)) * _TILE * n_kernels**2)
-    return blocks, rest
+        self._runner.map(one_tile, range(0, d, _TILE), float(len(weights)) * _TILE * n_kernels**2)
+        return blocks, rest

@@ -10,14 +10,14 @@ import numpy as np
 from .._data.timeline import Pieces, Timeline
 from .._design.kernels import Dictionary
 from .._design.profile import Placed
-from .._support.arrays import Bools, Floats, Ints
+from .._support.arrays import Bools, Ints
 from .._support.runner import Runner
 from .baseline import add_terms
 from .exponential import ExponentialPasses
 from .features import Features
 from .general import GeneralPasses
 from .moments import Extremes, Moments, combine
-from .sandwich import sum_influences
+from .sandwich import Means, Scatter
 
 # Threads that take stretches of time fill sums of their own, of up to this many numbers.
 _MOST_THREADED_SUMS = 1e7
@@ -50,7 +50,8 @@ class Statistics:
         targets: Bools | None = None,
     ) -> None:
         self.timeline, self.features = timeline, Features(timeline, kernel)
-        self.kernel, self.terms, self.durations = kernel, terms, timeline.windows.duration
+        self.kernel, self.terms, self.durations = kernel, terms, timeline.durations
+        self.tick = timeline.tick
         self.targets = np.ones(timeline.n_nodes, dtype=bool) if targets is None else targets
         self._total: Moments | None = None
         self._extremes: Extremes | None = None
@@ -141,9 +142,9 @@ class Statistics:
     def _find_extremes(self, moments: Moments, runner: Runner) -> Extremes:
         return self._passes.extremes(moments, runner)
 
-    def influences(self, inverse: Floats, runner: Runner) -> tuple[Floats, Floats]:
-        """See `sum_influences`."""
-        return sum_influences(self.features, self.terms, inverse, runner)
+    def scatter(self, size: int, means: Means | None, runner: Runner) -> Any:
+        """Return the `Scatter` of the events."""
+        return Scatter(self.features, self.terms, size, means, runner)
 
     def extremes(self, runner: Runner) -> Extremes:
         """Return the suprema and the matrix variance."""

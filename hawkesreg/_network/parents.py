@@ -18,7 +18,7 @@ class _Search:
 
     def __init__(self, parameters: Parameters, events: Events, intensity: Intensity) -> None:
         self._tensor, self._delays = parameters.tensor, parameters.kernel._delays()
-        self._stamped, self._targets = events._source.stamped, intensity.targets
+        self._stamped, self._targets = events._axis[0], intensity.targets
         self._timeline, self._nodes = events._timeline, events._timeline.nodes
         self._marks = parameters.kernel._marks
         self._places = events._in_source(np.arange(len(self._nodes)))
@@ -30,11 +30,15 @@ class _Search:
     def _effect(
         self, method: str, lags: Floats, targets: Ints, source: int, marks: Floats
     ) -> Floats:
-        total = np.zeros(len(lags))
+        total, tick = np.zeros(len(lags)), self._timeline.tick
         for k, delay in enumerate(self._delays):
             if self._tensor[:, source, k].any():
                 scale = delay.scale[targets, source] if np.ndim(delay.scale) else delay.scale
-                values = getattr(delay, method)(lags / scale) / scale
+                earlier = np.maximum(lags - tick, 0.0) / scale
+                if tick and method == "density":
+                    values = (delay.survival(earlier) - delay.survival(lags / scale)) / tick
+                else:
+                    values = getattr(delay, method)(earlier) / scale
                 total += self._tensor[targets, source, k] * values * marks[k]
         return total
 

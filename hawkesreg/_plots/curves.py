@@ -7,8 +7,9 @@ from matplotlib import colormaps, dates
 from matplotlib.axes import Axes
 
 from .._data.events import Events
+from .._data.wording import number
 from .._results.analysis import Analysis
-from .._results.wording import number, per_unit, printable, unit_name
+from .._results.wording import per_unit, printable, unit_name
 from .._support.arrays import Floats, Ints
 from .common import PLAIN, axes, legend, node_names, say, strongest
 
@@ -65,8 +66,9 @@ def _view(
     stamped, clock = events._source.stamped, events._clock
     own = np.arange(*stamped.edges[group : group + 2])
     own = own[np.isin(stamped.nodes[own], nodes)]
-    low = events._start.stamps[group], events._start.fractions[group]
-    high = events._end.stamps[group], events._end.fractions[group]
+    windows = events._windows.take(events._windows.groups == group)
+    low = windows.start.stamps[0], windows.start.fractions[0]
+    high = windows.end.stamps[-1], windows.end.fractions[-1]
     low = low if start is None else clock.stamp("start", start)
     high = high if end is None else clock.stamp("end", end)
     own = own[(stamped.stamps[own] >= low[0]) & (stamped.stamps[own] <= high[0])]
@@ -91,9 +93,7 @@ def plot_intensity(
     """Draw intensities, with a row of marks for each node's events below them."""
     events, names = res._design.events, node_names(res)
     stamped, clock = events._source.stamped, events._clock
-    place = int(
-        events._timeline.windows.sizes.argmax() if group is None else stamped.pick(group)[0]
-    )
+    place = int(events._sizes.argmax() if group is None else stamped.pick(group)[0])
     chosen = res._choose_targets(nodes)
     if nodes is None:
         counts = np.bincount(

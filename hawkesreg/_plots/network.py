@@ -5,8 +5,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
+from .._data.wording import number
 from .._results.analysis import Analysis
-from .._results.wording import number
 from .common import PLAIN, axes, community_order, node_names, say, strongest, weights_at
 
 # In a larger network, nodes without a drawn edge are left out.

@@ -8,6 +8,7 @@ from .._support.arrays import Floats, Ints
 from .past import Draws
 
 def clusters(
+    tick: float,
     knots: Floats,
     low: Floats,
     high: Floats,
@@ -30,6 +31,7 @@ def clusters(
     checkpoint: Callable[[], None],
 ) -> tuple[Floats, Ints, Ints, Ints]: ...
 def thinning(
+    tick: float,
     knots: Floats,
     low: Floats,
     high: Floats,

@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.math cimport INFINITY, expm1, fabs, log
+from libc.math cimport INFINITY, ceil, expm1, fabs, floor, log
 
 from hawkesreg._design.tables cimport Tables, cell_value, mark_of, unpack
 from hawkesreg._support.loops cimport add_scaled, fade_each, spend
@@ -99,6 +99,7 @@ cdef double draw_from_table(
 
 
 def clusters(
+    double tick,
     const double[::1] knots, const double[:, ::1] low, const double[:, ::1] high,
     const Py_ssize_t[::1] first, const double[::1] reach, const Py_ssize_t[::1] targets,
     const Py_ssize_t[::1] kernels, const double[::1] scales, const Py_ssize_t[::1] laws,
@@ -112,6 +113,8 @@ def clusters(
     coefficients lie end to end along `reach`, in stretches that `first` begins: one for each source
     and mark. The children of an event are the points of a Poisson process on such a stretch, at
     the rate of its mark. For a table, `shapes` holds its number.
+
+    With a `tick`, events stand in the middle of theirs, and a delay is rounded up to whole ones.
     """
     cdef bitgen_t *source = <bitgen_t *> PyCapsule_GetPointer(generator.capsule, "BitGenerator")
     cdef Tables tables = unpack(packed)
@@ -131,7 +134,8 @@ def clusters(
                             break
                         place = low[cell, node] + rise * (time - knots[cell])
                         if rise == 0 or uniform(source) * rate < place:
-                            events.append(time, node, run)
+                            place = (floor(time / tick) + 0.5) * tick if tick else time
+                            events.append(place, node, run)
         while parent < events.size <= limit:
             node = events.nodes[parent]
             events.rows[parent] = draw_row(source, pool_first, node)
@@ -154,7 +158,10 @@ def clusters(
                         delay = draw_from_table(
                             source, &tables, <Py_ssize_t> shapes[kernel], &masses[0], &ceilings[0]
                         )
-                    time = events.times[parent] + scales[cell] * delay
+                    delay *= scales[cell]
+                    if tick:
+                        delay = max(ceil(delay / tick), 1.0) * tick
+                    time = events.times[parent] + delay
                     if time <= end:
                         events.append(time, targets[cell], events.runs[parent])
                     spend(&spent, 200, checkpoint)
@@ -163,6 +170,7 @@ def clusters(
 
 
 def thinning(
+    double tick,
     const double[::1] knots, const double[:, ::1] low, const double[:, ::1] high, states,
     const double[:, :, ::1] by_state, const double[:, :, ::1] by_table,
     const double[:, ::1] exciting, packed, const double[::1] ceilings,
@@ -175,6 +183,9 @@ def thinning(
     event of source s adds `by_state[s]`. No state passes 1, which bounds the intensity until the
     next event.
     `by_table[s, t, j]` multiplies table t, and `exciting` sums its positive part over j.
+
+    With a `tick`, time stands at the start of one. All its proposals meet the same rates, and time
+    then moves on by a tick before the bound is taken anew.
     """
     cdef bitgen_t *source = <bitgen_t *> PyCapsule_GetPointer(generator.capsule, "BitGenerator")
     cdef Tables tables = unpack(packed)
@@ -185,8 +196,8 @@ def thinning(
     cdef double[:, ::1] ahead = np.vstack([owed, np.zeros(d)])
     cdef double[::1] fades = np.zeros(n_states + 1), rates = np.zeros(d), highest = np.zeros(d)
     cdef Py_ssize_t j, m, q, i, table, cell, row, now = 0
-    cdef bint crossing
-    cdef double time = 0, wait, bound, from_tables = 0, age, power, value, spent = 0
+    cdef bint crossing, stepping = False
+    cdef double left = 0, time = 0, wait, bound, from_tables = 0, age, power, value, spent = 0
 
     with nogil:
         for i in range(events.size):
@@ -205,8 +216,14 @@ def thinning(
             for j in range(d):
                 bound += highest[j]
             wait = exponential(source) / bound if bound > 0 else INFINITY
+            if stepping:
+                wait = tick
+            elif tick and bound > 0:
+                # What remains of the tick of this proposal may hold more of them.
+                left = floor(wait / tick) * tick + tick - wait
+                wait = floor(wait / tick) * tick
             # The bound holds only until the baselines next change.
-            crossing = time + wait > knots[now + 1]
+            crossing = time + wait + tick / 2 > knots[now + 1]
             if crossing:
                 now += 1
                 if now == low.shape[0]:
@@ -214,7 +231,7 @@ def thinning(
                 wait = max(knots[now] - time, 0.0)
             time += wait
 
-            value = (time - knots[now]) / (knots[now + 1] - knots[now])
+            value = (time + tick / 2 - knots[now]) / (knots[now + 1] - knots[now])
             for j in range(d):
                 rates[j] = low[now, j] + value * (high[now, j] - low[now, j])
             fade_each(&fades[0], &decays[0], wait, n_states)
@@ -244,20 +261,29 @@ def thinning(
                     i -= 1
                 spend(&spent, (events.size - i) * (d + 20), checkpoint)
             spend(&spent, (3 * n_states + 5) * (d + 10), checkpoint)
-            if crossing:
+            if crossing or stepping:
+                stepping = False
                 continue
 
-            value = uniform(source) * bound
-            for j in range(d):
-                value -= max(rates[j], 0.0)
-                if value < 0:
-                    events.append(time, j, 0)
-                    row = events.rows[events.size - 1] = draw_row(source, pool_first, j)
-                    for m in range(n_states):
-                        power = mark_of(pool, row, state_marks[m])
-                        add_scaled(&ahead[m, 0], &by_state[j, m, 0], power, d)
-                    for table in range(tables.size):
-                        power = mark_of(pool, row, table_marks[table])
-                        from_tables += exciting[j, table] * ceilings[tables.first[table]] * power
+            while events.size <= limit:
+                value = uniform(source) * bound
+                for j in range(d):
+                    value -= max(rates[j], 0.0)
+                    if value < 0:
+                        events.append(time, j, 0)
+                        row = events.rows[events.size - 1] = draw_row(source, pool_first, j)
+                        for m in range(n_states):
+                            power = mark_of(pool, row, state_marks[m])
+                            add_scaled(&ahead[m, 0], &by_state[j, m, 0], power, d)
+                        for table in range(tables.size):
+                            power = mark_of(pool, row, table_marks[table])
+                            from_tables += exciting[j, table] * ceilings[tables.first[table]] * power
+                        break
+                if not tick:
                     break
+                stepping = True
+                left -= exponential(source) / bound
+                if left <= 0:
+                    break
+                spend(&spent, d + 50, checkpoint)
     return events.arrays()

@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 
 from .._data.events import Events
+from .._data.windows import Observed
 from .._design.kernels import Dictionary
 from .._design.reader import Reader
 from .._support.arrays import Floats, read_only
 from .._support.checks import check_count, check_level, is_number
 from .._support.linalg import spectral_radius
-from .forecast import Present, forecast_counts
+from .forecast import forecast_counts
 from .goodness import check_residuals
 from .intensity import Intensity
 from .parameters import Parameters
+from .present import Present
 from .trajectory import intensity_table
 
 
@@ -94,6 +96,15 @@ class Predictor:
     def _along(self, events: Events) -> Intensity:
         return Intensity(self._parameters, events)
 
+    def _present(self, data: Any, start: Any, group: Any, exog: Any) -> tuple[Events, Present]:
+        """Return the events so far, and where their future begins."""
+        events, fitted = self._reader.with_future(self._reader(data), exog), self._reader.fitted
+        stated = isinstance(data, Events) or (
+            fitted is not None and events._coverage is fitted._coverage
+        )
+        rate = None if stated and not events._census.n_late else float(self._rates.sum())
+        return events, Present.at(events, group, start, rate)
+
     def intensity(
         self, times: Any, data: Any = None, *, group: Any = None, exog: Any = None
     ) -> pd.DataFrame:
@@ -126,9 +137,17 @@ class Predictor:
         return intensity_table(self._parameters, events, times, group, excited=False)
 
     def score(
-        self, data: Any = None, *, start: Any = None, end: Any = None, exog: Any = None
+        self,
+        data: Any = None,
+        *,
+        start: Any = None,
+        end: Any = None,
+        windows: Any = None,
+        exog: Any = None,
     ) -> float:
-        """Return the log-likelihood of events; minus infinity if one has intensity zero.
+        """Return the log-likelihood of events.
+
+        It is minus infinity if one has intensity zero, and a DataWarning then names it.
 
         Parameters
         ----------
@@ -137,13 +156,21 @@ class Predictor:
         start, end : optional
             The window, as in :meth:`Events.from_frame`. To score the future of a log, pass all
             of it with a `start`: earlier events then excite, but are not scored.
+        windows : optional
+            When the log was recording. By default, the outages of the fit still hold.
         exog : pandas.DataFrame, optional
             Covariates for that window, if those of the fit do not cover it.
         """
-        return float(self._along(self._reader(data, start, end, exog)).log_likelihoods().sum())
+        return self._along(self._reader.scored(data, Observed(start, end, windows), exog)).score()
 
     def test_fit(
-        self, data: Any = None, *, start: Any = None, end: Any = None, exog: Any = None
+        self,
+        data: Any = None,
+        *,
+        start: Any = None,
+        end: Any = None,
+        windows: Any = None,
+        exog: Any = None,
     ) -> pd.DataFrame:
         """Test whether each node's time-rescaled waits are independent unit exponentials.
 
@@ -155,9 +182,10 @@ class Predictor:
             One row a node: ``nobs``; ``ks_stat`` and ``ks_pvalue``, the Kolmogorov-Smirnov test
             of their law; ``lb_stat`` and ``lb_pvalue``, the Ljung-Box test of independence;
             ``pvalue``, for both together; and ``tied``, the share of events at the very time of
-            the one before, which count against the fit. With under 10 events the tests are NaN.
+            the one before, which count against the fit unless time is discrete. With under 10
+            events the tests are NaN.
         """
-        events = self._reader(data, start, end, exog)
+        events = self._reader.scored(data, Observed(start, end, windows), exog)
         return check_residuals(self._along(events), events)[self._parameters.recipe.targets]
 
     def forecast(
@@ -191,6 +219,7 @@ class Predictor:
         seed : int or numpy.random.Generator
         start : time, or mapping from group to time, optional
             Where the forecast begins; later events are ignored. By default, the window's end.
+            If it lies beyond the data, the forecast averages over what may have happened between.
         group : label, optional
             One of the groups; by default, each of them.
         exog : pandas.DataFrame, optional
@@ -207,9 +236,9 @@ class Predictor:
         """
         reader = self._reader
         if data is None and reader.fitted is None and all(a is None for a in (start, group, exog)):
-            present = Present.at_zero(reader.layout.unit)
+            present = Present.at_zero(reader.layout)
         else:
-            present = Present.after(reader.until(data, start, exog), group)
+            present = self._present(data, start, group, exog)[1]
         return forecast_counts(
             self._parameters,
             reader.nodes,

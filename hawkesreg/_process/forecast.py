@@ -1,82 +1,22 @@
 """Forecasts and simulated futures, given the events so far, on the user's clock."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from .._data.clock import Clock
-from .._data.covariates import Covariates
 from .._data.events import Events
-from .._data.spans import Spans
-from .._data.windows import Bound
 from .._design.profile import Profile
-from .._support.arrays import Floats, Ints
+from .._support.arrays import Ints
 from .._support.checks import counted, show, warn
 from .._support.memory import require_memory
 from .._support.quoting import unalias
 from .expectation import Expectation
 from .parameters import Parameters
-from .past import Draws, Past
+from .past import Draws
+from .present import Present
 from .simulation import BYTES_PER_EVENT, Futures
-
-
-@dataclass(frozen=True)
-class Present:
-    """Where forecasts begin: a time in each of the groups `numbers`, and the past there."""
-
-    clock: Clock
-    ends: Bound
-    pasts: list[Past]
-    numbers: Ints
-    groups: pd.Index | None = None
-    covariates: Covariates | None = None
-
-    @classmethod
-    def after(cls, events: Events, group: Any) -> "Present":
-        """Return the end of one group's window, or of each."""
-        chosen, end = events._source.stamped.pick(group), events._end
-        return cls(
-            events._clock,
-            end.take(chosen),
-            [Past.at_end(events._timeline, window) for window in chosen],
-            chosen,
-            None if events.groups is None else events.groups[chosen],
-            events._covariates,
-        )
-
-    @classmethod
-    def before(cls, events: Events) -> "Present":
-        """Return the start of each window, with no events before it."""
-        numbers, past = events._spans.groups, Past.empty(events._timeline.marks.shape[1])
-        return cls(
-            events._clock,
-            events._start,
-            [past] * len(numbers),
-            numbers,
-            events.groups,
-            events._covariates,
-        )
-
-    @classmethod
-    def at_zero(cls, unit: str) -> "Present":
-        """Return time 0, with no events before it."""
-        zero, clock = np.zeros(1), Clock("number", unit, whole=False)
-        return cls(clock, Bound(zero, zero), [Past.empty(0)], np.zeros(1, dtype=np.intp))
-
-    def baselines(self, parameters: Parameters, horizon: float) -> Profile:
-        """Return the baselines from the present on, with a window for each group."""
-        self.times(np.arange(len(self.pasts)), np.array([horizon]))  # The clock must reach it.
-        spans = Spans.between(self.clock, self.ends, self.ends, self.numbers)
-        spans = replace(spans, high=spans.low + horizon / self.clock.units_per_stamp)
-        return parameters.baselines(spans, self.covariates)
-
-    def times(self, groups: Ints, later: Floats) -> pd.Index:
-        """Return the user's times, `later` than the present of those groups."""
-        beyond = later + self.ends.fractions[groups] * self.clock.units_per_stamp
-        return self.clock.times(self.ends.stamps[groups], beyond)
 
 
 def prepare_futures(
@@ -99,7 +39,7 @@ def prepare_futures(
         least = baselines.integral().sum() / len(present.pasts)
         task = f"a future of about {least:.3g} events or more"
         require_memory(least * BYTES_PER_EVENT, task, "Choose a shorter horizon.")
-    return Futures(parameters, horizon, max_events), baselines
+    return Futures(parameters, present.tick, max_events), baselines
 
 
 def check_closed(parameters: Parameters, nodes: pd.Index) -> None:
@@ -113,12 +53,22 @@ def check_closed(parameters: Parameters, nodes: pd.Index) -> None:
 
 
 def _count(
-    batches: Iterator[tuple[slice, Draws]], shape: tuple[int, int, int], step: float
+    batches: Iterator[tuple[slice, Draws]],
+    shape: tuple[int, int, int],
+    step: float,
+    unseen: float,
+    tick: float,
+    rng: np.random.Generator,
 ) -> Ints:
-    """Return simulated counts, of `shape` (runs, steps, d)."""
+    """Return simulated counts, of `shape` (runs, steps, d), from `unseen` on."""
     counts = np.zeros(shape, dtype=np.int64)
     for runs, draws in batches:
-        steps = np.minimum(draws.times // step, shape[1] - 1).astype(np.intp)
+        times = draws.times - unseen
+        if tick:  # An interval may hold part of a tick.
+            times += tick * (rng.random(len(times)) - 0.5)
+            times[times > step * shape[1]] = -1
+        draws, times = draws.take(times >= 0), times[times >= 0]
+        steps = np.minimum(times // step, shape[1] - 1).astype(np.intp)
         cells = np.ravel_multi_index((draws.runs, steps, draws.nodes), shape)
         counts[runs] = np.bincount(cells, minlength=counts[runs].size).reshape(-1, *shape[1:])
     return counts
@@ -143,19 +93,21 @@ def forecast_counts(
         "Use fewer steps, or a lower n_sims.",
     )
     futures, baselines = prepare_futures(parameters, nodes, present, horizon, max_events)
-    expectation = Expectation(parameters, step, n_steps, max(p.length for p in present.pasts))
+    longest = max(past.length for past in present.pasts) + present.unseen.max() + step * n_steps
+    expectation = Expectation(parameters, step, n_steps, longest + present.tick, present.tick)
     mean, error = np.zeros(shape), np.zeros(shape)
     bounds = np.full((2, *shape), np.nan)
     for group, past in enumerate(present.pasts):
-        own = baselines.window(group)
-        exact = expectation.counts(past, own)
+        own, unseen = baselines.window(group), present.unseen[group]
+        exact = expectation.counts(past, own, unseen)
         if exact is None and n_sims < 2:
             raise ValueError(
                 "this process has no exact forecast, because of its kernels, its size or "
                 "inhibition, so n_sims must be at least 2"
             )
         if n_sims:
-            counts = _count(futures.batches(past, own, n_sims, rng), (n_sims, *shape[1:]), step)
+            batches = futures.batches(past, own, unseen + horizon, n_sims, rng)
+            counts = _count(batches, (n_sims, *shape[1:]), step, unseen, present.tick, rng)
             levels = [alpha / 2, 1 - alpha / 2]
             bounds[:, group] = np.quantile(counts, levels, axis=0, method="inverted_cdf")
         mean[group] = counts.mean(axis=0) if exact is None else exact
@@ -164,8 +116,8 @@ def forecast_counts(
 
     groups, steps, codes = np.indices(shape).reshape(3, -1)
     columns = {
-        "start": present.times(groups, steps * step),
-        "end": present.times(groups, (steps + 1) * step),
+        "start": present.times(groups, present.unseen[groups] + steps * step),
+        "end": present.times(groups, present.unseen[groups] + (steps + 1) * step),
         "node": nodes[codes],
         "mean": mean.ravel(),
         "lower": bounds[0].ravel(),
@@ -176,12 +128,42 @@ def forecast_counts(
     return pd.DataFrame({**first, **columns})
 
 
+def draw_futures(
+    present: Present,
+    futures: Futures,
+    baselines: Profile,
+    horizon: float,
+    n_runs: int,
+    rng: np.random.Generator,
+) -> tuple[pd.Index, Draws, Ints]:
+    """Return the user's times of future events, the events and their groups, in order."""
+    parts, owners, n_events = [], [], 0
+    for group, (past, unseen) in enumerate(zip(present.pasts, present.unseen, strict=True)):
+        end, own = unseen + horizon, baselines.window(group)
+        for runs, draws in futures.batches(past, own, end, n_runs, rng):
+            if unseen or present.tick:
+                draws = replace(draws, times=draws.times + present.tick / 2)
+                slack = 1e-6 * present.tick
+                draws = draws.take((draws.times > unseen + slack) & (draws.times <= end + slack))
+            parts.append(replace(draws, runs=draws.runs + runs.start))
+            owners.append(np.full(len(draws.times), group))
+            n_events += len(draws.times)
+            require_memory(n_events * BYTES_PER_EVENT, "keeping these futures", "Lower n_sims.")
+    draws, groups = Draws.join(parts), np.concatenate(owners)
+    single = n_runs == len(present.pasts) == 1
+    order = np.argsort(draws.times) if single else np.lexsort((draws.times, groups, draws.runs))
+    draws, groups = draws.take(order), groups[order]
+    later = np.round(draws.times / present.tick) * present.tick if present.tick else draws.times
+    return present.times(groups, later), draws, groups
+
+
 def simulate_futures(
     parameters: Parameters,
     events: Events,
     present: Present,
     futures: Futures,
     baselines: Profile,
+    horizon: float,
     n_sims: int | None,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
@@ -189,27 +171,21 @@ def simulate_futures(
     layout = events._layout
     if n_sims is not None and "run" in (layout.time, layout.node, layout.groups):
         raise ValueError("n_sims adds a column 'run', but the table has one; rename that column")
-    parts, owners, n_events = [], [], 0
-    for group, past in enumerate(present.pasts):
-        for runs, draws in futures.batches(past, baselines.window(group), n_sims or 1, rng):
-            parts.append(replace(draws, runs=draws.runs + runs.start))
-            owners.append(np.full(len(draws.times), group))
-            n_events += len(draws.times)
-            require_memory(n_events * BYTES_PER_EVENT, "keeping these futures", "Lower n_sims.")
-    draws, groups = Draws.join(parts), np.concatenate(owners)
-    order = np.lexsort((draws.times, groups, draws.runs))
-    table = {layout.time: present.times(groups[order], draws.times[order])}
+    times, draws, groups = draw_futures(present, futures, baselines, horizon, n_sims or 1, rng)
+    table = {layout.time: times}
     if layout.node is not None:
-        table[layout.node] = pd.Categorical.from_codes(draws.nodes[order], events.nodes)
+        table[layout.node] = pd.Categorical.from_codes(draws.nodes, events.nodes)
     if present.groups is not None:
-        table[layout.groups] = present.groups[groups[order]]
+        table[layout.groups] = present.groups[groups]
+    if layout.counts is not None:
+        table[layout.counts] = np.ones(len(groups), dtype=np.int64)
     if present.covariates is not None:
         for name, values in present.covariates.constants.items():
-            table[unalias(name, "")] = values.array.take(present.numbers[groups[order]])
+            table[unalias(name, "")] = values.array.take(present.numbers[groups])
     if parameters.recipe.marks and (fitted := parameters.fitted) is not None:
-        rows = fitted._in_table(parameters.pool.events[draws.rows[order]])
+        rows = fitted._in_table(parameters.pool.events[draws.rows])
         for name, values in fitted._source.columns.items():
             table.setdefault(unalias(name, ""), values.array.take(rows))
     if n_sims is not None:
-        table["run"] = pd.Categorical.from_codes(draws.runs[order], range(n_sims))
+        table["run"] = pd.Categorical.from_codes(draws.runs, range(n_sims))
     return pd.DataFrame(table)

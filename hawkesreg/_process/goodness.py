@@ -55,10 +55,11 @@ def check_residuals(intensity: Intensity, events: Events) -> pd.DataFrame:
     instants = by_node(Locator(events._timeline).first_tied[intensity.events], intensity)
     n_tied = np.array([np.count_nonzero(np.diff(each) == 0) for each in instants])
     spoiled = (n_tied > _TIES_THAT_MATTER * np.sqrt(counts)) & (counts >= FEW_EVENTS)
-    if spoiled.any():
+    if spoiled.any() and not events._timeline.tick:
         warn(
             f"the clock is too coarse to test {counted(int(spoiled.sum()), 'node')}: tied events "
-            "have waits of zero, which count against any model; see the column 'tied'",
+            "have waits of zero, which count against any model; see the column 'tied'. "
+            "ties='discrete' allows for them",
             DataWarning,
         )
     table.insert(0, "nobs", counts)

@@ -9,10 +9,12 @@ import numpy as np
 from .._data.events import Events
 from .._data.queries import Locator, Queries, at_ends, at_starts
 from .._data.timeline import Timeline
+from .._design.discrete import on_ticks
 from .._design.profile import Placed
 from .._design.shapes import Expansion
 from .._moments.features import convolve
 from .._support.arrays import Floats, Ints, to_stacked
+from .._support.checks import DataWarning, counted, warn
 from .._support.quadrature import gauss
 from .._support.runner import Runner
 from .parameters import Parameters
@@ -20,6 +22,8 @@ from .parameters import Parameters
 # The part of the intensity below zero is integrated with about this many points, and with from
 # 4 to 48 between any two events.
 _POINTS = 2_000_000
+# Seeds the places of events within their ticks. It is unlikely to have seeded the data too.
+_SEED = 0x7E51D
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,8 @@ class Intensity:
         timeline = events._timeline
         self._parameters, self._source, self._timeline = parameters, events, timeline
         self._locator, self._checkpoint = Locator(timeline), Runner().checkpoint
-        self._expansion = parameters.kernel._expand(max(timeline.longest_lag(), span))
+        expansion = parameters.kernel._expand(max(timeline.longest_lag(), span))
+        self._expansion = on_ticks(expansion, timeline.tick)
         self._by_shape = self._expansion.by_shape(parameters.tensor)
         self._inhibited = np.flatnonzero((parameters.tensor < 0).any(axis=(1, 2)))
         self._excitation = self._response(self._expansion, self._by_shape)
@@ -98,6 +103,7 @@ class Intensity:
         """Return the integral of each event's baseline, over all the windows up to it."""
         profile = self._baselines.profile
         cells, times = self._baselines.cells[self.events], self._baselines.times[self.events]
+        times = times + self._timeline.tick / 2
         areas, since = profile.areas(), times - profile.starts[cells]
         earlier = (np.cumsum(areas, axis=0) - areas)[cells, self.targets]
         return earlier + since * profile.own(cells, times - since / 2, self.targets)
@@ -135,11 +141,30 @@ class Intensity:
             logs = np.bincount(self.targets, np.log(self.at_events), self._timeline.n_nodes)
         return logs - self.expected(clipped=clipped)
 
+    def score(self) -> float:
+        """Return the log-likelihood, and name the events that keep it from being finite."""
+        total = float(self.log_likelihoods().sum())
+        impossible = self.events[~(self.at_events > 0)]
+        if len(impossible):
+            warn(
+                f"the log-likelihood is {total}, because the intensity is zero at "
+                f"{counted(len(impossible), 'event')}: {self._source._describe(impossible)}. A "
+                "fit with a baseline and non-negative weights avoids that if its penalty is tuned, "
+                "or with baseline_floor=0.5",
+                DataWarning,
+            )
+        elif not np.isfinite(total):
+            warn(f"the log-likelihood is {total}: the intensity overflows", DataWarning)
+        return total
+
     def residuals(self) -> Floats:
         """Return the integral of each event's intensity since the last event of its node.
 
         Windows are laid end to end. Dropping the unfinished wait at the end of each would leave
         too few long waits where windows are short.
+
+        In discrete time, each event is put at a random place in its tick. Poisson counts then
+        become a process of that same intensity in continuous time, so the waits keep their law.
         """
         locator, (starts, ends) = self._locator, self._at_bounds
         by_window = ends - starts
@@ -149,6 +174,10 @@ class Intensity:
         rescaled += self._spontaneous_so_far() + self._below_zero[1]
 
         order = np.argsort(self.targets, kind="stable")
+        if tick := self._timeline.tick:
+            shares = np.random.default_rng(_SEED).random(len(order))
+            placed = rescaled[order] - shares * tick * self.at_events[order]
+            rescaled[order] = placed[np.lexsort((placed, self.targets[order]))]
         follows = np.flatnonzero(np.diff(self.targets[order]) == 0)
         rescaled[order[follows + 1]] -= rescaled[order[follows]]
         return np.maximum(rescaled, 0.0)
@@ -186,10 +215,19 @@ class Intensity:
         locator, tables = self._locator, self._expansion.tables.values()
         if not len(self._timeline.gaps):
             return
+        tick, windows = self._timeline.tick, self._timeline.windows
+        profile, felt = self._baselines.profile, windows.stop > windows.origin
+        if tick and windows.duration.sum() <= _POINTS * tick:
+            sizes = np.round(windows.duration / tick).astype(np.intp) * felt
+            own = np.repeat(windows.window, sizes)
+            elapsed = (
+                np.arange(len(own)) - np.repeat(np.cumsum(sizes) - sizes, sizes) + 0.5
+            ) * tick
+            queries = locator.at(own, locator.starts[own] + elapsed)
+            yield queries, np.full(len(own), tick), profile.locate(own, elapsed), elapsed
+            return
         jumps = [t.knots if t.coefs.shape[1] == 1 else t.knots[-1:] for t in tables]
         edges = np.unique(np.concatenate([[0.0], *jumps]))
-        windows = self._timeline.windows
-        profile, felt = self._baselines.profile, windows.stop > windows.origin
         of_cells = np.repeat(windows.window, np.diff(profile.first))
         changes = (locator.starts[of_cells] + profile.starts)[felt[of_cells]]
         owners = np.repeat(locator.window_of(np.arange(len(locator.times))), len(edges))

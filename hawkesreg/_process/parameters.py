@@ -39,6 +39,8 @@ class Parameters:
         The effects of an average event: marks are in units of their source's mean.
     fitted
         The events whose marks a simulation draws again.
+    floor : (d,)
+        The least baselines, wherever new covariates would take them.
     """
 
     terms: Floats
@@ -46,11 +48,12 @@ class Parameters:
     kernel: Dictionary
     recipe: Recipe
     fitted: Events | None = None
+    floor: Floats | float = 0.0
 
     def _baselines(self, columns: Profile) -> Profile:
         if self.recipe.baseline is None:
             return Profile.constant(columns.widths, self.terms[:, 0])
-        return columns.combined(self.terms)
+        return columns.combined(self.terms, self.floor)
 
     def baselines(self, spans: Spans, covariates: Covariates | None) -> Profile:
         """Return the baseline of every node over `spans`."""

@@ -1,7 +1,8 @@
 """What the events before a forecast still do after its start."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,10 @@ class Draws:
     nodes: Ints
     runs: Ints
     rows: Ints
+
+    def take(self, index: Any) -> "Draws":
+        """Return some of the events."""
+        return Draws(*(values[index] for values in vars(self).values()))
 
     @classmethod
     def join(cls, parts: list["Draws"]) -> "Draws":
@@ -68,6 +73,10 @@ class Past:
     def length(self) -> float:
         """The age of the oldest event."""
         return float(self.ages.max(initial=0.0))
+
+    def older(self, time: float) -> "Past":
+        """Return this past as it is after some more time."""
+        return replace(self, ages=self.ages + time)
 
     def mark(self, number: int) -> Floats:
         """Return one mark of the events."""

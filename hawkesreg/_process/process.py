@@ -14,8 +14,9 @@ from .._design.recipe import Recipe
 from .._support.arrays import Floats
 from .._support.checks import check_choice, check_floats, check_number, counted
 from .base import Predictor
-from .forecast import Present, check_closed, simulate_futures
+from .forecast import check_closed, draw_futures, simulate_futures
 from .parameters import Parameters
+from .present import Present
 from .simulation import Futures, check_size
 
 
@@ -62,7 +63,10 @@ class HawkesProcess(Predictor):
         process._parameters, process._reader = fit._parameters, reader
         if reader.recipe.is_plain:
             process._parameters = replace(fit._parameters, fitted=None)
-            process._reader = Reader(Layout(unit=reader.layout.unit), reader.nodes, reader.recipe)
+            layout = Layout(unit=reader.layout.unit)
+            if grid := reader.layout.grid:  # Each table then finds its own phase for the ticks.
+                layout = replace(layout, ties="discrete", resolution=grid.tick, settled=False)
+            process._reader = Reader(layout, reader.nodes, reader.recipe)
         return process
 
     def simulate(
@@ -93,7 +97,8 @@ class HawkesProcess(Predictor):
             Columns ``time`` and ``node``, sorted by time. Nodes are 0 to d - 1, or a
             categorical of the labels if `baseline` had them. The process of a fit with marks or
             a varying baseline starts at the start of each fitted window instead, and returns the
-            columns and the kind of times of the fitted table.
+            columns and the kind of times of the fitted table. That of a fit in discrete time
+            puts its events on ticks.
         """
         end = check_number("end", end)
         check_choice("method", method, ["cluster", "thinning"])
@@ -103,16 +108,18 @@ class HawkesProcess(Predictor):
         check_closed(parameters, self.nodes)
         if max_events is None:
             check_size(parameters, self._rates, end)
-        futures = Futures(parameters, end, max_events, thinning=method == "thinning")
-        present = Present.at_zero("s") if fitted is None else Present.before(fitted)
+        present = Present.at_zero(self._reader.layout) if fitted is None else Present.before(fitted)
+        if fitted is None and present.tick:  # The first tick is the one that begins at 0.
+            present = replace(present, ends=present.ends.nudged(-1))
+        futures = Futures(parameters, present.tick, max_events, thinning=method == "thinning")
         baselines = present.baselines(parameters, end)
         if fitted is not None:
-            return simulate_futures(parameters, fitted, present, futures, baselines, None, rng)
-        ((_, draws),) = futures.batches(present.pasts[0], baselines, 1, rng)
-        order = np.argsort(draws.times)
-        codes = draws.nodes[order]
-        nodes = pd.Categorical.from_codes(codes, self.nodes) if self._labelled else codes
-        return pd.DataFrame({"time": draws.times[order], "node": nodes})
+            return simulate_futures(parameters, fitted, present, futures, baselines, end, None, rng)
+        times, draws, _ = draw_futures(present, futures, baselines, end, 1, rng)
+        nodes = (
+            pd.Categorical.from_codes(draws.nodes, self.nodes) if self._labelled else draws.nodes
+        )
+        return pd.DataFrame({"time": times, "node": nodes})
 
     def __repr__(self) -> str:
         return f"<HawkesProcess: {counted(len(self.nodes), 'node')}, {self._parameters.kernel!r}>"

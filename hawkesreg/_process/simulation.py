@@ -1,11 +1,13 @@
 """Simulate futures of a process: lay out its parameters for the compiled simulators."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._design.discrete import on_ticks
 from .._design.piecewise import pack
 from .._design.profile import Profile
 from .._support.arrays import Floats
@@ -26,6 +28,11 @@ _BATCH_EVENTS = 1_000_000
 Simulator = Callable[[int, int, np.random.Generator], Draws]
 
 
+def whole_ticks(length: Any, tick: float) -> Any:
+    """Return how many ticks it takes to cover a length of time."""
+    return np.ceil(np.round(length / tick, 9) * (1 - 1e-13))
+
+
 def check_size(parameters: Parameters, rates: Floats, end: float) -> None:
     """Refuse a simulation from an empty past that would explode, or not fit in memory."""
     if parameters.inhibits:
@@ -42,12 +49,15 @@ def check_size(parameters: Parameters, rates: Floats, end: float) -> None:
 
 
 class Futures:
-    """Independent runs of one process from time 0 to `end`, each of at most `max_events`."""
+    """Independent runs of one process from time 0, each of at most `max_events`.
+
+    With a `tick`, time is discrete, and an event's time is the middle of its tick.
+    """
 
     def __init__(
-        self, parameters: Parameters, end: float, max_events: int | None, thinning: bool = False
+        self, parameters: Parameters, tick: float, max_events: int | None, thinning: bool = False
     ) -> None:
-        self._parameters, self._end = parameters, end
+        self._parameters, self._tick = parameters, tick
         self._thins = thinning or parameters.inhibits
         self._limit = int(memory_limit() // BYTES_PER_EVENT)
         if max_events is not None:
@@ -56,12 +66,14 @@ class Futures:
             self._limit = _DEFAULT_MAX_EVENTS
 
     def batches(
-        self, past: Past, baselines: Profile, n_runs: int, rng: np.random.Generator
+        self, past: Past, baselines: Profile, end: float, n_runs: int, rng: np.random.Generator
     ) -> Iterator[tuple[slice, Draws]]:
         """Yield some of the runs, and their events; the runs of a batch are numbered from 0."""
-        cells = np.flatnonzero(np.diff(np.r_[baselines.starts, self._end]) > 0)
-        knots = np.r_[baselines.starts[cells], self._end]
-        schedule = {
+        end = whole_ticks(end, self._tick) * self._tick if self._tick else end
+        cells = np.flatnonzero(np.diff(np.r_[baselines.starts, end]) > 0)
+        knots = np.r_[baselines.starts[cells], end]
+        schedule: dict[str, Any] = {
+            "tick": self._tick,
             "knots": knots,
             "low": baselines.at(cells, knots[:-1]),
             "high": baselines.at(cells, knots[1:]),
@@ -114,10 +126,13 @@ class Futures:
 
     def _clusters(self, past: Past, schedule: dict[str, Any]) -> Simulator:
         """Draw the past's children and the spontaneous events, then every event's children."""
-        heirs = Heirs(self._parameters, past, self._end)
+        heirs = Heirs(self._parameters, past, schedule["knots"][-1])
 
         def simulate(n_runs: int, limit: int, rng: np.random.Generator) -> Draws:
-            founders = heirs.draw(n_runs, rng)
+            founders, tick = heirs.draw(n_runs, rng), self._tick
+            if tick:
+                middles = np.minimum(founders.times, schedule["knots"][-1] - tick / 2) // tick + 0.5
+                founders = replace(founders, times=middles * tick)
             with rng.bit_generator.lock:
                 found = _simulate.clusters(
                     **schedule,
@@ -134,8 +149,9 @@ class Futures:
 
     def _thinning(self, past: Past, schedule: dict[str, Any]) -> Simulator:
         """Propose events at a rate that the intensity cannot pass, and keep the right share."""
-        parameters = self._parameters
-        expansion = parameters.kernel._expand(past.length + self._end)
+        parameters, tick = self._parameters, self._tick
+        past = past.older(tick)  # Time 0 is then the start of the first tick.
+        expansion = on_ticks(parameters.kernel._expand(past.length + schedule["knots"][-1]), tick)
         states, tables = expansion.states, list(expansion.tables.values())
         require_memory(
             16.0 * len(parameters.tensor) ** 2 * (len(states) + len(expansion.shapes)),
@@ -170,7 +186,7 @@ class Futures:
                         **layout, limit=limit, generator=rng.bit_generator
                     )
                 times, nodes, zeros, rows = (np.array(values[new]) for values in found)
-                runs.append(Draws(times, nodes, zeros + len(runs), rows - len(marks)))
+                runs.append(Draws(times + tick / 2, nodes, zeros + len(runs), rows - len(marks)))
                 limit -= len(runs[-1].times)
             return Draws.join(runs)
 

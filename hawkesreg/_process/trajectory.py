@@ -1,6 +1,5 @@
 """The intensity at the user's own times."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from pandas.api.types import is_list_like
 
 from .._data.events import Events
 from .._data.queries import Queries
-from .._data.spans import Spans
+from .._data.spans import Spans, Ticks
 from .._data.windows import Bound
 from .._support.checks import counted
 from .._support.memory import require_memory
@@ -36,18 +35,21 @@ def intensity_table(
     stamps, fractions = stamped.clock.place("times", wanted)
     order = np.lexsort((fractions, stamps))
     owners, at = np.repeat(groups, len(order)), np.tile(order, len(groups))
-    instants = Bound(stamps[at], fractions[at])
-    baselines = parameters.baselines(
-        Spans.between(stamped.clock, instants, instants, owners), events._covariates
-    )
-    values = baselines.at(np.arange(len(at)), np.zeros(len(at)))
+    instants, grid = Bound(stamps[at], fractions[at]), events._layout.grid
+    spans = Spans.between(stamped.clock, instants, instants, owners)
+    if grid is not None:
+        ticks = grid.floor(stamped.clock, instants.stamps, instants.fractions)
+        spans = Spans.of_ticks(stamped.clock, Ticks(grid, ticks, ticks + 1), owners)
+        instants = Bound(ticks, np.zeros(len(at)))
+    baselines = parameters.baselines(spans, events._covariates)
+    values = baselines.at(np.arange(len(at)), spans.durations / 2)
     if excited:
-        origin = stamped.edges[owners]
-        stop = stamped.count_below(stamps[at], fractions[at] > 0, owners)
-        offset = stamped.lags(stamps[at], np.maximum(stop - 1, 0), fractions[at]) * (stop > origin)
-        whole = replace(
-            events, _start=stamped.bound("start", None), _end=stamped.bound("end", None)
-        )
+        ends = {name: stamped.bound(name, None) for name in ("start", "end")}
+        whole = events._with(**ends, outages=None)
+        timed, origin = whole._axis[0], stamped.edges[owners]
+        stop = timed.count_below(instants.stamps, instants.fractions > 0, owners)
+        offset = timed.lags(instants.stamps, np.maximum(stop - 1, 0), instants.fractions)
+        offset *= stop > origin
         intensity = Intensity(parameters, whole, whole.duration + offset.max())
         values = np.maximum(values + intensity.excitation(Queries(origin, stop, offset)), 0.0)
     values = values.reshape(len(groups), -1, n_nodes)[:, np.argsort(order)].reshape(-1, n_nodes)

@@ -8,9 +8,10 @@ import pandas as pd
 from scipy import special
 
 from .._data.events import Events
+from .._data.windows import Observed
 from .._network.communities import find_communities
 from .._network.parents import find_parents
-from .._process.forecast import Present, prepare_futures, simulate_futures
+from .._process.forecast import prepare_futures, simulate_futures
 from .._support.checks import check_count
 from .._support.extras import import_extra
 from .inference import Inference
@@ -35,7 +36,8 @@ class Analysis(Inference):
 
     def _poisson_score(self, events: Events) -> float:
         fitted = self._design.events
-        rates = fitted._counts / fitted.duration
+        # A node that first appears in `events` is given half an event, as by Jeffreys' prior.
+        rates = np.maximum(fitted._counts, (events._counts > 0) / 2) / fitted.duration
         scores = special.xlogy(events._counts, rates) - rates * events.duration
         return float(scores[self._design.recipe.targets].sum())
 
@@ -45,19 +47,24 @@ class Analysis(Inference):
         return self._poisson_score(self._design.events)
 
     def information_gain(
-        self, data: Any = None, *, start: Any = None, end: Any = None, exog: Any = None
+        self,
+        data: Any = None,
+        *,
+        start: Any = None,
+        end: Any = None,
+        windows: Any = None,
+        exog: Any = None,
     ) -> float:
         """Return the gain in log-likelihood over Poisson nodes, in nats for each event.
 
         The Poisson nodes have the mean rates of the fitted events. The arguments are those of
         :meth:`score`.
         """
-        events = self._reader(data, start, end, exog)
+        events = self._reader.scored(data, Observed(start, end, windows), exog)
         n_events = int(events._counts[self._design.recipe.targets].sum())
         if not n_events:
             raise ValueError("no event lies in that window, so there is no gain for each event")
-        score = float(self._along(events).log_likelihoods().sum())
-        return (score - self._poisson_score(events)) / n_events
+        return (self._along(events).score() - self._poisson_score(events)) / n_events
 
     def simulate(
         self,
@@ -82,12 +89,14 @@ class Analysis(Inference):
             `n_sims`, a categorical column ``run`` tells that many futures apart. An event takes
             the marks of a fitted event of its node, drawn at random.
         """
-        events, parameters = self._reader.until(data, start, exog), self._parameters
-        present, length = Present.after(events, group), events._clock.length("horizon", horizon)
+        events, present = self._present(data, start, group, exog)
+        parameters, length = self._parameters, events._clock.length("horizon", horizon)
         n_runs = None if n_sims is None else check_count("n_sims", n_sims)
         futures, baselines = prepare_futures(parameters, self.nodes, present, length, max_events)
         rng = np.random.default_rng(seed)
-        return simulate_futures(parameters, events, present, futures, baselines, n_runs, rng)
+        return simulate_futures(
+            parameters, events, present, futures, baselines, length, n_runs, rng
+        )
 
     @property
     def total_effects(self) -> pd.DataFrame:
@@ -116,7 +125,13 @@ class Analysis(Inference):
         return self._by_target(shares, "exogenous_share")
 
     def parents(
-        self, data: Any = None, *, start: Any = None, end: Any = None, exog: Any = None
+        self,
+        data: Any = None,
+        *,
+        start: Any = None,
+        end: Any = None,
+        windows: Any = None,
+        exog: Any = None,
     ) -> pd.DataFrame:
         """Return the most probable origin of each event: one earlier event, or the baseline.
 
@@ -129,7 +144,9 @@ class Analysis(Inference):
             and its ``parent_node``, both missing if the baseline is likelier than any one event;
             the ``probability`` of that origin; and that of being ``spontaneous``.
         """
-        return find_parents(self._parameters, self._reader(data, start, end, exog))
+        return find_parents(
+            self._parameters, self._reader.scored(data, Observed(start, end, windows), exog)
+        )
 
     @cached_property
     def _communities(self) -> np.ndarray:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._data.wording import number
 from .._inference.pairs import PairTests, false_discovery_rates
 from .._inference.sampling import FAULTS
 from .._support.arrays import Ints
 from .._support.checks import counted, show
-from .wording import number
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary

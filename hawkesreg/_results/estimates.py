@@ -32,7 +32,10 @@ class Estimates(Predictor):
         self._design, self._tuning, self._outcome = design, tuning, outcome
         events, tensor = design.events, to_tensor(outcome.coef)
         self._rates = outcome.baseline
-        self._parameters = Parameters(outcome.terms, tensor, design.kernel, design.recipe, events)
+        floor = 0.0 if outcome.floor is None else outcome.floor
+        self._parameters = Parameters(
+            outcome.terms, tensor, design.kernel, design.recipe, events, floor
+        )
         self._reader = Reader(events._layout, events.nodes, design.recipe, events)
 
     @cached_property
@@ -71,8 +74,12 @@ class Estimates(Predictor):
 
     @property
     def strength(self) -> pd.Series:
-        """The multipliers ``baseline_l1``, ``l1`` and ``trace``; ``fit(**strength)`` takes them."""
-        names = ["baseline_l1", "l1", "trace"]
+        """The multipliers ``baseline_l1``, ``l1`` and ``trace``; ``fit(**strength)`` takes them.
+
+        ``baseline_floor`` follows wherever it makes a difference.
+        """
+        floored = self._outcome.floor is not None
+        names = ["baseline_l1", "l1", "trace", *["baseline_floor"] * floored]
         return pd.Series({name: getattr(self._tuning, name) for name in names}, name="strength")
 
     @property
@@ -112,7 +119,7 @@ class Estimates(Predictor):
     @cached_property
     def llf(self) -> float:
         """The log-likelihood; minus infinity if the fitted intensity is zero at some event."""
-        return self.score()
+        return self._along(self._design.events).score()
 
     @property
     def df_model(self) -> int:

@@ -6,14 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data.events import FEW_EVENTS
 from .._data.labels import choose, locate
-from .._inference.pairs import PairTests, critical_value, examine_pairs, upper_tail
+from .._inference.pairs import (
+    PairTests,
+    critical_value,
+    examine_pairs,
+    false_discovery_rates,
+    upper_tail,
+)
 from .._inference.sampling import FAULTS, UNIDENTIFIED, Question, Sampler, Sampling
 from .._support.arrays import Floats, Ints
 from .._support.checks import check_level, check_number
 from .._support.runner import Runner
 from .causality import CausalityTest, combine_tests
 from .estimates import Estimates
+
+
+def _check_fdr(fdr: Any) -> float:
+    if check_number("fdr", fdr) > 1:
+        raise ValueError(f"fdr is a share, such as 0.05, so it cannot be {fdr:g}")
+    return float(fdr)
 
 
 class Inference(Estimates):
@@ -32,6 +45,7 @@ class Inference(Estimates):
             design.likelihood,
             design.allowed(tuning.mask),
             clustered=tuning.cov_type == "cluster",
+            batches=design.events._layout.batches,
         )
         return Sampler(question, runner)
 
@@ -159,9 +173,7 @@ class Inference(Estimates):
         )
 
     def _discoveries(self, fdr: Any) -> Ints:
-        if check_number("fdr", fdr) > 1:
-            raise ValueError(f"fdr is a share, such as 0.05, so it cannot be {fdr:g}")
-        return np.flatnonzero(self._pair_tests.qvalue <= fdr)
+        return np.flatnonzero(self._pair_tests.qvalue <= _check_fdr(fdr))
 
     def edges(self, fdr: float | None = None) -> pd.DataFrame:
         """Test who excites whom; with ``positive=False``, who excites or inhibits whom.
@@ -187,6 +199,51 @@ class Inference(Estimates):
         """
         every = np.flatnonzero(np.outer(self._design.recipe.targets, self._design.recipe.sources))
         return self._edge_table(every if fdr is None else self._discoveries(fdr))
+
+    def simultaneous(self, fdr: float | None = None) -> pd.DataFrame:
+        """Test which pairs of nodes share a tick more often than the fit expects.
+
+        An effect that is faster than the clock shows here, without a direction. So does a common
+        cause.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            Keep the pairs that pass at this false discovery rate. By default, list every pair.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each unordered pair of targets, the most significant first:
+
+            - ``node_a``, ``node_b``;
+            - ``observed`` and ``expected``, the pairs of their events that share a tick;
+            - ``correlation``, of their counts in a tick, given the earlier ticks;
+            - ``z``, the one-sided ``pvalue``, and ``qvalue``, which allows for the number of pairs.
+              They are NaN for a node with under 10 events.
+        """
+        events, level = self._design.events, None if fdr is None else _check_fdr(fdr)
+        if events.ties == "jitter" or (
+            events.ties == "strict" and events._census.n_tied and not events._layout.chooses_ties
+        ):
+            raise ValueError(
+                f"ties={events.ties!r} says nothing of shared ticks; fit with ties='auto'"
+            )
+        if self.kernel.mean_delay.ndim > 1:
+            raise ValueError("simultaneous() needs kernels that all pairs share")
+        tick = events.resolution or events._census.shortest_gaps.min(initial=events.duration)
+        with self.model._running("auto") as runner:
+            tests = self._sampler(runner).coincidences(tick)
+        targets = self._table.targets
+        cells = tuple(targets[side] for side in np.triu_indices(len(targets), 1))
+        table = pd.DataFrame({"node_a": self.nodes[cells[0]], "node_b": self.nodes[cells[1]]})
+        table = table.assign(**{name: values[cells] for name, values in vars(tests).items()})
+        rare = np.minimum(*(events._counts[side] for side in cells)) < FEW_EVENTS
+        table.loc[rare, ["z", "pvalue"]] = np.nan
+        table["qvalue"] = false_discovery_rates(table["pvalue"].to_numpy())
+        table = table if level is None else table[table["qvalue"] <= level]
+        table = table.astype({"observed": np.int64})
+        return table.sort_values(["pvalue", "z"], ascending=[True, False], ignore_index=True)
 
     def test_causality(
         self, caused: Any, causing: Any = None, signif: float = 0.05

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._data.events import FEW_EVENTS
+from .._data.wording import number, span
 from .._inference.sampling import FAULTS, MASKED
 from .._support.checks import counted, show
 from .._support.linalg import central_node
 from .._support.runner import Runner
 from .._theory.oracle import CONSTANT, PRINTED_CONSTANT, Complexity
-from .wording import number, span
 
 if TYPE_CHECKING:
     from .results import HawkesResults
@@ -25,11 +25,14 @@ _OVERSHOOT = 1.1
 def collect_notes(res: "HawkesResults") -> list[str]:
     """Return the notes, the gravest first."""
     return [
+        *res._design.events._doubts,
         *_convergence(res),
         *_stability(res),
         *_emptiness(res),
         *_overshoot(res),
         *_ties(res),
+        *_windows(res),
+        *_floor(res),
         *_baseline(res),
         *_marks(res),
         *_scales(res),
@@ -191,12 +194,45 @@ def _ties(res: "HawkesResults") -> Iterator[str]:
         tick = span(events._layout.jitter, events._clock)
         yield f"Events were spread at random over the clock's tick of {tick}."
     share = events._census.n_tied / events.nobs
-    if share >= _HEAVY_TIES:
+    tied = (
+        f"{share:.1%} of the events fall at the same time as an earlier row of their realization."
+    )
+    if grid := events._layout.grid:
         yield (
-            f"Heavy ties: {share:.1%} of the events fall at the same time as an earlier row of "
-            "their realization. Tied events do not excite each other, so effects faster than "
-            "the clock are missed, and the baselines or common sources take them up. "
-            "ties='jitter' recovers some of them, but not their direction."
+            f"Time is discrete, in ticks of {span(grid.tick, events._clock)}: an event excites only "
+            f"later ticks. {f'Heavy ties: {tied} ' * (share >= _HEAVY_TIES)}Effects within a tick "
+            "have no direction, and are not in the weights; res.simultaneous() tests for them."
+        )
+    elif share >= _HEAVY_TIES:
+        advice = " On a coarse clock that also gives false edges; ties='discrete' does not."
+        yield (
+            f"Heavy ties: {tied} Tied events do not excite each other, so effects faster than the "
+            "clock are missed, and the baselines or common sources take them up."
+            + advice
+            * (not events._layout.chooses_ties)
+        )
+
+
+def _windows(res: "HawkesResults") -> Iterator[str]:
+    events = res._design.events
+    if events._coverage.outages is not None:
+        origin = (
+            "found between silences too long to be chance"
+            if events._layout.auto_windows
+            else "given"
+        )
+        yield (
+            f"The observed time is {counted(len(events._windows.groups), 'window')}, {origin}; "
+            "res.model.events.windows lists them. Excitation goes on fading between windows, but "
+            "that time is not fitted."
+        )
+
+
+def _floor(res: "HawkesResults") -> Iterator[str]:
+    if n_raised := res._outcome.n_raised:
+        yield (
+            f"For {counted(n_raised, 'node')} the baseline was shrunk away from zero, so that no "
+            "later event is impossible; baseline_floor=0 gives the exact optimum."
         )
 
 

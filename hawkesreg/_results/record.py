@@ -58,6 +58,8 @@ class Tuning:
         The multipliers that `criterion` chose.
     trace_skipped
         Whether ``trace="auto"`` was set to 0 because the search would cost too much.
+    baseline_floor
+        The prior events that keep baselines from zero.
     """
 
     baseline_l1: float
@@ -72,6 +74,7 @@ class Tuning:
     searched: tuple[str, ...] = ()
     candidates: pd.DataFrame | None = None
     trace_skipped: bool = False
+    baseline_floor: float = 0.0
 
     @property
     def is_theory(self) -> bool:
@@ -84,6 +87,8 @@ class Outcome:
     """The estimate; `coef` is hstack(A), and `rank` is None unless the solver knows it.
 
     `baseline` has the mean rates, and `terms` the coefficients of the baseline's columns.
+    `floor` has the least value that each baseline may take, if any, and `n_raised` counts those
+    that were moved to reach it.
     """
 
     baseline: Floats
@@ -96,3 +101,5 @@ class Outcome:
     converged: bool
     n_iter: int
     history: Floats | None
+    floor: Floats | None = None
+    n_raised: int = 0

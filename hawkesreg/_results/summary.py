@@ -7,13 +7,14 @@ import numpy as np
 
 from .._data.clock import Clock
 from .._data.labels import as_text
+from .._data.wording import number, span
 from .._inference.pairs import critical_value, upper_tail
 from .._support.arrays import Floats
 from .._support.checks import counted
 from .._theory.oracle import CONSTANT, Complexity
 from .notes import collect_notes, oracle_note
 from .render import Report, Table
-from .wording import number, per_unit, percent, span
+from .wording import per_unit, percent
 
 if TYPE_CHECKING:
     from .results import HawkesResults
@@ -55,7 +56,9 @@ def _shown(count: int, total: int, which: str, rest: str) -> str:
 def _header(res: "HawkesResults", alpha: float) -> Table:
     design, outcome = res._design, res._outcome
     events, (start, end) = design.events, design.events._extent
-    same = all(np.ptp(bound.stamps) == 0 for bound in (events._start, events._end))
+    windows = events._windows
+    ends = windows.start.stamps[windows.opens], windows.end.stamps[windows.closes]
+    same = not any(map(np.ptp, ends))
     n_nodes, n_history, n_late = len(res.nodes), events._census.n_history, events._census.n_late
     left = [
         ("Nodes:", f"{n_nodes:,}"),
@@ -65,6 +68,7 @@ def _header(res: "HawkesResults", alpha: float) -> Table:
         ("End:" if same else "Latest end:", end),
         ("Observed time:", span(events.duration, events._clock)),
         ("Events before, after:", f"{n_history:,}, {n_late:,}"),
+        ("Ties:", events.ties),
         ("Covariance type:", res.cov_type),
     ]
     right = [
@@ -75,6 +79,7 @@ def _header(res: "HawkesResults", alpha: float) -> Table:
         ("Stable:", "yes" if res.is_stable() else "no" if res.spectral_radius >= 1 else "unsure"),
         ("Objective:", number(res.objective, 6)),
         ("Solver:", f"{outcome.solver}, {counted(res.n_iter, 'step')}"),
+        ("Tick:", span(events.resolution, events._clock) if events.resolution else "none"),
         ("Converged:", "yes" if res.converged else "NO"),
     ]
     if design.likelihood:

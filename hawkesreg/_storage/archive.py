@@ -14,7 +14,7 @@ import numpy as np
 from .._support.memory import require_memory
 
 FORMAT = "hawkesreg"
-VERSION = 1
+VERSION = 2
 _TREE = "fit.json"
 
 

@@ -1,7 +1,7 @@
 """Save and load results.
 
-The names of the fields of `Layout`, `Clock`, `Recipe`, `Baseline`, `Tuning` and `Outcome` are
-keys in the file, so a change to one of them needs a new format version and a migration here.
+The names of the fields of `Layout`, `Grid`, `Clock`, `Recipe`, `Baseline`, `Tuning` and
+`Outcome` are keys in the file, so a change to one of them needs a new format version and a migration.
 """
 
 import os
@@ -23,6 +23,7 @@ from .._theory.weights import Weights, check_weights
 from .archive import FormatError, read_archive, write_archive
 from .checks import checked, expect
 from .events import read_events, write_events
+from .migrations import migrate
 from .recipe import Permission, read_recipe, write_recipe
 
 _DESIGN_FACTS = ("scales", "n_estimated", "kernel_converged", "kernel_at_bound")
@@ -99,6 +100,8 @@ def _restore(tree: dict[str, Any], permission: Permission) -> HawkesResults:
     for name, shape in shapes.items():
         outcome[name] = checked(outcome[name], np.float64, (n_nodes, *shape), "coefficients")
     expect((outcome["baseline"] >= 0).all(), "baselines")
+    if outcome["floor"] is not None:
+        outcome["floor"] = checked(outcome["floor"], np.float64, (n_nodes,), "baselines")
     every = np.ones(n_nodes, dtype=bool)
     outcome["weights"] = check_weights(
         Weights(**outcome["weights"]), events.nodes, every, every, kernel._size
@@ -126,7 +129,7 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> HawkesResult
     permission = Permission(check_flag("trusted", trusted), caller_scope())
     with Path(path).expanduser().open("rb") as file:
         try:
-            return _restore(read_archive(file), permission)
+            return _restore(migrate(read_archive(file)), permission)
         except FormatError as error:
             raise ValueError(f"cannot load {os.fspath(path)!r}: {error}") from None
         except MemoryError:

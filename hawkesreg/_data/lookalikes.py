@@ -1,0 +1,135 @@
+"""Rows, labels and columns that are probably not what they are taken for."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._support.arrays import Ints
+from .._support.checks import counted, show
+from .source import Layout
+from .windows import Stamped
+
+_COUNT_NAME = re.compile(
+    r"(.*_)?(counts?|cnt|cases|freq|frequency|occurrences)|count_.*"
+    r"|n|(n|nb|num|number|no)(_of)?_?(events?|obs|rows|cases|calls|records|alarms|spikes)"
+)
+# Fewer repeated rows than this share, or than this number, change no result.
+_MANY_SHARE, _MANY_ROWS = 0.02, 30
+_CLEAR_Z = 4.0
+# A table with a row for this share of all pairs of a tick and a node is a panel of counts.
+_FULL_PANEL = 0.9
+
+
+def doubt_labels(labels: pd.Index | None, role: str) -> Iterator[str]:
+    """Name labels that differ only in case, blanks or Unicode form."""
+    if labels is None or labels.dtype.kind != "O":
+        return
+    alike = defaultdict(list)
+    for label in labels:
+        if isinstance(label, str):
+            alike["".join(unicodedata.normalize("NFKC", label).casefold().split())].append(label)
+    sets = [found for found in alike.values() if len(found) > 1]
+    if sets:
+        shown = "; ".join(" and ".join(ascii(s[:40]) for s in found[:4]) for found in sets[:3])
+        more = f"; and {len(sets) - 3:,} more sets" if len(sets) > 3 else ""
+        yield (
+            f"The {role} column {show(labels.name)} has labels that differ only in case, blanks or "
+            f"Unicode form ({shown}{more}). They are kept apart. To join them, clean the column "
+            "with .str.normalize('NFKC').str.strip().str.casefold()."
+        )
+
+
+def _holds_counts(column: pd.Series) -> bool:
+    if column.dtype.kind not in "iuf":
+        return False
+    values = column.dropna().to_numpy(np.float64)
+    return bool(
+        len(values) and (values >= 0).all() and (values % 1 == 0).all() and (values != 1).any()
+    )
+
+
+def _is_panel(data: pd.DataFrame, stamped: Stamped, layout: Layout) -> bool:
+    """Whether nearly every node has exactly one row at nearly every time."""
+    keys = [name for name in layout.roles.values() if name in data.columns]
+    if layout.grid is None or len(keys) < len(layout.roles) or len(data) < 1 / _MANY_SHARE:
+        return False
+    head = data[keys].head(100_000)
+    if head.duplicated().any():
+        return False
+    if layout.node is None:  # Then the ticks themselves must nearly all have a row.
+        steps = np.diff(layout.grid.number(stamped).stamps)
+        return bool(np.mean(steps <= 1) >= _FULL_PANEL)
+    n_times = len(head.drop(columns=layout.node).drop_duplicates())
+    return 1 < _FULL_PANEL * head[layout.node].nunique() <= len(head) / n_times
+
+
+def doubt_counts(
+    data: pd.DataFrame, stamped: Stamped, layout: Layout, used: Collection[Any]
+) -> Iterator[str]:
+    """Name a column that seems to say how many events a row stands for."""
+    if layout.counts is not None:
+        return
+    taken = {*layout.roles.values(), *used}
+    others = [(name, column) for name, column in data.items() if name not in taken]
+    named = [
+        name
+        for name, column in others
+        if _COUNT_NAME.fullmatch(re.sub(r"\W+|(?<=[a-z])(?=[A-Z])", "_", str(name).strip()).lower())
+        and _holds_counts(column)
+    ]
+    if not named and others and _is_panel(data, stamped, layout):
+        named = [name for name, column in others if _holds_counts(column) and not column.is_unique]
+    if named:
+        yield (
+            f"The column {show(named[0])} looks like a count of events, but each row is fitted as "
+            f"one event. If a row stands for that many, pass counts={show(named[0])}."
+        )
+
+
+def _beyond_chance(copies: Ints) -> bool:
+    """Whether the counts of a node in a tick show that rows were repeated.
+
+    In any mixture of Poisson laws, odd counts are more common than even ones above zero, and
+    k! times the chance of k is log-convex in k.
+    """
+    odd = np.count_nonzero(copies % 2)
+    if len(copies) - 2 * odd > _CLEAR_Z * np.sqrt(len(copies)) or np.gcd.reduce(copies) > 1:
+        return True
+    cells = np.bincount(copies, minlength=6)[1:6] + 1.0
+    excess = -np.diff(np.log(cells * [1, 2, 6, 24, 120]), 2)
+    errors = np.sqrt(1 / cells[:-2] + 4 / cells[1:-1] + 1 / cells[2:])
+    return bool((excess > np.maximum(_CLEAR_Z * errors, np.log(1.5))).any())
+
+
+def doubt_duplicates(data: pd.DataFrame, stamped: Stamped, layout: Layout) -> Iterator[str]:
+    """Name rows that repeat others in every column, more often than the clock explains."""
+    least = max(_MANY_SHARE * len(stamped.stamps), _MANY_ROWS)
+    if not layout.jitter and np.count_nonzero(stamped.stamps[1:] == stamped.stamps[:-1]) < least:
+        return
+    try:
+        _, first, copies = np.unique(
+            pd.util.hash_pandas_object(data, index=False), return_index=True, return_counts=True
+        )
+    except TypeError:  # A column holds lists or the like.
+        return
+    n_repeats = len(data) - len(copies)
+    # Without a tick nothing coincides by chance, and neither do the rows of a table of counts.
+    no_chance = layout.resolution is None or layout.counts is not None
+    if n_repeats >= least and (no_chance or _beyond_chance(copies)):
+        row = data.index[first[copies > 1].min()]
+        effect = (
+            "Standard errors allow for that, but"
+            if layout.batches
+            else "Standard errors are too small, and"
+        )
+        yield (
+            f"{counted(n_repeats, 'row')} of {len(data):,} are duplicates of others in every "
+            f"column, more than chance explains (first: row {show(row)}). Each counts as an event. "
+            f"{effect} rates are too high if they are copies; then use data.drop_duplicates(), or "
+            "mend the export. If they are real batches, give their sizes as counts=."
+        )

@@ -1,0 +1,49 @@
+"""Keep baselines away from zero, so that no later event is impossible.
+
+Take a prior of c events for each of the B free values of a node's baseline, spread evenly over the
+observed time T. With n spontaneous events, the posterior mean mixes the fitted baseline with its own
+mean, in the share c B / (n + c B). That is additive smoothing, and c = 1/2 is Jeffreys' prior. The
+floor is what it gives a stretch without spontaneous events; for a node with none at all, c / T.
+A baseline that is above the floor throughout is left as it is.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._results.record import Design
+from .._support.arrays import Floats
+from .estimator import Estimate
+
+JEFFREYS = 0.5
+
+
+def raise_baselines(
+    estimate: Estimate, design: Design, term_means: Floats, prior: float
+) -> tuple[Estimate, Floats, int]:
+    """Return the estimate with its baselines at or above their floors, those, and how many moved.
+
+    `term_means` are the time averages of the terms of a baseline that varies.
+    """
+    duration, varying, terms = (
+        design.events.duration,
+        design.recipe.baseline,
+        design.statistics.terms,
+    )
+    shares = estimate.coef[:, estimate.n_features :]
+    mean = estimate.baseline + shares @ term_means
+    least = estimate.baseline.copy()
+    if terms is not None:
+        least += [(terms.profile.table @ row).min() for row in shares]
+    n_prior = prior * (1 if varying is None else varying.kept.sum())
+    level = np.maximum(mean, prior / duration) * design.recipe.targets
+    floor = np.maximum(level * n_prior / (mean * duration + n_prior), prior / duration)
+    floor *= design.recipe.targets
+    low = least < floor
+    mixed = np.divide(floor - least, level - least, out=np.zeros(len(low)), where=low)
+    coef = estimate.coef.copy() if terms is not None else estimate.coef
+    coef[:, estimate.n_features :] *= 1 - mixed[:, None]
+    last = replace(
+        estimate.stages[-1], baseline=estimate.baseline * (1 - mixed) + mixed * level, coef=coef
+    )
+    return replace(estimate, stages=(*estimate.stages[:-1], last)), floor, int(low.sum())

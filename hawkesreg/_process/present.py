@@ -1,0 +1,147 @@
+"""Where a forecast begins: what is known by then, and how much time has gone unseen."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.clock import Clock
+from .._data.covariates import Covariates
+from .._data.events import Events
+from .._data.grid import Grid
+from .._data.source import Layout
+from .._data.spans import Spans, Ticks
+from .._data.windows import Bound, difference
+from .._design.profile import Profile
+from .._support.arrays import Floats, Ints
+from .parameters import Parameters
+from .past import Past
+from .simulation import whole_ticks
+
+# A table that states no end is taken to reach the start of a forecast, unless the baselines alone
+# would give this many events after its last. None then has a chance of under one in a thousand.
+_MOST_MISSED = 7.0
+
+
+@dataclass(frozen=True)
+class Present:
+    """The `ends` of what is known in each of the groups `numbers`, and the past there.
+
+    With a `grid`, the ends are the numbers of the last known ticks. A forecast begins `unseen`
+    later, in the model's time.
+    """
+
+    clock: Clock
+    grid: Grid | None
+    ends: Bound
+    unseen: Floats
+    pasts: list[Past]
+    numbers: Ints
+    groups: pd.Index | None = None
+    covariates: Covariates | None = None
+
+    @classmethod
+    def after(cls, events: Events, group: Any) -> "Present":
+        """Return the end of one group's last window, or of each."""
+        chosen, windows = events._source.stamped.pick(group), events._axis[1]
+        last = np.flatnonzero(windows.closes)[chosen]
+        return cls(
+            events._clock,
+            events._layout.grid,
+            windows.end.take(last),
+            np.zeros(len(last)),
+            [Past.at_end(events._timeline, window) for window in last],
+            chosen,
+            None if events.groups is None else events.groups[chosen],
+            events._covariates,
+        )
+
+    @classmethod
+    def at(cls, events: Events, group: Any, start: Any, rate: float | None) -> "Present":
+        """Return the time `start`, or the end of the data if that comes first.
+
+        `rate` is that of all the baselines, or None if the end of the window is a stated one.
+        """
+        if start is None:
+            return cls.after(events, group)
+        if isinstance(start, str) and start in ("first", "last"):
+            raise ValueError(f"a forecast's start must be a time, not {start!r}")
+        stamped, clock, grid = (
+            events._source.rows or events._source.stamped,
+            events._clock,
+            events._layout.grid,
+        )
+        wanted, windows = stamped.bound("start", start), events._axis[1]
+        known = windows.end.take(windows.closes)
+        known = known if grid is None else grid.starts(clock, known.stamps)
+        # Rows after the window show that the log went on.
+        latest = stamped.bound("end", None)
+        if np.ptp(known.stamps):
+            own = stamped.stamps_near(stamped.edges[1:] - 1)
+            latest = known.unless(np.diff(stamped.edges) > 0, Bound(own, latest.fractions))
+        known = known.unless(known.precedes(latest), latest)
+        gaps = difference(wanted.stamps, known.stamps) + (wanted.fractions - known.fractions)
+        gaps *= clock.units_per_stamp
+        beyond = gaps > 0 if rate is None else gaps * rate > _MOST_MISSED
+        end = wanted.unless(beyond, known)
+        present = cls.after(events._with(start=end, end=end, outages=None), group)
+        if grid is not None:
+            ticks = [grid.floor(clock, bound.stamps, bound.fractions) for bound in (wanted, end)]
+            gaps = (ticks[0] - ticks[1]) * grid.tick
+        return replace(present, unseen=(gaps * beyond)[present.numbers])
+
+    @classmethod
+    def before(cls, events: Events) -> "Present":
+        """Return the start of each group's first window, with no events before it."""
+        windows, past = events._axis[1], Past.empty(events._timeline.marks.shape[1])
+        numbers = windows.groups[windows.opens]
+        return cls(
+            events._clock,
+            events._layout.grid,
+            windows.start.take(windows.opens),
+            np.zeros(len(numbers)),
+            [past] * len(numbers),
+            numbers,
+            events.groups,
+            events._covariates,
+        )
+
+    @classmethod
+    def at_zero(cls, layout: Layout) -> "Present":
+        """Return time 0, with no events before it."""
+        zero, clock = np.zeros(1, dtype=np.intp), Clock("number", layout.unit, whole=False)
+        grid = Grid(layout.resolution) if layout.ties == "discrete" else None
+        ends = Bound(zero if grid else 0.0 * zero, 0.0 * zero)
+        return cls(clock, grid, ends, 0.0 * zero, [Past.empty(0)], zero)
+
+    @property
+    def tick(self) -> float:
+        """The length of a tick; 0 where time is continuous."""
+        return 0.0 if self.grid is None else self.grid.tick
+
+    def baselines(self, parameters: Parameters, horizon: float) -> Profile:
+        """Return the baselines from the ends until the horizon, with a window for each group."""
+        lengths = self.unseen + horizon
+        self.times(np.arange(len(self.pasts)), lengths)  # The clock must reach it.
+        if self.grid is None:
+            spans = Spans.between(self.clock, self.ends, self.ends, self.numbers)
+            spans = replace(spans, high=spans.low + lengths / self.clock.units_per_stamp)
+        else:
+            first = self.ends.stamps + 1
+            stop = first + whole_ticks(lengths, self.tick).astype(np.int64)
+            spans = Spans.of_ticks(self.clock, Ticks(self.grid, first, stop), self.numbers)
+        return parameters.baselines(spans, self.covariates)
+
+    def times(self, groups: Ints, later: Floats) -> pd.Index:
+        """Return the user's times, `later` than the ends of those groups."""
+        ends = self.ends.take(groups)
+        if self.grid is not None:
+            ticks = np.round(later / self.tick)
+            if np.abs(ticks).max(initial=0) >= 2.0**62:
+                raise ValueError("that time lies beyond what the time column's type can hold")
+            ends = self.grid.starts(self.clock, ends.stamps + ticks.astype(np.int64))
+            later = np.round(later / self.tick - ticks, 9) * self.tick
+            if not later.any():
+                return ends.times(self.clock)
+        return self.clock.times(ends.stamps, later + ends.fractions * self.clock.units_per_stamp)

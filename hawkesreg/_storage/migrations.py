@@ -1,0 +1,32 @@
+"""Bring the tree of an older file up to the current format, with its numbers unchanged."""
+
+from typing import Any
+
+
+def _from_version_1(tree: dict[str, Any]) -> None:
+    """Time was continuous, each group had one window, and baselines had no floor."""
+    events = tree["events"]
+    events.update(outages=None, doubts=[], rows=None)
+    events["layout"].update(
+        counts=None,
+        ties="jitter" if events["layout"]["jitter"] else "strict",
+        resolution=events["layout"]["jitter"] or None,
+        grid=None,
+        batches=False,
+        auto_windows=False,
+        chooses_ties=False,
+        # The tick was not stored, so it is looked for again.
+        settled=bool(events["layout"]["jitter"]),
+    )
+    tree["tuning"].update(baseline_floor=0.0)
+    tree["outcome"].update(floor=None, n_raised=0)
+
+
+_STEPS = (_from_version_1,)
+
+
+def migrate(tree: dict[str, Any]) -> dict[str, Any]:
+    """Change `tree` in place, and return it."""
+    for step in _STEPS[tree["version"] - 1 :]:
+        step(tree)
+    return tree
