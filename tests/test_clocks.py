@@ -1,5 +1,6 @@
 """Coarse clocks, dates as text, and tables of other libraries."""
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -34,6 +35,101 @@ def test_the_resolution_is_found(times, tick):
     )
 
 
+def off_grid(times, share, tick):
+    rng = np.random.default_rng(1)
+    return times + (rng.random(len(times)) < share) * rng.random(len(times)) * tick
+
+
+def moved_apart(times, step):
+    return times + step * pd.Series(times).groupby(times).cumcount().to_numpy()
+
+
+def dated(ticks, frequency, zone=None):
+    return pd.date_range("2001-01-01", periods=ticks.max() + 1, freq=frequency, tz=zone)[ticks]
+
+
+# Each gives the times of some ticks, and the length of a tick.
+CLOCKS = {
+    "hours as days": lambda k: (45_000 + k / 24, 1 / 24),
+    "hours as days to 5 decimals": lambda k: (np.round(45_000 + k / 24, 5), 1 / 24),
+    "frames in milliseconds": lambda k: (np.round(k * 1000 / 30).astype(int), 1000 / 30),
+    "Unix minutes": lambda k: (1_700_000_017 + 60 * k, 60),
+    "2% off the grid": lambda k: (off_grid(k * 1.0, 0.02, 0.9), 1),
+    "ties moved apart": lambda k: (moved_apart(60.0 * k, 1e-4), 60),
+    "local days": lambda k: (dated(k, "D", "America/New_York"), 86_400),
+    "local days in UTC": lambda k: (dated(k, "D", "Europe/London").tz_convert("UTC"), 86_400),
+    "local days in Unix time": lambda k: (dated(k, "D", "Europe/London").as_unit("s").asi8, 86_400),
+    "hours across summer time": lambda k: (dated(k, "h", "Australia/Sydney"), 3600),
+    "weeks": lambda k: (dated(k, "W", "Europe/Paris"), 7 * 86_400),
+    "months": lambda k: (dated(k, "MS"), 365.2425 * 86_400 / 12),
+    "ends of months": lambda k: (dated(k, "ME", "Asia/Tokyo"), 365.2425 * 86_400 / 12),
+}
+
+
+@pytest.mark.parametrize("rate", [0.2, 3, 100])
+@pytest.mark.parametrize("name", CLOCKS)
+def test_every_spelling_of_a_clock_gives_the_same_ticks(name, rate):
+    rng = np.random.default_rng(0)
+    n_ticks = 2500 if rate < 1 else 700
+    ticks = np.sort(rng.integers(0, n_ticks, int(rate * n_ticks)))
+    times, tick = CLOCKS[name](ticks)
+    events = hr.Events.from_frame(
+        pd.DataFrame({"time": times, "node": rng.integers(0, 3, len(ticks))})
+    )
+    assert (events.ties, events.resolution) == ("discrete", pytest.approx(tick, rel=1e-5))
+    assert_allclose(events._timeline.gaps[1:] / events.resolution, np.diff(ticks), atol=1e-9)
+    assert events.duration / events.resolution == pytest.approx(np.ptp(ticks) + 1)
+
+
+@pytest.mark.parametrize("name", ["months", "ends of months", "weeks", "Unix minutes"])
+def test_simulated_events_fall_on_the_clock(name):
+    ticks = np.random.default_rng(0).integers(0, 100, 2000)
+    times, tick = CLOCKS[name](ticks)
+    res = hr.HawkesLS.from_formula("~ Exp()", pd.DataFrame({"time": times})).fit()
+    found = res.simulate(30 * tick, seed=0).time.unique()
+    assert list(found) == list(CLOCKS[name](np.arange(100, 130))[0])
+
+
+def test_a_given_resolution_rounds_times_down_on_the_wall_clock():
+    rng = np.random.default_rng(0)
+    times = pd.Timestamp("2024-03-01", tz="Europe/Paris") + pd.to_timedelta(
+        rng.uniform(0, 300, 3000), "D"
+    )
+    table = pd.DataFrame({"time": times, "node": rng.integers(0, 2, 3000)})
+    table.loc[0, "time"] = pd.Timestamp("2024-07-01 23:59:59.999999999", tz="Europe/Paris")
+    binned, rounded = (
+        hr.HawkesLS.from_formula("node ~ Exp(node, scale='3D')", rows, resolution=tick).fit(0, 0)
+        for rows, tick in ((table, "1D"), (table.assign(time=table.time.dt.normalize()), None))
+    )
+    assert_allclose(binned.debiased, rounded.debiased, rtol=1e-9)
+    days = table.assign(time=table.time.dt.normalize())
+    assert binned.score(table.head(500)) == pytest.approx(rounded.score(days.head(500)))
+
+
+def test_a_periodic_source_is_not_taken_for_the_clock():
+    rng = np.random.default_rng(0)
+    beats = 60.0 * np.arange(2000)
+    answers = beats[::10] + rng.exponential(0.005, 200)
+    table = pd.DataFrame({"time": np.r_[beats, answers], "node": [0] * 2000 + [1] * 200})
+    with pytest.warns(hr.DataWarning, match="huddle around a grid of 60"):
+        assert hr.Events.from_frame(table).ties == "strict"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"ties": "discrete"}, "give it as resolution="),
+        ({"ties": "discreet"}, "did you mean 'discrete'"),
+        ({"resolution": 0}, "resolution must be a finite number > 0"),
+        ({"resolution": "soon"}, "resolution must be a time span"),
+        ({"resolution": 1e-20, "ties": "discrete"}, "finer than the times can hold"),
+    ],
+)
+def test_bad_ticks_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        hr.Events.from_frame(EXACT, **options)
+
+
 @pytest.mark.parametrize(
     ("kernel", "warns"),
     [
@@ -52,10 +148,10 @@ def test_a_kernel_faster_than_the_clock_gets_a_warning(kernel, warns, recwarn):
     assert all("faster than the clock, whose tick is 1" in str(w.message) for w in recwarn)
 
 
-@pytest.mark.parametrize("dated", [False, True])
-def test_jitter_stays_in_the_tick_keeps_every_event_and_ignores_the_order(dated):
+@pytest.mark.parametrize("as_dates", [False, True])
+def test_jitter_stays_in_the_tick_keeps_every_event_and_ignores_the_order(as_dates):
     table = EXACT.assign(time=EXACT.time // 10 * 10, g=EXACT.index % 2).astype({"time": int})
-    if dated:
+    if as_dates:
         table["time"] = (ORIGIN + pd.to_timedelta(table.time, "s")).dt.as_unit("s")
     arguments = {
         "groups": "g",
@@ -70,7 +166,7 @@ def test_jitter_stays_in_the_tick_keeps_every_event_and_ignores_the_order(dated)
     events = fits[0].model.events
     assert (events.nobs, events.resolution, events._census.n_tied) == (len(table), 10, 0)
     moved = events._clock.times(events._unsorted(events._source.stamped.stamps)) - table.time
-    shifts = moved.dt.total_seconds() if dated else moved
+    shifts = moved.dt.total_seconds() if as_dates else moved
     assert 0 <= shifts.min() < 0.1 < 9.9 < shifts.max() < 10
     assert fits[0].params.equals(fits[1].params)
     assert fits[0].score(table) == fits[0].llf

@@ -9,13 +9,13 @@ import pandas as pd
 
 from .._support.arrays import Floats, Ints
 from .._support.checks import DataWarning, counted, show, warn
+from .clock import Clock
 from .lookalikes import doubt_counts, doubt_duplicates, doubt_labels
 from .schedule import merged
 from .silences import SURPRISE, Silences, find_silences
 from .sketch import Sketch
 from .source import Layout, Source
 from .table import Coverage, tick_in_stamps
-from .ticks import Glimpse, find_comb
 from .windows import Stamped, Windows, difference
 from .wording import span
 
@@ -41,8 +41,8 @@ class Levels:
         low, high = (_since(bound.stamps, origin) for bound in (windows.start, windows.end))
         return cls(origin, low, high, windows.groups, np.ones(len(low)))
 
-    def within(self, stretches: Windows) -> Floats:
-        """Integrate the level over each stretch; a group of -1 stands for all together."""
+    def within(self, stretches: Windows, tick: float) -> Floats:
+        """Integrate the level over each stretch but its first tick; group -1 is all together."""
         pooled = stretches.groups[0] < 0
         owners = np.tile(self.groups * (not pooled), 2)
         keys = owners + 1j * np.r_[self.low, self.high]
@@ -50,12 +50,12 @@ class Levels:
         keys, levels = keys[order], np.r_[self.levels, -self.levels][order].cumsum()
         areas = np.r_[0, np.cumsum(levels[:-1] * np.diff(keys.imag) * (np.diff(keys.real) == 0))]
 
-        def so_far(stamps: np.ndarray) -> Floats:
-            times = _since(stamps, self.origin)
+        def so_far(stamps: np.ndarray, later: float = 0.0) -> Floats:
+            times = _since(stamps, self.origin) + later
             at = np.searchsorted(keys, stretches.groups * (not pooled) + 1j * times, "right") - 1
             return np.where(at < 0, 0.0, areas[at] + levels[at] * (times - keys.imag[at]))
 
-        return so_far(stretches.end.stamps) - so_far(stretches.start.stamps)
+        return so_far(stretches.end.stamps) - so_far(stretches.start.stamps, tick)
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,11 @@ def _length(stretches: Windows) -> Floats:
     return difference(stretches.end.stamps, stretches.start.stamps)
 
 
-def _unexplained(found: Silences, windows: Windows, levels: Levels, n_events: int) -> Windows:
+def _unexplained(
+    found: Silences, windows: Windows, levels: Levels, n_events: int, tick: float
+) -> Windows:
     """Return the silences in which the model still expects too many events."""
-    expected = levels.within(found.stretches) * found.rates
+    expected = levels.within(found.stretches, tick) * found.rates
     if found.stretches.groups[0] < 0:
         anyone = merged(Windows(windows.start, windows.end, 0 * windows.groups))
         expected *= _length(anyone).sum() / max(_length(windows).sum(), 1e-300)
@@ -133,15 +135,15 @@ def doubt_times(
 
     `stamped` has at least each group's first and last event, and `index` any labels of its rows.
     """
-    clock = stamped.clock
-    found = find_silences(sketch, coverage.hull, clock, tick_in_stamps(layout, stamped))
+    tick = tick_in_stamps(layout, stamped)
+    found = find_silences(sketch, coverage.hull, stamped.clock, tick)
     if not found:
         return
     windows, n_events = coverage.windows(stamped), int(sketch.together.sizes.sum())
     levels = Levels.even(windows) if explain is None else explain()
     kinds: dict[str, Windows] = {}
     for silences in found:
-        left = _unexplained(silences, windows, levels, n_events)
+        left = _unexplained(silences, windows, levels, n_events, tick)
         if len(left.groups):
             kinds[silences.kind] = (
                 left.joined(kinds[silences.kind]) if silences.kind in kinds else left
@@ -175,11 +177,10 @@ def doubt_times(
         )
 
 
-def doubt_clock(glimpse: Glimpse, layout: Layout) -> Iterator[str]:
-    """Name a coarse clock that could not be fitted as one."""
-    comb = None if layout.jitter else find_comb(glimpse)
-    if comb and comb[0].tick > 2 * (layout.resolution or 0) and layout.chooses_ties:
-        tick = span(comb[0].tick, glimpse.clock)
+def doubt_huddles(clock: Clock, layout: Layout) -> Iterator[str]:
+    """Name a coarse clock whose ties may have been moved apart."""
+    if layout.huddle and layout.chooses_ties:
+        tick = span(layout.huddle, clock)
         yield (
             f"The times huddle around a grid of {tick}, as if tied events had been moved apart. "
             "The order within a huddle then passes for very fast excitation. If the true tick is "
@@ -222,7 +223,7 @@ def review(
     return announce(
         [
             *doubt_times(Sketch.of(rows), rows, layout, coverage, index, explainer.levels),
-            *doubt_clock(Glimpse.of(rows), layout),
+            *doubt_huddles(rows.clock, layout),
             *doubt_gridless(rows, layout),
             *doubt_counts(data, rows, layout, explainer.columns),
             *doubt_duplicates(data, rows, layout),

@@ -176,6 +176,11 @@ class Events:
         counts = len(gaps) - self.nobs, n_late, source.n_missing, self._timeline.count_tied()
         return Census(*counts, n_gaps, shortest(gaps, kept_gaps(n_gaps)))
 
+    @cached_property
+    def _batch_size(self) -> float:
+        """About how many times the variance of a count exceeds its mean; at least 1."""
+        return max(self._timeline.scatter() / self.nobs, 1.0) if self._layout.batches else 1.0
+
     @property
     def _extent(self) -> tuple[str, str]:
         """The earliest start and the latest end, as the user would write them."""

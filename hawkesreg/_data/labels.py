@@ -34,12 +34,15 @@ def encode(values: pd.Series, what: str) -> tuple[Ints, pd.Index]:
     """Return new int32 codes, and labels: a categorical's categories, or else the sorted values."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.codes.to_numpy(np.int32, copy=True), values.cat.categories
-    if values.dtype == np.int64 and 0 <= values.min() <= values.max() < len(values):
+    # As unsigned integers, negative ones are huge.
+    if values.dtype == np.int64 and (top := values.to_numpy().view(np.uint64).max()) < len(values):
         # Small whole numbers index a table faster than they hash.
         numbers = values.to_numpy()
-        present = np.zeros(numbers.max() + 1, dtype=bool)
+        present = np.zeros(int(top) + 1, dtype=bool)
         present[numbers] = True
-        return (np.cumsum(present, dtype=np.int32) - 1)[numbers], pd.Index(np.flatnonzero(present))
+        codes = np.cumsum(present, dtype=np.int32) - 1
+        found = numbers.astype(np.int32) if present.all() else codes[numbers]
+        return found, pd.Index(np.flatnonzero(present))
     try:
         codes, found = pd.factorize(values, size_hint=1024)
     except TypeError as error:

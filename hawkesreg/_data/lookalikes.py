@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._support.arrays import Ints
 from .._support.checks import counted, show
+from .labels import get_column
 from .source import Layout
 from .windows import Stamped
 
@@ -20,7 +21,7 @@ _COUNT_NAME = re.compile(
 )
 # Fewer repeated rows than this share, or than this number, change no result.
 _MANY_SHARE, _MANY_ROWS = 0.02, 30
-_CLEAR_Z = 4.0
+_CLEAR_Z, _SAMPLE = 4.0, 50_000
 # A table with a row for this share of all pairs of a tick and a node is a panel of counts.
 _FULL_PANEL = 0.9
 
@@ -109,19 +110,25 @@ def _beyond_chance(copies: Ints) -> bool:
 def doubt_duplicates(data: pd.DataFrame, stamped: Stamped, layout: Layout) -> Iterator[str]:
     """Name rows that repeat others in every column, more often than the clock explains."""
     least = max(_MANY_SHARE * len(stamped.stamps), _MANY_ROWS)
-    if not layout.jitter and np.count_nonzero(stamped.stamps[1:] == stamped.stamps[:-1]) < least:
+    tied = stamped.stamps[1:] == stamped.stamps[:-1]
+    if not layout.jitter and np.count_nonzero(tied) < least:
         return
+    # On a fine clock nothing coincides by chance, and neither do the rows of a table of counts.
+    n_between = np.count_nonzero(tied & (stamped.nodes[1:] != stamped.nodes[:-1]))
+    no_chance = (layout.resolution is None and n_between < least) or layout.counts is not None
     try:
-        _, first, copies = np.unique(
-            pd.util.hash_pandas_object(data, index=False), return_index=True, return_counts=True
-        )
+        times = pd.util.hash_pandas_object(get_column(data, layout.time, "time"), index=False)
+        table = data if layout.time in data.columns else data.reset_index()
+        # The rows at a few of the times are enough to tell.
+        rows = table[times.to_numpy() % np.uint64(1 + len(data) // _SAMPLE) == 0]
+        copies = np.unique(pd.util.hash_pandas_object(rows, index=False), return_counts=True)[1]
     except TypeError:  # A column holds lists or the like.
         return
-    n_repeats = len(data) - len(copies)
-    # Without a tick nothing coincides by chance, and neither do the rows of a table of counts.
-    no_chance = layout.resolution is None or layout.counts is not None
-    if n_repeats >= least and (no_chance or _beyond_chance(copies)):
-        row = data.index[first[copies > 1].min()]
+    many = len(rows) - len(copies) >= max(_MANY_SHARE * len(rows), _MANY_ROWS)
+    if many and (no_chance or _beyond_chance(copies)):
+        repeated = table.duplicated().to_numpy()
+        n_repeats = int(repeated.sum())
+        row = data.index[repeated.argmax()]
         effect = (
             "Standard errors allow for that, but"
             if layout.batches

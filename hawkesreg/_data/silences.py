@@ -29,7 +29,8 @@ _FAR = 10.0
 _MOST_STRAY_STAMPS, _MOST_STRAY_SHARE = 5, 0.01
 # Only so many groups, the busiest, are searched for silences of their own.
 _MOST_GROUPS, _LEAST_GROUP = 200, 100
-_CHANCE_OF_CYCLE = 1e-4
+# A night is at least this share of its period, and has at most this probability by chance.
+_LEAST_NIGHT, _CHANCE_OF_CYCLE = 0.04, 1e-4
 
 
 @dataclass(frozen=True)
@@ -94,13 +95,20 @@ def _periods(clock: Clock, tick: float) -> list[float]:
 
 def _empty_arc(times: Floats, period: float, tick: float) -> tuple[float, float] | None:
     """Return the phase and the length of a part of every period that is empty beyond chance."""
-    if period < 3 * tick or not 4 * period <= np.ptp(times) <= 1e5 * period:
+    if period < 3 * tick or not 4 * period <= np.ptp(times) <= len(times) * period:
         return None
-    phases = np.sort(times % period)
-    arcs = np.diff(phases, append=phases[0] + period)
-    longest = int(arcs.argmax())
-    share = (arcs[longest] - tick) / period
-    if not 0.04 <= share < 0.99:
+    for some in (times[:: 1 + len(times) // 300], times):  # A few rule out most periods.
+        phases = np.sort(some % period)
+        arcs = np.diff(phases, append=phases[0] + period)
+        longest = int(arcs.argmax())
+        share = (arcs[longest] - tick) / period
+        if share < _LEAST_NIGHT:
+            return None
+    # Events at one phase, or at evenly spaced ones, are a periodic source and not a day's work.
+    if (
+        share > 1 - _LEAST_NIGHT / 4
+        or np.count_nonzero(arcs - tick > (arcs[longest] - tick) / 2) > 1
+    ):
         return None
     # Events closer together than the arc may be one burst, which can also straddle two bins.
     bursts = np.count_nonzero(np.diff(np.sort(times // arcs[longest]))) / 2
@@ -188,7 +196,7 @@ def _absences(runs: Runs, hull: Windows, tick: float) -> Silences:
     outside = np.array([difference(low, start), difference(end, high)]).clip(0)
     whole = np.maximum(difference(end, start), 1e-300)
     # A group may be judged by its own gaps alone once it has plenty of them.
-    ordinary = np.maximum(longest, typical * np.minimum(_LEAST_GROUP / sizes, 1))
+    ordinary = np.maximum(longest, typical * np.minimum(_LEAST_GROUP / sizes, 1) ** 0.5)
     plain = outside > np.maximum(_FAR / 2 * ordinary, whole / _FAR)
     absent = (outside * plain).sum(axis=0)
     if absent.sum() < whole.sum() / _FAR and not absent[sizes >= _LEAST_GROUP].any():
@@ -204,6 +212,16 @@ def _absences(runs: Runs, hull: Windows, tick: float) -> Silences:
         np.r_[groups[plain[0]], groups[plain[1]]],
         np.r_[rates[plain[0]], rates[plain[1]]],
     )
+
+
+def _within(silences: Silences, runs: Runs) -> Silences:
+    """Keep the silences that some group has events before and after."""
+    first = np.flatnonzero(np.diff(runs.groups, prepend=-1))
+    order = np.argsort(runs.low[first])
+    reach = np.maximum.accumulate(np.maximum.reduceat(runs.high, first)[order])
+    begun = np.searchsorted(runs.low[first][order], silences.stretches.start.stamps, "right")
+    kept = (begun > 0) & (reach[begun - 1] >= silences.stretches.end.stamps)
+    return Silences(silences.kind, silences.stretches.take(kept), silences.rates[kept])
 
 
 def _framed(runs: Runs, start: np.generic, end: np.generic) -> Runs:
@@ -266,7 +284,12 @@ def find_silences(sketch: Sketch, hull: Windows, clock: Clock, tick: float) -> l
     limits = (np.clip(bound.stamps, start, end) for bound in (hull.start, hull.end))
     low, high = (Bound(stamps, none) for stamps in limits)
     absences = _absences(own, Windows(low, high, hull.groups), tick)
-    known += list(outages(_framed(runs, start, end), -1, 1.0))
+    shared = list(outages(_framed(runs, start, end), -1, 1.0))
+    known += (
+        [s for s in (_within(s, own) for s in shared) if len(s.rates)]
+        if len(absences.rates)
+        else shared
+    )
     sizes = np.bincount(own.groups, own.sizes)
     found: list[Silences] = []
     busiest = np.argsort(-sizes, kind="stable")[: min(_MOST_GROUPS, sum(sizes >= _LEAST_GROUP))]

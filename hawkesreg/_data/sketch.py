@@ -8,8 +8,10 @@ import numpy as np
 from .._support.arrays import Floats, Ints, blocks
 from .windows import Stamped, difference
 
-# So many gaps are kept: enough for the nights of half a century.
-_MOST_GAPS = 20_000
+# So many of the longest gaps are kept; and more, up to the nights of half a century, if they are
+# so many times the mean.
+_FEW_GAPS, _MOST_GAPS, _LONG = 1000, 20_000, 20
+_SAMPLE = 4000
 # Of the gaps that are exactly as long as the shortest one kept, so many stand for the rest.
 _MOST_EQUAL = 500
 
@@ -26,14 +28,17 @@ class Runs:
     @classmethod
     def of(cls, stamps: np.ndarray, edges: Ints) -> "Runs":
         """Cut sorted groups of stamps, ``edges[g]:edges[g + 1]``, at their longest gaps."""
-        some = np.arange(1, len(stamps), 1 + len(stamps) // _MOST_GAPS)
-        least = 0.0
-        if len(stamps) > _MOST_GAPS:
-            sample = difference(stamps[some], stamps[some - 1])
-            least = float(
-                np.quantile(sample.clip(0), 1 - _MOST_GAPS / len(stamps), method="higher")
+        least, n_equal = 0.0, _MOST_EQUAL
+        if len(stamps) > _SAMPLE:
+            some = np.arange(1, len(stamps), 1 + len(stamps) // _SAMPLE)
+            sample = np.sort(difference(stamps[some], stamps[some - 1]).clip(0))
+            few, most = (
+                sample[-min(2 + n * len(sample) // len(stamps), len(sample))]
+                for n in (_FEW_GAPS, _MOST_GAPS)
             )
-        cuts, n_equal = [edges[:-1][np.diff(edges) > 0]], 0 if least else _MOST_EQUAL
+            least = min(few, max(most, _LONG * sample[sample <= few].mean()))
+            n_equal = 0 if least and np.count_nonzero(sample == least) > 1 else _MOST_EQUAL
+        cuts = [edges[:-1][np.diff(edges) > 0]]
         for block in blocks(len(stamps) - 1):
             gaps = difference(stamps[1:][block], stamps[:-1][block])
             cuts.append(np.flatnonzero(gaps > least) + block.start + 1)

@@ -35,6 +35,8 @@ class Layout:
         Whether long silences were cut out.
     chooses_ties
         Whether `ties` was "auto".
+    huddle
+        A tick that the times lie close to, but not on.
     """
 
     time: Hashable = "time"
@@ -52,6 +54,7 @@ class Layout:
     batches: bool = False
     auto_windows: bool = False
     chooses_ties: bool = False
+    huddle: float | None = None
     settled: bool = True
 
     @classmethod
@@ -95,9 +98,9 @@ class Layout:
 
     def settle(self, glimpse: Glimpse, stamps: np.ndarray, n_nodes: int) -> "Layout":
         """Decide how to treat the clock, from a glimpse of the table and some of its stamps."""
-        clock = glimpse.clock
+        clock, huddle = glimpse.clock, None
         if self.resolution is None:
-            grid = find_grid(glimpse)
+            grid, huddle = find_grid(glimpse)
         else:
             grid = given_grid(glimpse, clock.length("resolution", self.resolution), stamps)
         ties, width = self.ties, 0.0
@@ -119,6 +122,7 @@ class Layout:
             resolution=width or (grid and grid.tick),
             grid=grid if ties == "discrete" else None,
             batches=ties == "discrete" or (self.chooses_ties and glimpse.is_tied),
+            huddle=huddle,
             settled=True,
         )
 

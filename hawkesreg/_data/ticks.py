@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -44,7 +45,8 @@ class Glimpse:
     def of(cls, stamped: Stamped, n_repeats: int = 0) -> "Glimpse":
         """Sample some rows, which stand for `n_repeats` more events than there are of them."""
         stamps, opens = stamped.stamps, stamped.edges[:-1][np.diff(stamped.edges) > 0]
-        is_new = np.r_[True, stamps[1:] != stamps[:-1]]
+        is_new = np.ones(len(stamps), dtype=bool)
+        np.not_equal(stamps[1:], stamps[:-1], out=is_new[1:])
         is_new[opens] = True
         n_tied = len(stamps) - int(np.count_nonzero(is_new))
         if n_tied < _CLOSE * len(stamps):
@@ -74,7 +76,7 @@ class Glimpse:
             sum(part.n_tied for part in parts),
         )
 
-    @property
+    @cached_property
     def gaps(self) -> Floats:
         """In stamps."""
         return difference(self.later, self.earlier)
@@ -95,6 +97,8 @@ class Glimpse:
 
     def on_wall(self) -> "Glimpse":
         """Return the sample as the wall clock shows it."""
+        if self.clock.zone is None:
+            return self
         earlier, later = (on_wall(self.clock, stamps) for stamps in (self.earlier, self.later))
         return replace(self, earlier=earlier, later=later).take(later > earlier)
 
@@ -121,7 +125,7 @@ def _misses(gaps: Floats, step: float) -> tuple[Floats, Floats]:
 def _phases(stamps: np.ndarray, step: float) -> tuple[int, Floats]:
     """Return a stamp of the most common phase, and how many ticks the others lie off its grid."""
     phases = difference(stamps, np.broadcast_to(stamps[0], stamps.shape)) / step
-    bins = np.round(phases * 1000).astype(np.int64) % 1000
+    bins = np.round(phases % 1 * 1000).astype(np.int64) % 1000
     usual = np.flatnonzero(bins == np.bincount(bins).argmax())
     offsets = (phases - phases[usual[0]] + 0.5) % 1 - 0.5
     middle = usual[np.argsort(offsets[usual])[len(usual) // 2]]
@@ -155,10 +159,13 @@ def _find_step(glimpse: Glimpse) -> tuple[float, float] | None:
         return None
     ordered = np.sort(gaps)
     alike = np.searchsorted(ordered, ordered * (1 + _TIGHT), "right") - np.arange(len(gaps))
-    if alike.max() == 1 < len(gaps) // _LEAST_GAPS:
-        return None
-    seeds = {ordered[0], ordered[(len(gaps) - 1) // 20], ordered[alike.argmax()]}
-    for step in sorted({gap / parts for gap in seeds for parts in range(1, 11)}, reverse=True):
+    seeds = np.array([ordered[0], ordered[(len(gaps) - 1) // 20], ordered[alike.argmax()]])
+    steps = np.unique(seeds[:, None] / np.arange(1, 11))[::-1]
+    if not tied:  # A few of the gaps rule out most steps, and on a fine clock all.
+        ticks = ordered[:: 1 + len(gaps) // 200] / steps[:, None]
+        near, close = ticks <= 1000, np.abs(ticks - np.round(ticks)) <= _LOOSE
+        steps = steps[(near & close).sum(axis=1) >= near.sum(axis=1) / 2]
+    for step in steps:
         near = ordered[: np.searchsorted(ordered, 1000 * step, "right")]
         if len(near) < least or step < whole:
             continue
@@ -221,7 +228,7 @@ def _find_plainly(glimpse: Glimpse) -> Grid | None:
     return found and _through(glimpse, found[0], False)
 
 
-def find_comb(glimpse: Glimpse) -> tuple[Grid, bool] | None:
+def _find_comb(glimpse: Glimpse) -> tuple[Grid, bool] | None:
     """Return a grid around which the stamps huddle, and whether they do so in equal steps."""
     gaps = np.sort(glimpse.gaps)
     jumps = np.flatnonzero(gaps[1:] >= _APART * gaps[:-1])
@@ -236,13 +243,13 @@ def find_comb(glimpse: Glimpse) -> tuple[Grid, bool] | None:
     return grid, bool(np.mean(tiny <= 1.01 * tiny[0] + glimpse.noise) >= _MOSTLY_ON_GRID)
 
 
-def find_grid(glimpse: Glimpse) -> Grid | None:
-    """Return the grid that the times lie on; None if they show none.
+def find_grid(glimpse: Glimpse) -> tuple[Grid | None, float | None]:
+    """Return the grid that the times lie on, if any; and any longer tick that they huddle around.
 
-    Ties that were moved apart in equal, tiny steps still count as on it.
+    Ties that were moved apart in equal, tiny steps still count as on their grid.
     """
-    comb = find_comb(glimpse)
-    return comb[0] if comb and comb[1] else _find_plainly(glimpse)
+    comb, evenly = _find_comb(glimpse) or (None, False)
+    return (comb, None) if evenly else (_find_plainly(glimpse), comb and comb.tick)
 
 
 def given_grid(glimpse: Glimpse, tick: float, anywhere: np.ndarray) -> Grid:

@@ -151,7 +151,8 @@ class Timeline:
         """Return the events of each node in the windows."""
         fitted, counts = self.fitted(), np.zeros(self.n_nodes, dtype=np.intp)
         for block in blocks(len(fitted)):
-            counts += np.bincount(self.nodes[block][fitted[block]], minlength=self.n_nodes)
+            nodes = self.nodes[block] if fitted[block].all() else self.nodes[block][fitted[block]]
+            counts += np.bincount(nodes, minlength=self.n_nodes)
         return counts
 
     def longest_lag(self) -> float:
@@ -168,6 +169,18 @@ class Timeline:
         tied = self.fitted() & (self.gaps == 0)
         tied[self.windows.first[self.windows.sizes > 0]] = False
         return int(tied.sum())
+
+    def scatter(self) -> float:
+        """Return the sum of N (N - the N of the tick before), over the ticks' counts by node.
+
+        Where rates change slowly, that is the sum of the counts' variances.
+        """
+        steps = np.minimum(np.round(self.gaps / self.tick), 2) if self.tick else 2 * (self.gaps > 0)
+        steps[self.windows.origin[self.windows.stop > self.windows.origin]] = 2
+        keys = np.cumsum(steps.astype(np.int64)) * self.n_nodes + self.nodes
+        cells, counts = np.unique(keys[self.fitted()], return_counts=True)
+        earlier = np.searchsorted(cells, cells - self.n_nodes)
+        return float(counts @ (counts - counts[earlier] * (cells[earlier] == cells - self.n_nodes)))
 
     def merged(self, codes: Ints) -> "Timeline":
         """Return these events with node j as node ``codes[j]``."""

@@ -195,6 +195,7 @@ class Tally:
     n_gaps: int
     counts: Ints
     shortest_gaps: Floats
+    scatter: float
 
 
 def tally(part: pd.DataFrame, share: Share, n_shortest: int) -> Tally:
@@ -217,4 +218,5 @@ def tally(part: pd.DataFrame, share: Share, n_shortest: int) -> Tally:
         int(np.count_nonzero(timeline.gaps)),
         timeline.counts(),
         shortest(timeline.gaps, n_shortest),
+        timeline.scatter() if share.labels.layout.batches else 0.0,
     )

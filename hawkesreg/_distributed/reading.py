@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from .._data.doubts import announce, doubt_clock, doubt_times
+from .._data.doubts import announce, doubt_huddles, doubt_times
 from .._data.labels import encode, get_column
 from .._data.lookalikes import doubt_labels
 from .._data.sketch import Runs, Sketch
@@ -145,7 +145,10 @@ def read_distributed(data: Any, layout: Layout, observed: Observed) -> Distribut
     if not facts["_sizes"].any() or not facts["_durations"].sum() > 0:
         raise ValueError("no event lies in the window, or it has no length; check start and end")
 
-    doubts = [*doubt_times(sketch, outline, layout, coverage), *doubt_clock(glimpse, layout)]
+    doubts = [
+        *doubt_times(sketch, outline, layout, coverage),
+        *doubt_huddles(glimpse.clock, layout),
+    ]
     if glimpse.is_tied or len(whole.columns) > len(data.columns):
         doubts += compute(run(doubt_rows, whole.to_delayed()[:1], [labels]))[0]
     doubts += [*doubt_labels(labels.nodes, "node"), *doubt_labels(groups, "groups")]

@@ -15,6 +15,7 @@ def _from_version_1(tree: dict[str, Any]) -> None:
         batches=False,
         auto_windows=False,
         chooses_ties=False,
+        huddle=None,
         # The tick was not stored, so it is looked for again.
         settled=bool(events["layout"]["jitter"]),
     )
