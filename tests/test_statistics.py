@@ -87,8 +87,7 @@ def test_a_long_run_with_rescaled_states_and_lanczos():
 
 
 def test_faded_states_leave_no_subnormal_numbers():
-    table = pd.DataFrame({"time": np.arange(900.0), "node": np.arange(900) > 0})
-    timeline = hr.Events.from_frame(table, ties="strict")._timeline
+    timeline = hr.Events.from_arrays([[0.0], np.arange(1.0, 900)], ties="strict")._timeline
     moments = Statistics(timeline, hr.Exp([1, 360])).total(Runner())
     for values in (moments.event_sum, moments.event_square, moments.outer_integral):
         assert np.abs(values[values != 0]).min() > np.finfo(float).tiny

@@ -41,7 +41,7 @@ KERNELS = _kernel_tails()
 
 
 def lag_masses(tails, tick, n_lags, n_nodes):
-    """Return (lag, target, source, kernel): the share of an effect that falls on each later tick."""
+    """Return (lag, target, source, kernel): the share of an effect on each later tick."""
     ends = tick * np.arange(n_lags + 1.0)[:, None, None]
     each = [np.broadcast_to(-np.diff(sf(ends), axis=0), (n_lags, n_nodes, n_nodes)) for sf in tails]
     return np.stack(each, axis=-1)

@@ -16,7 +16,7 @@ from .silences import SURPRISE, Silences, find_silences
 from .sketch import Sketch
 from .source import Layout, Source
 from .table import Coverage, tick_in_stamps
-from .windows import Stamped, Windows, difference
+from .windows import Stamped, Windows, difference, since
 from .wording import span
 
 _MOST_SHOWN = 3
@@ -38,7 +38,7 @@ class Levels:
     def even(cls, windows: Windows) -> "Levels":
         """Return one level throughout."""
         origin = windows.start.stamps.min()
-        low, high = (_since(bound.stamps, origin) for bound in (windows.start, windows.end))
+        low, high = (since(bound.stamps, origin) for bound in (windows.start, windows.end))
         return cls(origin, low, high, windows.groups, np.ones(len(low)))
 
     def within(self, stretches: Windows, tick: float) -> Floats:
@@ -51,7 +51,7 @@ class Levels:
         areas = np.r_[0, np.cumsum(levels[:-1] * np.diff(keys.imag) * (np.diff(keys.real) == 0))]
 
         def so_far(stamps: np.ndarray, later: float = 0.0) -> Floats:
-            times = _since(stamps, self.origin) + later
+            times = since(stamps, self.origin) + later
             at = np.searchsorted(keys, stretches.groups * (not pooled) + 1j * times, "right") - 1
             return np.where(at < 0, 0.0, areas[at] + levels[at] * (times - keys.imag[at]))
 
@@ -64,10 +64,6 @@ class Explainer:
 
     columns: Collection[Any] = ()
     levels: Callable[[], Levels] | None = None
-
-
-def _since(stamps: np.ndarray, origin: Any) -> Floats:
-    return difference(stamps, np.broadcast_to(origin, stamps.shape))
 
 
 def _length(stretches: Windows) -> Floats:
@@ -156,7 +152,8 @@ def doubt_times(
         yield (
             f"The groups seem to have been observed at different times: for "
             f"{counted(len(np.unique(absent.groups)), 'group')}, the time before the first event "
-            f"or after the last is {min(share, 1):.0%} of the observed time ({_listed(absent, stamped)}). "
+            f"or after the last is {min(share, 1):.0%} of the observed time "
+            f"({_listed(absent, stamped)}). "
             "Counted as quiet time, it makes all nodes seem to excite each other. Give each "
             "group's start= and end=, such as start='first' and end='last', or pass windows=."
         )

@@ -119,7 +119,15 @@ class Events:
         return reviewed(events, events, table)
 
     @classmethod
-    def from_arrays(cls, arrays: Sequence[Any], start: Any = 0, end: Any = None) -> "Events":
+    def from_arrays(
+        cls,
+        arrays: Sequence[Any],
+        start: Any = 0,
+        end: Any = None,
+        *,
+        ties: str = "auto",
+        resolution: float | None = None,
+    ) -> "Events":
         """Read numeric times in tick's layouts.
 
         Parameters
@@ -128,9 +136,11 @@ class Events:
             One array of times for each node; or one such list for each realization.
         start, end : number, or one number for each realization
             By default a realization ends at its last event, as in tick.
+        ties, resolution
+            See :meth:`from_frame`.
         """
         table, arguments = as_table(arrays, start, end)
-        return cls.from_frame(table, **arguments)
+        return cls.from_frame(table, **arguments, ties=ties, resolution=resolution)
 
     @cached_property
     def _windows(self) -> Windows:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._support.arrays import Floats, Ints
 from .clock import Clock, TickClock
-from .windows import Bound, Stamped, Windows, difference
+from .windows import Bound, Stamped, Windows, since
 
 # Were the ticks at the windows' ends observed, they would hold at least this many events on
 # average. That none has any then has a chance of under 1%.
@@ -61,8 +61,7 @@ class Grid:
         if isinstance(step, int):
             ticks, rest = np.divmod(stamps, step)
             return ticks - origin // step, (rest - origin % step + (fractions - beyond)) / step
-        since = difference(stamps, np.full(len(stamps), origin, stamps.dtype))
-        ticks = (since + (fractions - beyond)) / step
+        ticks = (since(stamps, origin) + (fractions - beyond)) / step
         if np.abs(ticks).max(initial=0) >= 2.0**52:
             raise ValueError(f"a resolution of {self.tick:g} is finer than the times can hold")
         return 0, ticks
@@ -88,8 +87,8 @@ class Grid:
             return Bound(origin + np.round(ticks * step, decimals), np.zeros(len(ticks)))
         if np.abs(origin + ticks * float(step)).max(initial=0) >= 2.0**63:
             raise ValueError("that time lies beyond what the time column's type can hold")
-        since = ticks * step + beyond if beyond else ticks * step
-        stamps, fractions = origin + (since // 1).astype(np.int64), (since % 1).astype(float)
+        later = ticks * step + beyond if beyond else ticks * step
+        stamps, fractions = origin + (later // 1).astype(np.int64), (later % 1).astype(float)
         if self.months and clock.kind == "datetime":
             stamps, fractions = self._in_months(clock, origin, ticks), np.zeros(len(ticks))
         if self.wall and clock.zone is not None:

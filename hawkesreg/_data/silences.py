@@ -12,10 +12,10 @@ from functools import reduce
 import numpy as np
 
 from .._support.arrays import Bools, Floats, Ints
-from .clock import DAY, Clock, unit_length
-from .grid import on_wall
+from .clock import Clock
+from .nights import find_nights
 from .sketch import Runs, Sketch
-from .windows import Bound, Windows, difference
+from .windows import Bound, Windows, difference, since
 
 # A silence must be one in which log(events) and this many more events were to be expected.
 SURPRISE = 5.0
@@ -29,8 +29,6 @@ _FAR = 10.0
 _MOST_STRAY_STAMPS, _MOST_STRAY_SHARE = 5, 0.01
 # Only so many groups, the busiest, are searched for silences of their own.
 _MOST_GROUPS, _LEAST_GROUP = 200, 100
-# A night is at least this share of its period, and has at most this probability by chance.
-_LEAST_NIGHT, _CHANCE_OF_CYCLE = 0.04, 1e-4
 
 
 @dataclass(frozen=True)
@@ -51,10 +49,6 @@ def _silences(
     none = np.zeros(len(low))
     stretches = Windows(Bound(low, none), Bound(high, none), np.broadcast_to(groups, len(low)))
     return Silences(kind, stretches, np.broadcast_to(rates, len(low)))
-
-
-def _since(stamps: np.ndarray, origin: np.generic) -> Floats:
-    return difference(stamps, np.broadcast_to(origin, stamps.shape))
 
 
 def _core(runs: Runs) -> slice:
@@ -84,67 +78,6 @@ def _core(runs: Runs) -> slice:
         )
     )
     return slice(early.max(initial=-1) + 1, late.min(initial=len(gaps)) + 1)
-
-
-def _periods(clock: Clock, tick: float) -> list[float]:
-    """Return a day, in stamps, as the times might count it."""
-    if clock.kind != "number":
-        return [DAY / clock.tick]
-    return sorted({DAY / unit_length(clock.unit), 1.0, 24.0, 1440.0, 86_400.0, 24 * tick} - {0})
-
-
-def _empty_arc(times: Floats, period: float, tick: float) -> tuple[float, float] | None:
-    """Return the phase and the length of a part of every period that is empty beyond chance."""
-    if period < 3 * tick or not 4 * period <= np.ptp(times) <= len(times) * period:
-        return None
-    for some in (times[:: 1 + len(times) // 300], times):  # A few rule out most periods.
-        phases = np.sort(some % period)
-        arcs = np.diff(phases, append=phases[0] + period)
-        longest = int(arcs.argmax())
-        share = (arcs[longest] - tick) / period
-        if share < _LEAST_NIGHT:
-            return None
-    # Events at one phase, or at evenly spaced ones, are a periodic source and not a day's work.
-    if (
-        share > 1 - _LEAST_NIGHT / 4
-        or np.count_nonzero(arcs - tick > (arcs[longest] - tick) / 2) > 1
-    ):
-        return None
-    # Events closer together than the arc may be one burst, which can also straddle two bins.
-    bursts = np.count_nonzero(np.diff(np.sort(times // arcs[longest]))) / 2
-    chance = max(bursts, 1) * (1 - share) ** (bursts - 1)
-    return (phases[longest], arcs[longest]) if chance < _CHANCE_OF_CYCLE else None
-
-
-def _cycles(runs: Runs, clock: Clock, tick: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the nights and weekends in which no event ever falls."""
-    edges = on_wall(clock, np.r_[runs.low, runs.high])
-    times, found = _since(edges, edges[0]), []
-    for day in _periods(clock, tick):
-        night, weekend = (_empty_arc(times, period, tick) for period in (day, 7 * day))
-        found = [(day, *night)] if night else []
-        found += [(7 * day, *weekend)] if weekend and weekend[1] > 1.2 * day * bool(night) else []
-        if found:
-            break
-    ends = np.zeros((2, 0), edges.dtype)
-    for period, phase, length in found:
-        starts = phase + period * np.arange(-1, times.max() // period + 1)
-        # Rounding must not put an event at the edge of a night inside it.
-        margin = 4 * np.spacing(np.abs(edges).max()) * (not clock.whole)
-        offsets = np.array([starts + margin, starts + length - margin])
-        ends = np.hstack(
-            [ends, edges[0] + (offsets.round().astype(int) if clock.whole else offsets)]
-        )
-    if clock.zone is not None and ends.size:
-        shown = replace(clock, zone=None).times(ends.ravel())
-        summer = np.ones(len(shown), dtype=bool)
-        ends = shown.tz_localize(clock.zone, summer, "shift_forward").asi8.reshape(2, -1)
-    # The edges of the runs are only a sample, so each night is checked against the runs.
-    before = np.searchsorted(runs.low, ends[0], "right") - 1
-    after = np.searchsorted(runs.high, ends[1])
-    real = (after == before + 1) & (before >= 0) & (after < len(runs.low))
-    before, after, ends = before[real], after[real], ends[:, real]
-    return np.maximum(ends[0], runs.high[before]), np.minimum(ends[1], runs.low[after])
 
 
 def _substantial(sizes: Ints, cut: Bools) -> bool:
@@ -236,10 +169,10 @@ def _framed(runs: Runs, start: np.generic, end: np.generic) -> Runs:
 
 def _recorded(runs: Runs, known: list[Silences]) -> tuple[Floats, float]:
     """Return the gaps and the span of `runs`, without the time in silences that are `known`."""
-    low, high = (_since(stamps, runs.low[0]) for stamps in (runs.low, runs.high))
+    low, high = (since(stamps, runs.low[0]) for stamps in (runs.low, runs.high))
     if known:
         starts, ends = (
-            _since(np.concatenate([getattr(s.stretches, name).stamps for s in known]), runs.low[0])
+            since(np.concatenate([getattr(s.stretches, name).stamps for s in known]), runs.low[0])
             for name in ("start", "end")
         )
         order = np.argsort(np.r_[starts, ends], kind="stable")
@@ -260,7 +193,7 @@ def find_silences(sketch: Sketch, hull: Windows, clock: Clock, tick: float) -> l
     sides = np.array([core.start > 0, core.stop < len(whole.sizes)])
     strays = np.array([[whole.low[0], runs.high[-1]], [runs.low[0], whole.high[-1]]])[:, sides]
     known = [_silences("stray", strays[0], strays[1], every, rate)] if sides.any() else []
-    if len((nights := _cycles(runs, clock, tick))[0]):
+    if len((nights := find_nights(runs, clock, tick))[0]):
         known.append(_silences("cycle", *nights, every, rate))
         rate = np.array(runs.sizes.sum() / max(_recorded(runs, known)[1], 1e-300))
         known[-1] = replace(known[-1], rates=np.full(len(nights[0]), rate))

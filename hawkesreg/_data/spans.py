@@ -9,7 +9,7 @@ import pandas as pd
 from .._support.arrays import Floats, Ints
 from .clock import Clock
 from .grid import Grid
-from .windows import Bound, difference
+from .windows import Bound, since
 
 _MOST_CELLS = 10_000_000
 
@@ -97,7 +97,7 @@ class Spans:
 
     def position(self, stamps: np.ndarray, fractions: Floats | float = 0.0) -> Floats:
         """Return where stamps lie on the axis."""
-        return difference(stamps, np.broadcast_to(self.reference, stamps.shape)) + fractions
+        return since(stamps, self.reference) + fractions
 
     def place(self, name: str, times: pd.Index) -> Floats:
         """Return where the user's times lie on the axis."""

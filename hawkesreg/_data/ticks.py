@@ -10,7 +10,7 @@ import numpy as np
 from .._support.arrays import Bools, Floats
 from .clock import DAY, HOUR, MONDAY, Clock
 from .grid import Grid, on_wall
-from .windows import Stamped, difference
+from .windows import Stamped, difference, since
 
 _SAMPLE = 5000
 # The gaps that it takes to find a tick: fewer will do where most events are tied.
@@ -124,7 +124,7 @@ def _misses(gaps: Floats, step: float) -> tuple[Floats, Floats]:
 
 def _phases(stamps: np.ndarray, step: float) -> tuple[int, Floats]:
     """Return a stamp of the most common phase, and how many ticks the others lie off its grid."""
-    phases = difference(stamps, np.broadcast_to(stamps[0], stamps.shape)) / step
+    phases = since(stamps, stamps[0]) / step
     bins = np.round(phases % 1 * 1000).astype(np.int64) % 1000
     usual = np.flatnonzero(bins == np.bincount(bins).argmax())
     offsets = (phases - phases[usual[0]] + 0.5) % 1 - 0.5
@@ -140,15 +140,15 @@ def _refined(glimpse: Glimpse, gaps: Floats, counts: Floats) -> float:
         if np.mean(np.abs(gaps - counts * step) <= allowed) > 0.8:
             return step
     stamps, step = glimpse.later, gaps.sum() / counts.sum()
-    since = difference(stamps, np.broadcast_to(stamps[len(stamps) // 2], stamps.shape))
+    times = since(stamps, stamps[len(stamps) // 2])
     # Each line through the stamps within reach numbers those a little further away.
-    for reach in 4.0 ** np.arange(2, math.log(np.abs(since).max() / step + 16, 4) + 1):
-        numbers = np.round(since / step)
-        used = (np.abs(numbers) <= reach) & (np.abs(since / step - numbers) < 0.2)
+    for reach in 4.0 ** np.arange(2, math.log(np.abs(times).max() / step + 16, 4) + 1):
+        numbers = np.round(times / step)
+        used = (np.abs(numbers) <= reach) & (np.abs(times / step - numbers) < 0.2)
         if used.sum() >= _LEAST_GAPS and np.ptp(numbers[used]) > 0:
-            step = np.polyfit(numbers[used], since[used], 1)[0]
+            step = np.polyfit(numbers[used], times[used], 1)[0]
     nice = float(f"{step:.6g}")
-    return nice if abs(nice / step - 1) * np.abs(since).max() < _TIGHT * step else float(step)
+    return nice if abs(nice / step - 1) * np.abs(times).max() < _TIGHT * step else float(step)
 
 
 def _find_step(glimpse: Glimpse) -> tuple[float, float] | None:
@@ -249,7 +249,7 @@ def find_grid(glimpse: Glimpse) -> tuple[Grid | None, float | None]:
     Ties that were moved apart in equal, tiny steps still count as on their grid.
     """
     comb, evenly = _find_comb(glimpse) or (None, False)
-    return (comb, None) if evenly else (_find_plainly(glimpse), comb and comb.tick)
+    return (comb, None) if evenly else (_find_plainly(glimpse), comb.tick if comb else None)
 
 
 def given_grid(glimpse: Glimpse, tick: float, anywhere: np.ndarray) -> Grid:

@@ -142,6 +142,11 @@ def difference(later: np.ndarray, earlier: np.ndarray, out: Floats | None = None
     return exact
 
 
+def since(stamps: np.ndarray, origin: Any) -> Floats:
+    """Subtract one stamp from many, as `difference` does."""
+    return difference(stamps, np.broadcast_to(np.asarray(origin, stamps.dtype), stamps.shape))
+
+
 @dataclass(frozen=True)
 class Stamped:
     """Events sorted by group, then by time. Group g has those in ``edges[g]:edges[g + 1]``.

@@ -61,7 +61,7 @@ class Piecewise:
         return even @ (1 / np.arange(1, 2 * even.shape[1], 2)) * np.diff(self.knots)
 
     def tail(self, tick: float = 0.0) -> "Piecewise":
-        """Return the integral from each lag onward, or `tick` times the sum over the later ticks."""
+        """Return the integral from each lag onward, or `tick` times the sum over later ticks."""
         if tick:
             return tabulate_ticks(partial(self._later_ticks, tick), self.knots, tick)
         coefs = -polynomial.polyint(self.coefs, lbnd=1, axis=1) * np.diff(self.knots)[:, None] / 2

@@ -93,7 +93,7 @@ class Profile:
         return sparse.csr_array(layout, shape=(len(rows), 2 * len(self.low)))
 
     def mix_at(self, cells: Ints, times: Floats) -> sparse.csr_array:
-        """Return the matrix that turns `table` into the cells' lines at `times`, even beyond them."""
+        """Return the matrix that turns `table` into the cells' lines at any `times`."""
         share = self.shares[cells] + self.speeds[cells] * (times - self.starts[cells])
         return self._mix(cells, 1 - share, share)
 

@@ -60,8 +60,8 @@ class Reader:
         outside = round(_share_in_outages(events) * n_rows)
         if fitted._in_memory and outside > (_share_in_outages(fitted) + _MORE_OUTSIDE) * n_rows:
             warn(
-                f"{counted(outside, 'event')} of {n_rows:,} lie between the windows of the fit, and "
-                "are not scored; pass this table's own as windows=",
+                f"{counted(outside, 'event')} of {n_rows:,} lie between the windows of the fit, "
+                "and are not scored; pass this table's own as windows=",
                 DataWarning,
             )
         rows = events._source.rows or events._source.stamped

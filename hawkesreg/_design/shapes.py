@@ -59,7 +59,7 @@ class Smooth:
         return values
 
     def tail(self, tick: float = 0.0) -> "Smooth":
-        """Return the integral from each lag onward, or `tick` times the sum over the later ticks."""
+        """Return the integral from each lag onward, or `tick` times the sum over later ticks."""
         terms = [
             (decay, lower, weight * _area(decay, order - lower, tick))
             for decay, order, weight in zip(self.decays, self.orders, self.weights, strict=True)

@@ -48,7 +48,7 @@ class Segments:
     windows
         The window of each.
     pauses
-        The time from the end of each to the start of the next; infinite if that is of another group.
+        The time from the end of each to the start of the next; infinite at the end of a group.
     offsets
         The window's fitted events in earlier segments.
     """

@@ -36,7 +36,7 @@ def _extents(stamps: np.ndarray, codes: Ints) -> pd.DataFrame:
 class Survey:
     """A first look at a partition: its labels, and each group's first and last stamp.
 
-    `n_events` differs from `n_rows` only with counts. The sketch numbers the groups as `groups` does.
+    `n_events` differs from `n_rows` only with counts. The sketch follows the order of `groups`.
     """
 
     n_rows: int
@@ -138,7 +138,7 @@ def doubt_rows(part: pd.DataFrame, labels: Labels) -> list[str]:
 
 
 def heads(part: pd.DataFrame, labels: Labels, groups: Ints, firsts: np.ndarray) -> pd.Series:
-    """Count, by window and node, the events at the first stamps of some rising windows, `groups`."""
+    """Count, by window and node, the events at the first stamps of the rising windows `groups`."""
     stamps, nodes, members, _ = labels.rows(part)
     place = np.minimum(np.searchsorted(groups, members), len(groups) - 1)
     at_head = (groups[place] == members) & (stamps == firsts[place])
@@ -147,7 +147,7 @@ def heads(part: pd.DataFrame, labels: Labels, groups: Ints, firsts: np.ndarray) 
 
 @dataclass(frozen=True)
 class Share:
-    """A partition's segments, with the rising numbers of their windows in `groups`, and their `parts` of those.
+    """A partition's segments, with their rising windows in `groups`, and their `parts` of those.
 
     Events at one time must be in one segment. So a segment gives up the rows at or before `after`
     where `has_earlier` is set, and takes in those of later segments as `guests`: their stamp, node

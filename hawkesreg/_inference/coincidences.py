@@ -1,8 +1,8 @@
 """Tests that two nodes share a tick no more often than their intensities explain.
 
-With counts N and means m, the sum over ticks of (N_a - m_a) (N_b - m_b) follows from the moments. If
-the counts are independent and Poisson given the past, its variance and its third cumulant are both
-the sum of m_a m_b. So it is tested as a Poisson count with that mean, in units of a typical term.
+With counts N and means m, the sum over ticks of (N_a - m_a) (N_b - m_b) follows from the moments.
+If the counts are independent and Poisson given the past, its variance and its third cumulant are
+both the sum of m_a m_b. So it is tested as a Poisson count of that mean, in units of its terms.
 """
 
 from dataclasses import dataclass

@@ -27,20 +27,22 @@ class Refit:
     """The maximum of one target's likelihood over the regressors `members`.
 
     `covariance` is the inverse information, and `described` says which members it supports.
-    `scores` has x / intensity at each event, and `least` is the least of those intensities.
+    `scores` has x / intensity at each event, for the coefficients `point`, one short step from the
+    maximum; `least` is the least of those intensities.
     """
 
     members: Ints
     estimate: Floats
     covariance: Floats
     scores: Floats
+    point: Floats
     least: float
     described: Bools
 
     def scores_at(self, x: Floats, sizes: Floats) -> Floats:
         """Return x / intensity times `sizes`. Between events, that intensity may be negative."""
         x = x[:, self.members]
-        return x * (sizes / np.maximum(x @ self.estimate, self.least))[:, None]
+        return x * (sizes / np.maximum(x @ self.point, self.least))[:, None]
 
 
 def _support(blocks: Blocks, fit: Floats, intercept: bool) -> Floats:
@@ -89,8 +91,8 @@ def refit_target(
 
 def _maximize(
     x: Floats, integral: Floats, estimate: Floats, checkpoint: Callable[[], None]
-) -> tuple[Floats, Floats, Floats, float] | None:
-    """Return the maximum, and the next three fields of a `Refit`; None if there is none."""
+) -> tuple[Floats, Floats, Floats, Floats, float] | None:
+    """Return the maximum, and the next four fields of a `Refit`; None if there is none."""
     for _ in range(_MOST_HESSIANS):
         checkpoint()
         scores = x / (x @ estimate)[:, None]
@@ -102,7 +104,7 @@ def _maximize(
             slope = inverse @ x - integral
             step = covariance @ slope
             if slope @ step < _CLOSE and reuse == 0:
-                return estimate + step, covariance, scores, 1 / inverse.max()
+                return estimate + step, covariance, scores, estimate, 1 / inverse.max()
             change, cost = (x @ step) * inverse, integral @ step
             length = min(1.0, 0.9 / max(-change.min(), 1e-9))
             while np.log1p(length * change).sum() < length * cost and length > 1e-9:

@@ -21,6 +21,7 @@ from .coincidences import Coincidences, examine_coincidences
 from .equations import Bread, Equations, full_gram, full_sums, with_intercept
 from .feedback import DOUBT, Feedback, correction
 from .refit import Refit, refit_target
+from .spread import Spread, described_pairs, pair_blocks
 
 # Why a coefficient has no estimate, by its number in `Sampling.fault`.
 FAULTS = (
@@ -77,43 +78,6 @@ class Sampling:
     observed: tuple[Floats, ...]
     expected: Floats
     df: float
-
-
-def _pair_blocks(matrix: Floats, n_kernels: int, n_nodes: int) -> Floats:
-    """Return the entries within each source, of shape (source, K, K)."""
-    cells = np.arange(n_kernels * n_nodes).reshape(n_kernels, n_nodes).T
-    return matrix[cells[:, :, None], cells[:, None, :]]
-
-
-def _described_pairs(described: Bools, n_kernels: int, n_nodes: int) -> Ints:
-    return np.flatnonzero(described[: n_kernels * n_nodes].reshape(n_kernels, n_nodes).any(axis=0))
-
-
-class _Spread:
-    """Sums of products of influences: within pairs, and each coefficient with itself."""
-
-    def __init__(self, n_nodes: int, n_kernels: int, size: int) -> None:
-        self.blocks: Floats = np.zeros((n_nodes, n_nodes, n_kernels, n_kernels))
-        self.rest: Floats = np.zeros((n_nodes, size - n_nodes * n_kernels))
-
-    def add(self, target: int, influences: Floats) -> None:
-        _, n_nodes, n_kernels, _ = self.blocks.shape
-        by_source = influences[:, : n_nodes * n_kernels].reshape(-1, n_kernels, n_nodes).T
-        by_source = np.ascontiguousarray(by_source)
-        self.blocks[target] += by_source @ by_source.swapaxes(1, 2)
-        self.rest[target] += np.square(influences[:, n_nodes * n_kernels :]).sum(axis=0)
-
-    def replace(self, target: int, covariance: Floats, described: Bools) -> None:
-        _, n_nodes, n_kernels, _ = self.blocks.shape
-        pairs = _described_pairs(described, n_kernels, n_nodes)
-        rest = described[n_nodes * n_kernels :]
-        self.blocks[target, pairs] = _pair_blocks(covariance, n_kernels, n_nodes)[pairs]
-        self.rest[target, rest] = covariance.diagonal()[n_nodes * n_kernels :][rest]
-
-    def diagonal(self, targets: int | slice = slice(None)) -> Floats:
-        rest = self.rest[targets]
-        stacked = np.einsum("...skk->...ks", self.blocks[targets]).reshape(*rest.shape[:-1], -1)
-        return np.concatenate([stacked, rest], axis=-1)
 
 
 class Sampler:
@@ -305,7 +269,7 @@ class Sampler:
         n_nodes, n_kernels, equations = self._n_nodes, self._n_kernels, self._equations
         shape, every = self._question.fit.shape, np.arange(n_nodes)
         spreads = [
-            _Spread(n_nodes, n_kernels, self._size) for _ in range(1 + self._question.clustered)
+            Spread(n_nodes, n_kernels, self._size) for _ in range(1 + self._question.clustered)
         ]
         estimate, dispersion = self._estimate.copy(), self._dispersion
         own = every[:, None] + n_nodes * np.arange(n_kernels)
@@ -324,7 +288,7 @@ class Sampler:
             bread = equations.bread(j)
             floor[j], fault[j] = self._floor(j, bread), self._faults(j, bread)
             rate = dispersion[j] * self._moments.rate[j]
-            expected[j] = rate * _pair_blocks(bread.inverse, n_kernels, n_nodes)
+            expected[j] = rate * pair_blocks(bread.inverse, n_kernels, n_nodes)
             if equations.shared is None:
                 for influences in self._influences(j, blocks, bread, None):
                     spreads[0].add(j, influences)
@@ -339,8 +303,8 @@ class Sampler:
                 covariance[np.ix_(refit.members, refit.members)] = ratio * refit.covariance
                 floor[j, cells] = covariance.diagonal()[cells]
                 bias[cells] = -(pulls[j] @ covariance[own[j]])[cells]
-                pairs = _described_pairs(by_likelihood[j], n_kernels, n_nodes)
-                expected[j, pairs] = _pair_blocks(covariance, n_kernels, n_nodes)[pairs]
+                pairs = described_pairs(by_likelihood[j], n_kernels, n_nodes)
+                expected[j, pairs] = pair_blocks(covariance, n_kernels, n_nodes)[pairs]
             if self._question.clustered:
                 spreads[1].add(
                     j, self._group_influences(j, bread, refit, left[:, j], integrals[:, j])

@@ -1,10 +1,10 @@
 """Keep baselines away from zero, so that no later event is impossible.
 
 Take a prior of c events for each of the B free values of a node's baseline, spread evenly over the
-observed time T. With n spontaneous events, the posterior mean mixes the fitted baseline with its own
-mean, in the share c B / (n + c B). That is additive smoothing, and c = 1/2 is Jeffreys' prior. The
-floor is what it gives a stretch without spontaneous events; for a node with none at all, c / T.
-A baseline that is above the floor throughout is left as it is.
+observed time T. With n spontaneous events, the posterior mean mixes the fitted baseline with its
+own mean, in the share c B / (n + c B). That is additive smoothing, and c = 1/2 is Jeffreys' prior.
+The floor is what it gives a stretch without spontaneous events, and at least c / T. A baseline is
+mixed just enough to reach the floor, so one that is above it throughout is left as it is.
 """
 
 from dataclasses import replace

@@ -43,6 +43,7 @@ def profile_kernel(
     parameters, span = kernel._parameters(), timeline.longest_lag()
     # Times stay between the shortest lag and the longest.
     shortest = min(timeline.gaps.min(initial=span, where=timeline.gaps > 0), span / 10)
+    shortest /= 4 if timeline.tick else 1  # An effect may fall on the next tick alone.
     low, high = np.log([p.bounds or (shortest, span) for p in parameters]).T
     is_time = np.array([p.bounds is None for p in parameters])
     known: dict[bytes, float] = {}

@@ -107,7 +107,9 @@ def sum_products(
             m = 0
             for k in range(n_kernels):
                 for q in range(k, n_kernels):
-                    add_products(&blocks[targets[row], m, 0], left + k * width, &y[q * width], width)
+                    add_products(
+                        &blocks[targets[row], m, 0], left + k * width, &y[q * width], width
+                    )
                     m += 1
             add_products(&squares[targets[row], 0], left + p, &y[p], size - p)
             spend(&spent, (n_states + n_kernels) * (size + 20), checkpoint)

@@ -42,7 +42,7 @@ def states_at(timeline, queries, const double[::1] decays, checkpoint):
     cdef double trace, spent = 0
     with nogil:
         for q in range(stops.shape[0]):
-            follows = q > 0 and origins[q] == origins[q - 1] and origins[q] < stops[q - 1] < stops[q]
+            follows = q > 0 and origins[q - 1] == origins[q] < stops[q - 1] < stops[q]
             known = stops[q - 1] if follows else origins[q]
             for k in range(decays.shape[0]):
                 # The states stand as of their last events until all are known.

@@ -277,7 +277,8 @@ def thinning(
                             add_scaled(&ahead[m, 0], &by_state[j, m, 0], power, d)
                         for table in range(tables.size):
                             power = mark_of(pool, row, table_marks[table])
-                            from_tables += exciting[j, table] * ceilings[tables.first[table]] * power
+                            power *= exciting[j, table]
+                            from_tables += power * ceilings[tables.first[table]]
                         break
                 if not tick:
                     break

@@ -48,7 +48,7 @@ class Expectation:
 
     @cached_property
     def _generator(self) -> sparse.csr_array:
-        """F, with time in ticks or steps, for (what `Past.owed` gives, baselines, slopes, counts)."""
+        """F, in ticks or steps, for (what `Past.owed` gives, baselines, slopes, counts)."""
         states, n_nodes = self._expansion.states, len(self._by_state)
         same, rise = sparse.eye_array(n_nodes), np.diag([1.0, 0.0], 1)
         rates = sparse.kron(np.r_[states.orders == 0, 1.0, 0.0, 0.0][None], same)

@@ -198,9 +198,10 @@ def _ties(res: "HawkesResults") -> Iterator[str]:
         f"{share:.1%} of the events fall at the same time as an earlier row of their realization."
     )
     if grid := events._layout.grid:
+        heavy = f"Heavy ties: {tied} " if share >= _HEAVY_TIES else ""
         yield (
-            f"Time is discrete, in ticks of {span(grid.tick, events._clock)}: an event excites only "
-            f"later ticks. {f'Heavy ties: {tied} ' * (share >= _HEAVY_TIES)}Effects within a tick "
+            f"Time is discrete, in ticks of {span(grid.tick, events._clock)}: an event excites "
+            f"only later ticks. {heavy}Effects within a tick "
             "have no direction, and are not in the weights; res.simultaneous() tests for them."
         )
     elif share >= _HEAVY_TIES:

@@ -1,7 +1,7 @@
 """Save and load results.
 
 The names of the fields of `Layout`, `Grid`, `Clock`, `Recipe`, `Baseline`, `Tuning` and
-`Outcome` are keys in the file, so a change to one of them needs a new format version and a migration.
+`Outcome` are keys in the file, so a change to one needs a new format version and a migration.
 """
 
 import os
