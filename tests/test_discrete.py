@@ -326,6 +326,13 @@ def test_doubled_rows_leave_the_errors_of_the_weights_as_they_were(kind, tick):
     assert_allclose(twice.bse / once.bse, [2, 1, 1] * 2, rtol=0.06)
 
 
+@both_models
+def test_automatic_scales_find_an_effect_on_the_next_tick_alone(kind):
+    counts = clocks.simulate_ticks([1, 1], np.array([[[0], [0]], [[0.5], [0]]]), [50], 5000, 0)
+    res = kind.from_formula("node ~ Exp(node)", as_table(counts)).fit()
+    assert_allclose(res.adjacency, [[0, 0], [0.5, 0]], atol=0.05)
+
+
 def test_a_fine_clock_changes_nothing(frame):
     fine = frame.assign(time=frame.time.round(4))
     auto, strict = (

@@ -4,10 +4,18 @@ from .._data.events import Events
 from .._design.kernels import Dictionary, add_up
 from .._support.checks import counted
 from .._support.memory import require_memory
-from .scales import most_scales
 
 # Operations in one ADMM step, above which a search over the trace norm takes minutes.
 _MOST_SEARCHED_STEP = 5e7
+# Automatic scales may give a small network this many features, at which a likelihood fit still
+# takes seconds. Twelve scales a factor of 6 apart span over eight decades.
+_AUTOMATIC_FEATURES, _MOST_SCALES = 200, 12
+
+
+def most_scales(n_nodes: int, n_terms: int) -> int:
+    """Return the cap on each of `n_terms` automatic terms; time and memory grow with its square."""
+    least = 5 if n_nodes <= 100 else 3
+    return min(max(_AUTOMATIC_FEATURES // (n_nodes * n_terms), least), _MOST_SCALES)
 
 
 def trace_search_is_affordable(n_nodes: int, n_kernels: int, own_grams: bool) -> bool:
@@ -33,7 +41,8 @@ def require_fit_memory(
     n_nodes, n_events = len(events.nodes), events.nobs
     given = [term for term in kernel.terms if not term._is_automatic]
     n_kernels = sum(term._size for term in given)
-    n_kernels += (len(kernel.terms) - len(given)) * most_scales(n_nodes)
+    if n_automatic := len(kernel.terms) - len(given):
+        n_kernels += n_automatic * most_scales(n_nodes, n_automatic)
     per_pair = any(term.mean_delay.ndim > 1 for term in given)
     squares, rows = (14.0, 60.0) if folds else (3.0, 5.5)
     if per_pair:

@@ -25,6 +25,7 @@ from .floor import raise_baselines
 from .options import Options
 from .profile import profile_kernel
 from .search import Search, build_ladders
+from .slow_effects import SlowKernels
 
 
 class Fitting:
@@ -127,7 +128,8 @@ class Fitting:
         name, criterion = self._criterion(select)
         self._runner.stage("choosing the penalty")
         ladders = build_ladders(self.whole, self._sample.noise, l1, trace, self._runner)
-        best, candidates = Search(criterion, ladders, self._runner).run()
+        slow = SlowKernels.of(design.kernel, design.events._counts)
+        best, candidates = Search(criterion, ladders, slow, self._runner).run()
         rows = [{**asdict(candidate), "selected": candidate is best} for candidate in candidates]
         return replace(
             self.fixed(best.l1, best.trace),

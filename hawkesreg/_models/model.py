@@ -418,15 +418,9 @@ class Model(ABC):
 
     def _design(self, runner: Runner) -> Design:
         if self._known_design is None:
-            events, kernel, choice = self._events, self._kernel, None
-            if kernel._is_automatic:
-                first = next(term for term in kernel.terms if term._is_automatic)
-                choice = choose_scales(events, self._statistics(first), self._intercept, runner)
-                kernel = kernel._with_scales(choice.scales)
-            self._known_design = self._designed(
-                kernel,
-                scales="given" if choice is None else "chosen" if choice.informed else "guessed",
-            )
+            design = self._designed(self._kernel, scales="given")
+            automatic = self._kernel._is_automatic
+            self._known_design = choose_scales(design, runner) if automatic else design
         return self._known_design
 
     def __repr__(self) -> str:

@@ -21,7 +21,7 @@ from .coefficients import Coefficients
 from .oracle import Oracle
 from .record import Design, Outcome, Tuning
 
-SELECTION_COLUMNS = ["l1", "trace", "score", "nonzero", "converged", "selected"]
+SELECTION_COLUMNS = ["l1", "trace", "score", "nonzero", "converged", "eligible", "selected"]
 
 
 class Estimates(Predictor):
@@ -87,7 +87,8 @@ class Estimates(Predictor):
         """The candidates that were scored; no rows if every multiplier was given.
 
         ``score`` is the criterion less that of a network without edges, so lower is better.
-        ``nonzero`` counts coefficients, averaged over the folds.
+        ``nonzero`` counts coefficients, averaged over the folds. A candidate is not ``eligible``
+        if it gives up the effects of slow kernels.
         """
         candidates = self._tuning.candidates
         return pd.DataFrame(columns=SELECTION_COLUMNS) if candidates is None else candidates.copy()

@@ -13,6 +13,7 @@ from .._support.checks import counted, show
 from .._support.linalg import central_node
 from .._support.runner import Runner
 from .._theory.oracle import CONSTANT, PRINTED_CONSTANT, Complexity
+from .shortfall import likelihood_gain
 
 if TYPE_CHECKING:
     from .results import HawkesResults
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 _HEAVY_TIES = 0.05
 _NEARLY_UNSTABLE = 0.95
 _OVERSHOOT = 1.1
+# In nats for each event. On simulated logs that the model suits, the gain stays under 0.02.
+_NOTABLE_GAIN = 0.05
 
 
 def collect_notes(res: "HawkesResults") -> list[str]:
@@ -30,6 +33,7 @@ def collect_notes(res: "HawkesResults") -> list[str]:
         *_stability(res),
         *_emptiness(res),
         *_overshoot(res),
+        *_shortfall(res),
         *_ties(res),
         *_windows(res),
         *_floor(res),
@@ -56,7 +60,7 @@ def _inference(res: "HawkesResults") -> Iterator[str]:
             note += (
                 f"; {1 - share:.0%} have too few events for the likelihood, and use least squares"
             )
-    if res._design.scales in ("chosen", "estimated"):
+    if res._design.scales in ("chosen", "capped", "estimated"):
         note += ". They take the kernels as known"
     yield note + "."
     counts = np.bincount(faults.ravel(), minlength=len(FAULTS))
@@ -161,6 +165,17 @@ def _overshoot(res: "HawkesResults") -> Iterator[str]:
         )
 
 
+def _shortfall(res: "HawkesResults") -> Iterator[str]:
+    if res._design.likelihood:
+        return
+    gain = likelihood_gain(res._design, res._tuning, res._outcome)
+    if gain >= _NOTABLE_GAIN:
+        yield (
+            "Least squares trails the likelihood on these data, as it does when events come in "
+            f"bursts: HawkesMLE should raise the log-likelihood by {gain:.2f} an event or more."
+        )
+
+
 def _baseline(res: "HawkesResults") -> Iterator[str]:
     baseline = res._design.recipe.baseline
     if baseline is None:
@@ -249,6 +264,11 @@ def _scales(res: "HawkesResults") -> Iterator[str]:
         yield "Without edges, the estimated kernel parameters mean nothing."
     if design.scales == "guessed":
         yield "No time scale clearly lowered the held-out loss, so the one shown is a guess."
+    if design.scales == "capped":
+        yield (
+            "The search for time scales hit its cap: the data support more scales than a network "
+            "of this size gets, so the closest were merged. Exp(scale=[...]) takes any number."
+        )
     if design.scales != "given":
         return
     gap = design.events._census.shortest_gaps.min(initial=np.inf)

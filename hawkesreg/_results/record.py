@@ -18,15 +18,16 @@ from .._theory.weights import Weights
 class Design:
     """The model that was fitted.
 
-    `scales` says where the kernel's time scales came from: the user, the held-out loss, a guess
-    because no scale improved that loss, or `estimate_kernel`, which the last three describe.
+    `scales` says where the kernel's time scales came from: the user, the search, the search with
+    neighbours merged to meet its cap, a guess because no scale improved the loss, or
+    `estimate_kernel`, which the last three describe.
     `intercept` says whether a baseline can be a constant, and `cone` turns the coefficients of
     the terms in `statistics` into those of the baseline's columns.
     """
 
     events: Events
     kernel: Dictionary
-    scales: Literal["given", "chosen", "guessed", "estimated"]
+    scales: Literal["given", "chosen", "capped", "guessed", "estimated"]
     intercept: bool
     formula: str | None
     statistics: Statistics

@@ -23,6 +23,7 @@ _CRITERIA = {"cv": "cross-validation", "ebic": "EBIC"}
 _ORIGINS = {
     "given": "as given",
     "chosen": "with time scales chosen from the data",
+    "capped": "with time scales chosen from the data",
     "guessed": "with a guessed time scale",
     "estimated": "with estimated parameters",
 }

@@ -105,7 +105,7 @@ class Dictionary(ABC):
         return False
 
     def _with_scales(self, scales: Floats) -> "Dictionary":
-        """Return this dictionary with `scales` wherever they were still to be chosen."""
+        """Return this term with `scales`, if its own were still to be chosen."""
         return self
 
     @property
@@ -190,9 +190,6 @@ class Sum(Dictionary):
     @property
     def _is_automatic(self) -> bool:
         return any(term._is_automatic for term in self._terms)
-
-    def _with_scales(self, scales: Floats) -> Dictionary:
-        return Sum([term._with_scales(scales) for term in self._terms])
 
     @property
     def _marks(self) -> Ints:
