@@ -27,7 +27,7 @@ def test_ridgecrest(kind):
 
 @pytest.mark.parametrize(
     ("kind", "name", "least"),
-    [(hr.HawkesLS, "18V", 0.72), (hr.HawkesLS, "24V", 0.60)],
+    [(hr.HawkesLS, "18V", 0.72), (hr.HawkesLS, "24V", 0.62)],
 )
 def test_z_ranks_the_true_edges_among_alarms(data_folder, kind, name, least):
     res = sound(default_fit(kind, data_folder, name))

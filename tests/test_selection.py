@@ -129,9 +129,10 @@ def test_time_scales_from_milliseconds_to_days(scales):
         assert truth / 1.5 < delay < truth * 1.5
 
 
-def test_no_scale_is_faster_than_the_clock(frame):
-    res = default_fit(frame.assign(time=frame.time.round()))
-    assert res.kernel.scale.min() > 0.99
+@pytest.mark.parametrize(("ties", "fastest"), [("strict", 1), ("discrete", 0.25)])
+def test_no_scale_is_too_fast_for_the_clock(frame, ties, fastest):
+    model = hr.HawkesLS.from_formula("node ~ Exp(node)", frame.round(), ties=ties)
+    assert model.kernel.scale.min() > 0.99 * fastest
 
 
 def test_scales_of_a_large_network_come_from_its_linked_nodes():

@@ -5,6 +5,7 @@ One pass finds the moments of every candidate, so the search itself reads no eve
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,10 @@ from .panel import Panel
 _LEAST_GAIN = 10.0
 # Each dictionary is scored at the better of a sparse fit and a dense one.
 _L1_VALUES = (4.0, 1.0)
+# Kernels this close on the grid, a factor of 4, correlate by 0.8 or more, and dilute each other's
+# tests. On bursty logs they still pass the thresholds above. So in a dictionary of more than a few
+# scales, each such pair must earn a share of the whole gain.
+_CLOSE, _FEW_SCALES, _CLOSE_PAIR_COST = 2, 4, 0.01
 
 # Rising positions in the grid of candidates.
 Chosen = tuple[int, ...]
@@ -121,13 +126,30 @@ def _grow(judge: _Judge, chosen: Chosen, first: int = 0) -> Chosen:
     return grown if judge.improves(chosen, grown) else judge.best(clear)
 
 
+def _thin(judge: _Judge, chosen: Chosen) -> Chosen:
+    """Replace close pairs of scales by one, while that costs little of the gain."""
+    while len(chosen) > _FEW_SCALES:
+        options = [
+            tuple(sorted({*chosen} - {low, high} | {kept}))
+            for low, high in pairwise(chosen)
+            if high - low <= _CLOSE
+            for kept in range(high - 1 if high == chosen[-1] else low, high + 1)
+        ]
+        if not options or judge.gain(judge.best(options)) < (1 - _CLOSE_PAIR_COST) * judge.gain(
+            chosen
+        ):
+            break
+        chosen = judge.best(options)
+    return chosen
+
+
 def _select(judge: _Judge, most: int) -> Chosen:
     """Add scales while that pays. Once there are more than `most`, look only for slower ones."""
     chosen: Chosen = ()
     while True:
         grown = _grow(judge, chosen, chosen[-1] + 1 if len(chosen) > most else 0)
         if grown == chosen:
-            return chosen
+            return _thin(judge, chosen)
         chosen = grown
 
 
