@@ -1,4 +1,4 @@
-"""Default fits of five public logs: python -m benchmarks.real_data FOLDER [--summaries]"""
+"""Default fits of public logs: python -m benchmarks.real_data FOLDER [--summaries] [--held-out]"""
 
 import argparse
 import time
@@ -13,7 +13,7 @@ from .timing import hardware
 
 ALARMS = {"18V": "alarms/18V_55N_Wireless", "24V": "alarms/24V_439N_Microwave"}
 SPIKES = "spikes/sim1917Cell1Block1_tiny.npz"
-LOGS = (*ALARMS, "spikes", "earthquakes", "messages")
+LOGS = (*ALARMS, "spikes", "earthquakes", "San Jacinto", "taxi", "messages")
 
 
 def read(folder, name):
@@ -25,13 +25,21 @@ def read(folder, name):
         file = np.load(folder / SPIKES)
         return pd.DataFrame({"time": file["times"], "neuron": file["ids"]}), "neuron", {}
     if name == "earthquakes":
-        table = pd.read_csv(folder / "earthquakes/usgs-earthquakes-oklahoma-region.csv")
+        table = pd.read_csv(
+            folder / "earthquakes/usgs-earthquakes-oklahoma-region.csv", parse_dates=["time"]
+        )
         north, west = (table.latitude // 2 * 2).astype(int), (-table.longitude // 3 * 3).astype(int)
         return (
             table.assign(cell=north.astype(str) + "N " + west.astype(str) + "W"),
             "cell",
             {"unit": "D"},
         )
+    if name == "San Jacinto":
+        table = pd.read_csv(folder / "earthquakes/san-jacinto-2008-2015.csv", parse_dates=["time"])
+        return table.assign(all="all"), "all", {"unit": "D"}
+    if name == "taxi":
+        table = pd.read_csv(folder / "taxi/train.csv")
+        return table, "type", {"groups": "seq", "end": "last", "unit": "h"}
     return pd.read_csv(folder / "messages/CollegeMsg.txt", sep=" "), "src", {}
 
 
@@ -48,6 +56,23 @@ def true_edges(folder, name):
 def default_fit(kind, folder, name):
     table, node, arguments = read(folder, name)
     return kind.from_formula(f"{node} ~ Exp({node})", table, **arguments).fit()
+
+
+def held_out_gain(kind, folder, name):
+    """Fit the first 70% of the events, or of the taxi's sequences, and score the rest."""
+    table, node, arguments = read(folder, name)
+    formula = f"{node} ~ Exp({node})"
+    if name == "taxi":
+        early = table.seq <= table.seq.quantile(0.7)
+        return (
+            kind.from_formula(formula, table[early], **arguments)
+            .fit()
+            .information_gain(table[~early])
+        )
+    times = table[arguments.get("time", "time")]
+    cut = times.quantile(0.7)
+    res = kind.from_formula(formula, table, end=cut, **arguments).fit()
+    return res.information_gain(start=cut, end=times.max())
 
 
 def auc_of(res, truth, column):
@@ -71,11 +96,19 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--summaries", action="store_true", help="print every summary")
+    parser.add_argument("--held-out", action="store_true", help="fit 70%%, and score the rest")
     parser.add_argument("--logs", nargs="+", choices=LOGS, default=LOGS)
     arguments = parser.parse_args()
     print(hardware())
     for name in arguments.logs:
         for kind in (hr.HawkesLS, hr.HawkesMLE):
+            if arguments.held_out:
+                gain = held_out_gain(kind, arguments.folder, name)
+                print(
+                    f"{name:12} {kind.__name__:10} {gain:.3f} nats an event above Poisson",
+                    flush=True,
+                )
+                continue
             began = time.perf_counter()
             res = default_fit(kind, arguments.folder, name)
             seconds, truth = time.perf_counter() - began, true_edges(arguments.folder, name)

@@ -12,13 +12,15 @@ import hawkesreg as hr
 
 alarms = hr.read_events(sys.argv[1], time="start_timestamp")
 
-# Each device is a realization of its own. Devices differ, so the errors are clustered by them.
-# Automatic scales would reach to days, where the fit is critical and total effects are infinite.
+# Each device is a realization of its own, and many joined the log late, so their windows are found
+# from the data. Automatic scales would reach to days, where the fit is all but critical and total
+# effects mean little. Devices differ, so the errors are clustered by them.
 model = hr.HawkesMLE.from_formula(
     "alarm_id ~ Exp(alarm_id, scale=[2, 8, 1023])",
     alarms,
     time="start_timestamp",
     groups="device_id",
+    windows="auto",
 )
 res = model.fit(cov_type="cluster")
 edges = res.edges(fdr=0.05).query("source != target")

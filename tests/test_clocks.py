@@ -122,6 +122,7 @@ def test_a_periodic_source_is_not_taken_for_the_clock():
         ({"ties": "discreet"}, "did you mean 'discrete'"),
         ({"resolution": 0}, "resolution must be a finite number > 0"),
         ({"resolution": "soon"}, "resolution must be a time span"),
+        ({"resolution": 1e-11, "ties": "discrete"}, "up to 1e\\+13 ticks"),
         ({"resolution": 1e-20, "ties": "discrete"}, "finer than the times can hold"),
     ],
 )

@@ -160,6 +160,19 @@ def test_duplicates_are_told_from_the_ties_of_a_coarse_clock(rate, copies):
     )
 
 
+@pytest.mark.parametrize("dated", [False, True])
+def test_weekends_are_found_on_a_daily_clock(dated):
+    days = np.random.default_rng(0).integers(0, 364, 600)
+    days = days[days % 7 < 5]
+    table = pd.DataFrame(
+        {"time": pd.Timestamp("2024-01-01") + pd.to_timedelta(days, "D") if dated else days}
+    )
+    (doubt,) = doubts(table, "~ Exp()", unit="D")
+    assert "each day or week" in doubt
+    events = hr.Events.from_frame(table, node=None, unit="D", windows="auto")
+    assert events.duration == sum(day % 7 < 5 for day in range(days.min(), days.max() + 1))
+
+
 def test_rows_that_count_nothing_show_that_the_log_was_recording():
     table = pd.DataFrame(
         {"time": np.arange(400), "cases": np.random.default_rng(0).poisson(5, 400)}

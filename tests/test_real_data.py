@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hawkesreg as hr
-from benchmarks.real_data import auc_of, default_fit, read, true_edges
+from benchmarks.real_data import auc_of, default_fit, held_out_gain, read, true_edges
 
 both_models = pytest.mark.parametrize("kind", [hr.HawkesLS, hr.HawkesMLE])
 
@@ -29,10 +29,17 @@ def test_ridgecrest(kind):
     ("kind", "name", "least"),
     [(hr.HawkesLS, "18V", 0.72), (hr.HawkesLS, "24V", 0.62)],
 )
+@pytest.mark.filterwarnings("ignore:The groups seem to have been observed")
 def test_z_ranks_the_true_edges_among_alarms(data_folder, kind, name, least):
     res = sound(default_fit(kind, data_folder, name))
     assert auc_of(res, true_edges(data_folder, name), "z") >= least
     assert res.kernel.scale.min() >= 0.99 / 4
+
+
+@pytest.mark.filterwarnings("ignore:The groups seem to have been observed")
+@pytest.mark.parametrize("name", ["18V", "24V"])
+def test_no_later_alarm_is_impossible(data_folder, name):
+    assert 1 < held_out_gain(hr.HawkesLS, data_folder, name) < np.inf
 
 
 def test_spikes_act_within_milliseconds(data_folder):

@@ -221,7 +221,7 @@ def test_a_newer_file_asks_for_an_upgrade(tmp_path, fitted):
         hr.load(path)
 
 
-@pytest.mark.parametrize("name", ["version-1-kernels", "version-1-terms"])
+@pytest.mark.parametrize("name", ["version-1-kernels", "version-1-terms", "version-2-ticks"])
 def test_files_of_every_format_version_still_open(name):
     """These files, of simulated events, are never written again."""
     folder = Path(__file__).parent / "saved"

@@ -231,7 +231,6 @@ class Events:
                 raise ValueError("the nodes that the formula names have no events")
             rows = self._unsorted(kept)
             source = replace(source, index=source.index[rows], columns=source.columns[rows])
-            source = replace(source, rows=source.rows or source.stamped)
             stamped = replace(
                 stamped,
                 stamps=stamped.stamps[kept],

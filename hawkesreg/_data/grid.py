@@ -14,6 +14,9 @@ from .windows import Bound, Stamped, Windows, since
 # Were the ticks at the windows' ends observed, they would hold at least this many events on
 # average. That none has any then has a chance of under 1%.
 _MISSED_AT_ENDS = 5
+# A float still places a time to a hundredth of a tick among so many, and to a whole tick this many
+# times further from the origin.
+_MOST_TICKS, _ORIGIN_REACH = 1e13, 400
 
 
 def on_wall(clock: Clock, stamps: np.ndarray) -> np.ndarray:
@@ -62,9 +65,15 @@ class Grid:
             ticks, rest = np.divmod(stamps, step)
             return ticks - origin // step, (rest - origin % step + (fractions - beyond)) / step
         ticks = (since(stamps, origin) + (fractions - beyond)) / step
-        if np.abs(ticks).max(initial=0) >= 2.0**52:
-            raise ValueError(f"a resolution of {self.tick:g} is finer than the times can hold")
+        self._check_count(np.abs(ticks).max(initial=0) / _ORIGIN_REACH)
         return 0, ticks
+
+    def _check_count(self, n_ticks: float) -> None:
+        if n_ticks > _MOST_TICKS:
+            raise ValueError(
+                f"a resolution of {self.tick:g} is finer than the times can hold: discrete time "
+                f"takes up to {_MOST_TICKS:g} ticks. Give a coarser resolution=, or ties='strict'"
+            )
 
     def floor(self, clock: Clock, stamps: np.ndarray, fractions: Any = 0.0) -> Ints:
         """Return the tick in which each time lies."""
@@ -110,6 +119,7 @@ class Grid:
     def number(self, stamped: Stamped) -> Stamped:
         """Return the events with their tick numbers as stamps."""
         clock = stamped.clock
+        self._check_count(stamped.extents().sum() * clock.units_per_stamp / self.tick)
         ticks = self.floor(clock, stamped.stamps)
         if self.wall and clock.zone is not None:  # The wall clock runs backwards once a year.
             ticks = pd.Series(ticks).groupby(stamped.members()).cummax().to_numpy()

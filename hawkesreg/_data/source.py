@@ -132,8 +132,7 @@ class Source:
     """The complete rows of a table, sorted; a row that counts several events is repeated.
 
     `index` has their labels, and `columns` what marks are made from, both in the table's order.
-    If they differ from the events, `rows` has every row once, also one that counts nothing or is
-    of a node that the formula leaves out.
+    With counts, `rows` has every row once, also one that counts nothing.
     """
 
     layout: Layout

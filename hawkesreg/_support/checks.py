@@ -23,7 +23,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """Part of the data could not be used."""
+    """Part of the data could not be used, or would mislead a fit."""
 
     __module__ = "hawkesreg"
 
