@@ -157,7 +157,7 @@ def test_many_tiles_chunks_and_a_long_tie_equal_the_sums_over_pairs(decay):
     rng, d = np.random.default_rng(0), 35
     times = np.sort(np.r_[rng.integers(0, 4000, 1400) / 20, np.full(1300, 77.0)])
     sources = np.eye(d)[nodes := rng.integers(d, size=len(times))]
-    events = hr.Events.from_frame(pd.DataFrame({"time": times, "node": nodes}))
+    events = hr.Events.from_frame(pd.DataFrame({"time": times, "node": nodes}), ties="strict")
     moments = Statistics(events._timeline, hr.Exp([decay, 1.0])).total(Runner())
     lags = np.subtract.outer(times, times)
     fades = np.exp(-decay * np.abs(lags))

@@ -191,7 +191,7 @@ def test_a_tick_at_the_end_of_the_hours_counts_only_if_the_log_uses_it():
 
 def test_later_events_are_scored_within_the_windows_and_saved_with_them(tmp_path):
     table, cut = office_hours(month()), ORIGIN + pd.Timedelta("20D")
-    opens = pd.bdate_range(ORIGIN, periods=22) + pd.DateOffset(hour=9)
+    opens = pd.bdate_range(ORIGIN, periods=22) + pd.Timedelta("9h")
     hours = pd.DataFrame({"start": opens, "end": opens + pd.Timedelta("8h")})
     res = hr.HawkesMLE.from_formula(FORMULA, table, windows=hours, end=cut, unit="h").fit(1e9)
     later = table[table.time > cut]

@@ -131,7 +131,9 @@ def _absences(runs: Runs, hull: Windows, tick: float) -> Silences:
     # A group may be judged by its own gaps alone once it has plenty of them.
     ordinary = np.maximum(longest, typical * np.minimum(_LEAST_GROUP / sizes, 1) ** 0.5)
     plain = outside > np.maximum(_FAR / 2 * ordinary, whole / _FAR)
-    absent = (outside * plain).sum(axis=0)
+    # A few groups of one or two events may simply be quiet.
+    telling = (sizes >= _SUBSTANTIAL) | (plain.any(axis=0).sum() >= _SUBSTANTIAL)
+    absent = (outside * plain * telling).sum(axis=0)
     if absent.sum() < whole.sum() / _FAR and not absent[sizes >= _LEAST_GROUP].any():
         plain[:] = False
     elif absent.sum() >= whole.sum() / _FAR:
