@@ -128,22 +128,22 @@ STUDIES = {
         for rate in N_TICKS
     ],
     "discrete": [
-        (f"{kind.__name__}, {scale} a tick", partial(recovered, kind, scale), 200)
+        (f"{kind.__name__}, {scale} a tick", partial(recovered, kind, scale), 100)
         for kind in (LS, MLE)
         for scale in (0.1, 1, 20)
     ],
     "rounded": [
         (f"{kind.__name__}, tick {tick}, {ties}", partial(rounded, kind, tick, ties), runs)
         for kind, ties, runs in (
-            (LS, "auto", 200),
-            (MLE, "auto", 200),
-            (LS, "strict", 50),
-            (LS, "jitter", 50),
+            (LS, "auto", 100),
+            (MLE, "auto", 100),
+            (LS, "strict", 25),
+            (LS, "jitter", 25),
         )
         for tick in (0.1, 0.5, 1, 3)
     ],
     "warnings": [
-        (f"branching {branching}, {name}, {shape}", partial(clean, branching, kernel, **sizes), 200)
+        (f"branching {branching}, {name}, {shape}", partial(clean, branching, kernel, **sizes), 100)
         for branching in (0.5, 0.9, 0.99)
         for name, kernel in DELAYS.items()
         for shape, sizes in {

@@ -135,8 +135,8 @@ def draw_futures(
     horizon: float,
     n_runs: int,
     rng: np.random.Generator,
-) -> tuple[pd.Index, Draws, Ints]:
-    """Return the user's times of future events, the events and their groups, in order."""
+) -> tuple[Draws, Ints]:
+    """Return future events and their groups, in order."""
     parts, owners, n_events = [], [], 0
     for group, (past, unseen) in enumerate(zip(present.pasts, present.unseen, strict=True)):
         end, own = unseen + horizon, baselines.window(group)
@@ -145,16 +145,20 @@ def draw_futures(
                 draws = replace(draws, times=draws.times + present.tick / 2)
                 slack = 1e-6 * present.tick
                 draws = draws.take((draws.times > unseen + slack) & (draws.times <= end + slack))
-            parts.append(replace(draws, runs=draws.runs + runs.start))
-            owners.append(np.full(len(draws.times), group))
+            parts.append(replace(draws, runs=draws.runs + runs.start) if runs.start else draws)
+            owners.append(group)
             n_events += len(draws.times)
             require_memory(n_events * BYTES_PER_EVENT, "keeping these futures", "Lower n_sims.")
-    draws, groups = Draws.join(parts), np.concatenate(owners)
-    single = n_runs == len(present.pasts) == 1
-    order = np.argsort(draws.times) if single else np.lexsort((draws.times, groups, draws.runs))
-    draws, groups = draws.take(order), groups[order]
-    later = np.round(draws.times / present.tick) * present.tick if present.tick else draws.times
-    return present.times(groups, later), draws, groups
+    draws, groups = Draws.join(parts), np.repeat(owners, [len(part.times) for part in parts])
+    if n_runs == len(present.pasts) == 1:
+        order = np.argsort(draws.times)
+        draws = Draws(draws.times[order], draws.nodes[order], draws.runs, draws.rows[order])
+    else:
+        order = np.lexsort((draws.times, groups, draws.runs))
+        draws, groups = draws.take(order), groups[order]
+    if present.tick:
+        draws = replace(draws, times=np.round(draws.times / present.tick) * present.tick)
+    return draws, groups
 
 
 def simulate_futures(
@@ -171,8 +175,8 @@ def simulate_futures(
     layout = events._layout
     if n_sims is not None and "run" in (layout.time, layout.node, layout.groups):
         raise ValueError("n_sims adds a column 'run', but the table has one; rename that column")
-    times, draws, groups = draw_futures(present, futures, baselines, horizon, n_sims or 1, rng)
-    table = {layout.time: times}
+    draws, groups = draw_futures(present, futures, baselines, horizon, n_sims or 1, rng)
+    table = {layout.time: present.times(groups, draws.times)}
     if layout.node is not None:
         table[layout.node] = pd.Categorical.from_codes(draws.nodes, events.nodes)
     if present.groups is not None:

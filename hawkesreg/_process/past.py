@@ -32,6 +32,8 @@ class Draws:
     @classmethod
     def join(cls, parts: list["Draws"]) -> "Draws":
         """Return the events of all `parts`, of which there may be none."""
+        if len(parts) == 1:
+            return parts[0]
         none = np.zeros(0, dtype=np.intp)
         return cls(
             np.concatenate([np.zeros(0), *(part.times for part in parts)]),

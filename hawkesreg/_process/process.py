@@ -115,7 +115,8 @@ class HawkesProcess(Predictor):
         baselines = present.baselines(parameters, end)
         if fitted is not None:
             return simulate_futures(parameters, fitted, present, futures, baselines, end, None, rng)
-        times, draws, _ = draw_futures(present, futures, baselines, end, 1, rng)
+        draws, groups = draw_futures(present, futures, baselines, end, 1, rng)
+        times = present.times(groups, draws.times) if present.tick else draws.times
         nodes = (
             pd.Categorical.from_codes(draws.nodes, self.nodes) if self._labelled else draws.nodes
         )
