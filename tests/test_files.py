@@ -12,6 +12,8 @@ import pytest
 
 import hawkesreg as hr
 
+from .files import read
+
 CLEAN = pd.DataFrame(
     {
         "time": pd.to_datetime(["2024-01-02 09:30:00.25", "2024-01-13 17:05:09.00"] * 3)
@@ -38,12 +40,6 @@ def zipped(*names):
         for name in names:
             archive.writestr(name, TEXT)
     return out.getvalue()
-
-
-def read(content, *arguments, **options):
-    return hr.read_events(
-        io.BytesIO(content.encode() if isinstance(content, str) else content), *arguments, **options
-    )
 
 
 SPLIT = CLEAN.assign(time=CLEAN.time.dt.time).assign(Date=CLEAN.time.dt.date)

@@ -1,8 +1,4 @@
-"""Dates as text, in the spellings that people use, mixed in one column or not.
-
-pandas reads ISO 8601. Its reader of mixed spellings decides day or month row by row, and fills in
-what is missing, so other spellings are taken apart here and judged as a whole column.
-"""
+"""Dates as text, in the spellings that people use, judged as a whole column."""
 
 import datetime
 import re
@@ -11,82 +7,63 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._support.checks import refuse, show
+from .._support.arrays import Ints
+from .._support.checks import DataWarning, refuse, show, warn
+from .spellings import Parts, spelling_of, split_dates
+from .zones import Zone, apply_zones
 
-_NAIVE_ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)?"
-_CLOCK = (
-    r"(?P<hour>\d\d?)(?:[:h.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
-    r"|(?=\s*[ap]\.?m))\s*(?P<half>[ap]\.?m\.?)?"
-)
-_ZONE = r"\s*(?P<zone>(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?|[a-z]{1,5})?"
-_PART = r"(?:\d{1,4}(?:st|nd|rd|th)?|[a-z]{3,9})"
-_BETWEEN = r"(?:\s+of\s+|[-/.,\s]+|(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d))"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
-_SPELLING = re.compile(
-    rf"^{_WEEKDAY}(?P<date>{_PART}{_BETWEEN}{_PART}{_BETWEEN}{_PART})\.?"
-    rf"(?:(?:t|,?\s+(?:at\s+|-\s+)?|[_,]|(?<=\d{{4}}):){_CLOCK}{_ZONE})?$"
-)
-# These become the spelling above: C's ctime, ISO 8601 without separators, and East Asian dates.
-_REWRITES = (
-    (rf"^{_WEEKDAY}([a-z]{{3}}\s+\d\d?)\s+(\d\d:\d\d:\d\d.*?)\s+(\d{{4}})$", r"\1 \3 \2"),
-    (r"^(\d{4})(\d\d)(\d\d)(?=$|[t _])", r"\1-\2-\3"),
-    (
-        r"^(\d{4}-\d\d-\d\d[t _])(\d\d)(\d\d)(\d\d)?(?!\d)",
-        lambda m: m[1] + ":".join(filter(None, m.groups()[1:])),
-    ),
-    (
-        r"^(\d{4})[年년]\s*(\d\d?)[月월]\s*(\d\d?)[日일]\s*(\d?)",
-        lambda m: f"{m[1]}-{m[2]}-{m[3]} {m[4]}".rstrip(),
-    ),
-)
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
-# Hours ahead of UTC, for the abbreviations that have only one meaning.
-_ABBREVIATIONS = {
-    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3},
-    **{"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "jst": 9, "kst": 9},
-}
-_ELSEWHERE = "; convert such a spelling with pd.to_datetime(..., format=...)"
-
-
-def _pieces(text: pd.Series) -> pd.DataFrame:
-    plain = text.astype(object).str.lower().str.replace("\N{MINUS SIGN}", "-")
-    pieces = plain.str.extract(_SPELLING)
-    if (odd := pieces["date"].isna().to_numpy()).any():
-        rest = plain[odd]
-        for pattern, replacement in _REWRITES:
-            rest = rest.str.replace(pattern, replacement, regex=True)
-        pieces[odd] = rest.str.extract(_SPELLING).to_numpy()
-    return pieces
+# A date without a year is first read in this one, which has a 29 February.
+LEAP_YEAR = 2000
+# Two-digit years below this are in the 2000s, as in POSIX.
+PIVOT = 69
+# Lengths of time as pandas writes them to CSV and to JSON.
+_DURATION = r"-?\d+ days?(,? \+?\d\d?:\d\d:\d\d(\.\d+)?)?|P\d+DT\d+H\d+M\d+(\.\d+)?S"
+_OTHER_SPELLING = "; read_events takes another spelling as date_format=, pd.to_datetime as format="
 
 
 def looks_like_date(text: str) -> bool:
-    """Whether `text` has the form of a date, or of a time of day."""
-    return bool(
-        _SPELLING.match(text.lower()) or re.match(r"\d\d?:\d\d|\d{8}[Tt _]\d|\d{4}[年년]", text)
-    ) or bool(re.match(_REWRITES[0][0], text.lower()))
+    """Whether `text` has the form of a date, a time of day or a duration, and not of a number."""
+    if re.fullmatch(r"\d*\.?\d*", text):
+        return False
+    return spelling_of(text) is not None or re.fullmatch(_DURATION, text) is not None
+
+
+def month_number(word: str) -> int:
+    """Return the number of an English month, abbreviated or not; 0 for any other word."""
+    word = word.lower().rstrip(".")
+    return next((n for n, name in enumerate(_MONTHS, 1) if word[2:] and name.startswith(word)), 0)
 
 
 def _day(year: str, month: Any, day: str) -> datetime.date | None:
     if len(year) not in (2, 4) or len(day) > 2 or len(str(month)) > 2:
         return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    century = 0 if len(year) == 4 else 2000 if int(year) < PIVOT else 1900
     try:
         return datetime.date(century + int(year), int(month), int(day))
     except ValueError:
         return None
 
 
+def _tokens(date: str) -> tuple[list[str], list[str]]:
+    """Return the numbers and the words in a date."""
+    numbers = [date[:4], date[4:6], date[6:]] if date.isdigit() else re.findall(r"\d+", date)
+    return numbers, re.findall(r"[a-z]{3,}", re.sub(r"(?<=\d)(st|nd|rd|th)", "", date))
+
+
+def _lacks_year(date: str) -> bool:
+    return sum(map(len, _tokens(date))) == 2
+
+
 def _readings(date: str) -> tuple[Any, Any, Any]:
     """Return what a date means if the day comes first, if the month does, and if the year does."""
-    numbers = re.findall(r"\d+", date)
-    words = re.findall(r"[a-z]{3,}", re.sub(r"(?<=\d)(st|nd|rd|th)", "", date))
+    numbers, words = _tokens(f"{date} {LEAP_YEAR}" if _lacks_year(date) else date)
     if len(words) == 1 and len(numbers) == 2:
-        month = next((n for n, name in enumerate(_MONTHS, 1) if name.startswith(words[0])), 0)
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        return (_day(year, month, day),) * 3
+        return (_day(year, month_number(words[0]), day),) * 3
     if len(numbers) != 3:
         return None, None, None
     first, second, third = numbers
@@ -95,133 +72,146 @@ def _readings(date: str) -> tuple[Any, Any, Any]:
     return _day(third, second, first), _day(third, first, second), _day(first, second, third)
 
 
-def _days(text: pd.Series, dates: pd.Series, what: str, dayfirst: bool | None) -> np.ndarray:
-    """Return the day of each row, by the one order of day and month that suits them all."""
-    codes, distinct = pd.factorize(dates)
-    readings = np.array([_readings(date) for date in distinct], dtype="M8[D]").T[:, codes]
-    valid = ~np.isnat(readings)
-    refuse(text, ~valid.any(axis=0), what, "not a date", _ELSEWHERE)
+def is_date(text: str) -> bool:
+    """Whether `text` looks like a date, and its day is in the calendar in some order."""
+    if not looks_like_date(text):
+        return False
+    spelling = spelling_of(text)
+    if spelling is None or not spelling.has_date:
+        return True
+    return any(_readings(text.encode(errors="replace")[slice(*spelling.date)].decode().lower()))
+
+
+def _days(text: pd.Series, parts: Parts, what: str, dayfirst: bool | None) -> np.ndarray:
+    """Return the day of each distinct date, by the one order of day and month that suits all."""
+    readings = np.array([_readings(date) for date in parts.dates], dtype="M8[D]").T
+    valid, codes = ~np.isnat(readings), parts.date_codes
+
+    def example(dates: np.ndarray) -> str:
+        return show(text.iloc[int(np.argmax(dates[codes]))])
+
+    if not valid.any(axis=0).all():
+        refuse(text, ~valid.any(axis=0)[codes], what, "not a date", _OTHER_SPELLING)
     if dayfirst is not None:
-        order = "day" if dayfirst else "month"
-        refuse(text, ~valid[int(not dayfirst)], what, f"not a date with the {order} first")
-        return readings[int(not dayfirst)]
+        order = int(not dayfirst)
+        fault = f"not a date with the {('day', 'month')[order]} first"
+        refuse(text, ~valid[order][codes], what, fault, "; check dayfirst=")
+        return readings[order]
     suited = np.flatnonzero(valid.all(axis=1))
     if not len(suited):
-        examples = [show(text.iloc[int(np.argmin(row))]) for row in valid[:2]]
         raise ValueError(
-            f"{what} has dates with the month first, such as {examples[0]}, and with the day "
-            f"first, such as {examples[1]}; no one order reads them all"
+            f"{what} has dates with the month first, such as {example(~valid[0])}, and with the "
+            f"day first, such as {example(~valid[1])}; no one order reads them all, and "
+            "dayfirst= shows which rows break an order"
         )
     differs = (readings[suited] != readings[suited[0]]).any(axis=0)
     if differs.any() or (suited[0] == 2 and not valid[:2].all()):
-        example = show(text.iloc[int(np.argmax(differs | ~valid[0]))])
         others = "the day, the month or the year" if suited[-1] == 2 else "the day or the month"
         raise ValueError(
-            f"{what} has dates such as {example}, in which {others} may come first; pass "
-            "dayfirst=True or dayfirst=False" + (_ELSEWHERE if suited[-1] == 2 else "")
+            f"{what} has dates such as {example(differs | ~valid[0])}, in which {others} may come "
+            "first; pass dayfirst=True or dayfirst=False"
+            + (_OTHER_SPELLING if suited[-1] == 2 else "")
         )
     return readings[suited[0]]
 
 
-def _clock(text: pd.Series, pieces: pd.DataFrame, what: str) -> np.ndarray:
-    """Return the time since midnight, in microseconds unless some row needs nanoseconds."""
-    hour, minute, second = (
-        pieces[name].fillna("0").to_numpy().astype(int) for name in ("hour", "minute", "second")
-    )
-    half = pieces["half"].fillna("").str[:1].to_numpy()
-    midnight = (hour == 24) & (minute == 0) & (second == 0)
-    wrong = ((hour > 23) & ~midnight) | (minute > 59) | (second > 60) | ((half != "") & (hour > 12))
-    refuse(text, wrong, what, "not a time of day")
-    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
-    fractions = pieces["fraction"].fillna("").str.ljust(9, "0").str[:9].to_numpy().astype(np.int64)
-    clock = (((hour * 60 + minute) * 60 + second) * 10**9 + fractions).astype("m8[ns]")
-    return clock if (fractions % 1000).any() else clock.astype("m8[us]")
+def _years_passed(days: np.ndarray, what: str) -> Ints:
+    """Count the new years between the first row and each other, from days of `LEAP_YEAR`."""
+    steps = np.diff(days).astype(np.int64)
+    short = steps[np.abs(steps) <= 183]
+    # Writers that race each other may step back over one midnight.
+    rising, falling = (short >= -1).all(), (short <= 1).all()
+    if rising and falling:
+        rising = short.sum() >= 0
+        falling = not rising
+    # Against the direction of the rows, half a year is a new year. Otherwise it takes a step from
+    # one end of the year to the other.
+    turns = (steps < (-183 if rising else -300)).astype(np.int64)
+    turns -= steps > (183 if falling else 300)
+    if not rising and not falling and np.ptp(days).astype(np.int64) > 183:
+        warn(
+            f"{what} has no years, and its rows are not in order, so the years are a guess: a new "
+            "one begins wherever the rows step from the end of a year to its beginning",
+            DataWarning,
+        )
+    return np.r_[0, np.cumsum(turns)]
 
 
-def _offset_minutes(zone: str) -> float:
-    found = re.search(r"([+-])(\d\d?):?(\d\d)?$", zone)
-    if found is None:
-        return 60 * _ABBREVIATIONS.get(zone, np.nan)
-    minutes = 60 * int(found[2]) + int(found[3] or 0)
-    return int(f"{found[1]}1") * minutes if minutes < 24 * 60 else np.nan
+def in_years(days: np.ndarray, text: pd.Series, what: str, year: int) -> np.ndarray:
+    """Move days of `LEAP_YEAR` into `year`, or into another where the rows pass a new year."""
+    months = days.astype("M8[M]")
+    moved = months + (12 * (year - LEAP_YEAR + _years_passed(days, what))).astype("m8[M]")
+    days = moved.astype("M8[D]") + (days - months.astype("M8[D]"))
+    advice = "; year= is that of the first row"
+    refuse(text, days.astype("M8[M]") != moved, what, "not a day of its year", advice)
+    return days
 
 
-def localize(dates: pd.Series, text: pd.Series, what: str, zone: Any) -> pd.Series:
-    """Read naive `dates` in `zone`; `text` is how they were written."""
-    zoned = dates.dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-    fault = f"skipped or repeated by a clock change in {zone}"
-    refuse(text, zoned.isna() & dates.notna(), what, fault, "; such a time needs its UTC offset")
-    return zoned
+def add_clock(days: np.ndarray, clock: Ints, finest: bool) -> np.ndarray:
+    """Add nanoseconds to days, in the unit that pandas gives to text unless `finest` is needed."""
+    fine = finest or pd.to_datetime(["2000-01-01"]).unit == "ns"
+    first, last = (np.datetime64(end.date()) for end in (pd.Timestamp.min, pd.Timestamp.max))
+    if fine and first + 1 < days.min() and days.max() < last - 1:
+        return days + clock.view("m8[ns]")
+    return days + (clock // 1000).view("m8[us]")
 
 
-def _with_zones(
-    wall: pd.Series, text: pd.Series, zones: pd.Series, what: str, zone: Any
-) -> pd.Series:
-    """Apply offsets. One offset throughout stays as the zone; several give UTC."""
-    naive = zones.isna().to_numpy()
-    if naive.all():
-        return wall if zone is None else localize(wall, text, what, zone)
-    minutes = zones.map({name: _offset_minutes(name) for name in zones.dropna().unique()}).astype(
-        float
-    )
+def _times_of_day(text: pd.Series, parts: Parts, what: str) -> pd.Series:
     refuse(
-        text,
-        minutes.isna() & ~naive,
-        what,
-        "in a time zone that is unknown or ambiguous",
-        "; use UTC offsets",
+        text, parts.date_codes != parts.dates.index(""), what, "not a time of day like the first"
     )
-    utc = (wall - minutes.fillna(0).to_numpy().astype(np.int64).astype("m8[m]")).dt.tz_localize(
-        "UTC"
-    )
-    if zone is not None:
-        local = localize(wall.where(naive), text, what, zone)
-        return utc.dt.tz_convert(zone).mask(naive, local)
-    advice = "; read_events takes their zone as tz="
-    refuse(text, naive, what, "without the time zone that the others have", advice)
-    if minutes.nunique() > 1 or not minutes.iloc[0]:
-        return utc
-    return utc.dt.tz_convert(datetime.timezone(datetime.timedelta(minutes=minutes.iloc[0])))
-
-
-def _times_of_day(text: pd.Series, what: str) -> pd.Series:
-    pieces = text.astype(object).str.lower().str.extract(f"^{_CLOCK}$")
-    refuse(text, pieces["hour"].isna(), what, "not a time of day like the first")
-    # Without a date or a half of the day, these may be hours since any start.
-    hours = pieces["hour"].to_numpy().astype(int)
-    days = np.where(pieces["half"].isna(), hours // 24, 0)
-    since = _clock(text, pieces.assign(hour=hours - 24 * days), what) + days.astype("m8[D]")
+    zoned = np.array([bool(name) for name in parts.zones])[parts.zone_codes]
+    refuse(text, zoned, what, "followed by a zone, but without a date", _OTHER_SPELLING)
+    since = parts.clock.view("m8[ns]")
     steps = np.diff(since) / np.timedelta64(1, "h")
     for sign in (1, -1):
         if len(steps) > 10 and np.mean(sign * steps >= 0) > 0.9:
             wraps = np.r_[False, sign * steps < -12]
-            refuse(text, wraps, what, "past midnight, it seems", "; the times need their dates")
-    return pd.Series(since, index=text.index)
+            if wraps.any():
+                raise ValueError(
+                    f"{what} runs past midnight, it seems, at {show(text[wraps].iloc[0])}; the "
+                    "times need their dates, which read_events takes as time=[date, time]"
+                )
+    fine = (parts.clock % 1000).any()
+    return pd.Series(since if fine else since.astype("m8[us]"), index=text.index)
 
 
-def parse_dates(text: pd.Series, what: str, dayfirst: bool | None, zone: Any = None) -> pd.Series:
-    """Read stripped text as datetimes, in `zone` if given; or times of day alone as timedeltas."""
-    if re.fullmatch(_CLOCK, text.iloc[0].lower()) and ":" in text.iloc[0]:
-        return _times_of_day(text, what)
-    for suffix in ("", "Z"):
-        if (
-            re.fullmatch(_NAIVE_ISO + suffix, text.iloc[0])
-            and text.str.fullmatch(_NAIVE_ISO + suffix).all()
-        ):
-            dates = pd.to_datetime(text, format="ISO8601", errors="coerce")
-            if dates.notna().all():
-                if zone is None:
-                    return dates
-                return dates.dt.tz_convert(zone) if suffix else localize(dates, text, what, zone)
-    pieces = _pieces(text)
-    refuse(text, pieces["date"].isna(), what, "not a date", _ELSEWHERE)
-    days, clock = _days(text, pieces["date"], what, dayfirst), _clock(text, pieces, what)
-    if (
-        clock.dtype == "m8[ns]"
-        and not pd.Timestamp.min.date() < days.min() <= days.max() < pd.Timestamp.max.date()
-    ):
-        clock = clock.astype("m8[us]")
-    return _with_zones(pd.Series(days + clock, index=text.index), text, pieces["zone"], what, zone)
+def _durations(text: pd.Series, what: str) -> pd.Series:
+    text = pd.Series(list(map(_as_str, text)), index=text.index)
+    spans = pd.to_timedelta(text.where(text.str.fullmatch(_DURATION)), errors="coerce")
+    refuse(text, spans.isna(), what, "not a length of time like the first")
+    return spans
+
+
+def _as_str(cell: str | bytes) -> str:
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else cell
+
+
+def parse_dates(
+    text: pd.Series,
+    what: str,
+    dayfirst: bool | None,
+    zone: Zone | None = None,
+    year: int | None = None,
+) -> pd.Series:
+    """Read stripped text, or its bytes, as datetimes; or times of day alone as timedeltas."""
+    if re.fullmatch(_DURATION, _as_str(text.iloc[0])):
+        return _durations(text, what)
+    parts = split_dates(text)
+    refuse(text, parts.date_codes < 0, what, "not a date", _OTHER_SPELLING)
+    refuse(text, parts.clock < 0, what, "not a time of day")
+    if parts.dates[parts.date_codes[0]] == "":
+        return _times_of_day(text, parts, what)
+    days = _days(text, parts, what, dayfirst)[parts.date_codes]
+    if (yearless := np.array(list(map(_lacks_year, parts.dates)))).any():
+        rows = yearless[parts.date_codes]
+        if year is None or not rows.all():
+            advice = "; read_events takes the year of the first row as year=" * bool(rows.all())
+            refuse(text, rows, what, "not a date, for lack of a year", advice)
+        else:
+            days = in_years(days, text, what, year)
+    wall = pd.Series(add_clock(days, parts.clock, parts.n_decimals > 6), text.index, copy=False)
+    return apply_zones(wall, text, what, parts.zone_codes, parts.zones, zone)
 
 
 def parse_one_date(text: str, name: str) -> Any:

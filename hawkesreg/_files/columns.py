@@ -1,92 +1,161 @@
 """Give columns of text their types, without changing a label."""
 
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
-from .._support.checks import refuse, show
-from .numerals import PATTERNS, looks_like_number, possible_marks, settle_mark, to_numbers
-from .times import MISSING, TimeOptions, holds_dates, to_times
+from .._data.dates import looks_like_date, parse_dates
+from .._support.checks import DataWarning, refuse, show, warn
+from .numerals import PATTERNS, first_marked, looks_like_number, possible_marks, to_numbers
+from .options import Options
+from .table import MISSING, Column, Table, mostly, on_all_rows
+from .times import from_numbers, from_text, from_typed, is_compact
 
 # These are names too, and stay so among few whole numbers.
 _NAMES_TOO = ("NA", "None", "null", "nan", "-", ".")
-_FEW_LABELS = 50
+FEW_LABELS = 50
+FLAGS = ("true", "false")
+# An id with a leading zero, or with more digits than 64 bits are sure to hold.
+_ID = re.compile(r"[-+]?0[0-9]+|[-+]?[0-9]{19,}")
 
 
-def _present(text: pd.Series) -> pd.Series:
-    return text[~text.isin(MISSING)]
+def _is_label(distinct: list[str], others: list[str]) -> bool:
+    """Whether numbers would lose something: a leading zero, a digit, or the name NA."""
+    if any(map(_ID.fullmatch, distinct)):
+        return True
+    if len(distinct) > FEW_LABELS:
+        return False
+    if all(map(str.isdigit, distinct)):
+        return any(word in _NAMES_TOO for word in others)
+    short = [text.rstrip("0") for text in distinct if re.search(r"\.[0-9]", text)]
+    return len(set(short)) < len(short)
+
+
+def _as_labels(column: Column) -> pd.Series:
+    if column.values.dtype == "category" or not column.is_text:
+        codes, distinct = column.spellings()
+        labels = pd.Series([text or np.nan for text in distinct]).array
+        return pd.Series(labels.take(codes), index=column.values.index, copy=False)
+    text = column.text()
+    return text.mask(empty) if (empty := text == "").any() else text
 
 
 class Typist:
-    """Converts the columns of one table of stripped text.
+    """Converts the columns of one table.
 
-    The file's decimal mark is `decimal`; or the only one that some column needs; or `fallback`.
+    The file's decimal mark is `decimal`; or the only one that some column needs; or the usual one.
     """
 
-    def __init__(self, table: pd.DataFrame, decimal: str | None, fallback: str | None) -> None:
-        self._table, self._given = table, decimal
-        present = {name: _present(column) for name, column in table.items()}
-        self._marks = {
-            name: possible_marks(text) if len(text) else "" for name, text in present.items()
-        }
-        needed = {marks for marks in self._marks.values() if len(marks) == 1}
-        self._usual = decimal or (needed.pop() if len(needed) == 1 else None)
-        self._fallback = fallback
+    def __init__(self, table: Table, options: Options) -> None:
+        self._table, self._options = table, options
 
-    def _numbers(self, name: Hashable, what: str) -> pd.Series:
-        text, marks = _present(self._table[name]), self._marks[name]
-        if self._given:
-            fits = text.str.fullmatch(PATTERNS[self._given])
-            refuse(text, ~fits, what, f"not a number with decimal={self._given!r}")
-            marks = self._given
+    @cached_property
+    def _needed_mark(self) -> str | None:
+        marks = set(self._table.marks)
+        for column in self._table.columns.values():
+            if column.is_text and not self._table.keeps_text and possible_marks(column.head):
+                marks.add(possible_marks(column.filled.spellings()[1]))
+        marks &= {".", ","}
+        return marks.pop() if len(marks) == 1 else None
+
+    def _mark(self, distinct: list[str], marks: str, what: str) -> str:
+        """Choose among the `marks` that suit a column."""
+        if len(marks) == 1 or (example := first_marked(distinct)) is None:
+            return marks[0]
+        usual = self._table.usual_mark
+        if self._needed_mark == "," and usual and "." in example:
+            warn(
+                f"{what} has numbers such as {show(example)}. Their point was taken to separate "
+                "thousands, since another column has decimal commas; pass decimal='.' if it does not",
+                DataWarning,
+            )
         # A point is decimal unless the file suggests otherwise; a comma is never taken for granted.
-        usual = self._usual or (None if text.str.contains(",").any() else self._fallback)
-        return to_numbers(text, settle_mark(text, marks, usual, what))
+        if mark := self._needed_mark or (None if any("," in text for text in distinct) else usual):
+            return mark
+        raise ValueError(
+            f"{what} has numbers such as {show(example)}, in which the mark may be decimal or may "
+            "separate thousands; pass decimal='.' or decimal=','"
+        )
 
-    def time(self, name: Hashable, options: TimeOptions) -> pd.Series:
-        """Return a column as times; rows without a value are left out."""
-        text, what = _present(self._table[name]), f"time column {show(name)}"
-        if text.empty:
-            raise ValueError(f"{what} is empty")
-        if options.date_format is None and self._marks[name]:
-            return to_times(self._numbers(name, what), what, options)
-        if options.date_format is None and 2 * sum(map(looks_like_number, text.head(9))) > len(
-            text.head(9)
-        ):
-            fits = max((text.str.fullmatch(pattern) for pattern in PATTERNS.values()), key=sum)
-            refuse(text, ~fits, what, "not a number like the rest")
-        return to_times(text, what, options)
+    def numbers(self, column: Column, what: str) -> pd.Series:
+        """Return a column without missing values as numbers."""
+        if not column.is_text and column.values.dtype.kind in "iuf":
+            return column.values
+        codes, distinct = column.spellings()
+        given = self._options.decimal or column.mark
+        marks = possible_marks(distinct)
+        if not marks or (given and given not in marks):
+            fits = {
+                mark: np.array([bool(PATTERNS[mark].fullmatch(text)) for text in distinct])[codes]
+                for mark in given or PATTERNS
+            }
+            fault = (
+                f"not a number with decimal={given!r}" if marks else "not a number like the rest"
+            )
+            advice = "; decimal= sets the decimal mark" * bool(given and not self._options.decimal)
+            refuse(column.text(), ~max(fits.values(), key=np.sum), what, fault, advice)
+        numbers = to_numbers(distinct, given or self._mark(distinct, marks, what))
+        return pd.Series(numbers[codes], index=column.values.index, copy=False)
 
-    def _is_label(self, name: Hashable) -> bool:
-        """Whether numbers would lose something: a leading zero, a digit, or the name NA."""
-        column = self._table[name]
-        distinct = _present(column).drop_duplicates()
-        if distinct.str.fullmatch(r"[-+]?0[0-9]+|[-+]?[0-9]{19,}").any():
-            return True
-        if len(distinct) > _FEW_LABELS:
-            return False
-        if distinct.str.fullmatch("[0-9]+").all():
-            return bool(column.isin(_NAMES_TOO).any())
-        return bool(distinct[distinct.str.contains(r"\.[0-9]")].str.rstrip("0").duplicated().any())
+    def time(self, column: Column, what: str, options: Options) -> pd.Series:
+        """Return a column without missing values as times."""
+        if options.date_format is not None:
+            return from_text(column.text(), what, options)
+        if not column.is_text and column.values.dtype.kind not in "iuf":
+            return from_typed(column.values, what, options)
+        if column.is_text and not mostly(column.head[:9], looks_like_number):
+            return from_text(column.values, what, options)
+        if options.epoch == "auto" and is_compact(column, what):
+            return from_text(column.text(), what, options)
+        return from_numbers(self.numbers(column, what), what, options, self._table.excel_1904)
 
-    def other(
-        self, name: Hashable, labels: Collection[Hashable], options: TimeOptions
-    ) -> pd.Series:
-        """Return a column as numbers, flags or dates if it clearly is such, and else as text."""
-        column = self._table[name]
-        text, present = column[column != ""], _present(column)
-        if name in labels or present.empty:
-            return text
-        with suppress(ValueError):
-            if self._marks[name]:
-                return text if self._is_label(name) else self._numbers(name, "")
-            if holds_dates(present) and re.search(r"\d{4}", present.iloc[0]):
-                return to_times(present, "", TimeOptions(options.dayfirst, None, False, options.tz))
-        if (
-            re.fullmatch("true|false", text.iloc[0].lower())
-            and text.str.lower().isin(["true", "false"]).all()
-        ):
-            return text.str.lower() == "true"
-        return text
+    def _converted(self, column: Column, what: str) -> pd.Series | None:
+        """Return a column as numbers, dates or flags, if it clearly is such."""
+        head, options = column.head, self._options
+        if all(map(looks_like_number, head)):
+            _, spellings = column.spellings()
+            distinct = [text for text in spellings if text not in MISSING]
+            if possible_marks(distinct) and not _is_label(distinct, spellings):
+                return self.numbers(column.filled, what)
+        elif all(map(looks_like_date, head)) and re.search(r"\d{4}", head[0]):
+            return parse_dates(column.filled.values, what, options.dayfirst, options.zone)
+        elif head[0].lower() in FLAGS:
+            codes, distinct = (written := column.rows((column.text() != "").to_numpy())).spellings()
+            flags = np.array([text.lower() for text in distinct])
+            if np.isin(flags, FLAGS).all():
+                return pd.Series((flags == "true")[codes], index=written.values.index)
+        return None
+
+    def other(self, name: Hashable) -> pd.Series:
+        """Return a column that is not the time."""
+        column, table = self._table.columns[name], self._table
+        if name in self._options.labels:
+            return _as_labels(column)
+        if not column.is_text:
+            numbers = column.values.to_numpy() if column.values.dtype == np.int64 else np.zeros(1)
+            is_id = not table.keeps_text and max(numbers.max(), -int(numbers.min())) >= 10**18
+            return _as_labels(column) if is_id else column.values
+        if column.head:
+            with suppress(ValueError):
+                if (values := self._converted(column, f"column {show(name)}")) is not None:
+                    return on_all_rows(values, table.index)
+        return _as_labels(column)
+
+
+def as_text_column(column: Column) -> Column:
+    """Return strings, or a mixture of types, from a format that has types as text to be read."""
+    values = column.values
+    if values.dtype == "category":
+        values = values.astype(object).infer_objects()
+    if column.is_text or pd.api.types.infer_dtype(values) not in (
+        *("string", "bytes", "mixed", "mixed-integer", "empty", "time"),
+    ):
+        return replace(column, values=values) if not column.is_text else column
+    if pd.api.types.is_string_dtype(values):
+        return Column(values.fillna("").str.strip(), is_text=True)
+    return Column(Column(values).text(), is_text=True, mark=".")

@@ -1,125 +1,100 @@
 """``read_events``."""
 
-import datetime
-import io
-import json
 import os
-import re
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
 
-from .._data.labels import get_column
-from .._support.checks import check_choice, check_flag, refuse, show
-from .._support.extras import import_extra
-from .columns import Typist
-from .content import decode, kind_of, read_content
-from .grid import SPACES, Row, find_separator, split_text, to_table
-from .times import EPOCHS, MISSING, TIME_NAMES, TimeOptions, find_time, to_times
+from .._support.checks import BadValuesError, show
+from .._support.memory import TooLargeError
+from .columns import Typist, as_text_column
+from .content import kind_of, open_content
+from .decoding import as_utf8
+from .delimited import read_delimited
+from .joining import join_times
+from .options import SPACES, Options, check_zone, listed
+from .parquet import read_parquet
+from .records import is_json, read_json
+from .table import BadLines, Table, on_all_rows, require_columns
+from .time_columns import UnclearTimeError, find_time, names_a_time
+from .trains import are_columns, explode, may_be_columns, stack_columns
+from .workbook import read_other_sheets, read_workbook
 
-_NOT_BLANK = re.compile(r"\S")
-
-
-def _cell_text(cell: Any, decimal: str) -> str:
-    if isinstance(cell, float):
-        return "" if cell != cell else repr(cell).replace(".", decimal)
-    return cell.isoformat(" ") if isinstance(cell, datetime.datetime) else str(cell)
-
-
-def _sheet_rows(content: bytes, sheet: Any, decimal: str) -> list[Row]:
-    """Return a sheet's cells as text, which then goes the way of any other."""
-    if content.startswith(b"PK"):
-        import_extra("openpyxl", "files")
-    chosen = None if sheet is None else [sheet]
-    sheets = pd.read_excel(io.BytesIO(content), chosen, header=None, dtype=object, na_filter=False)
-    filled = [
-        name for name, cells in sheets.items() if len(cells) > 1 and cells.shape[1] > 1
-    ] or list(sheets)[:1]
-    if len(filled) > 1:
-        raise ValueError(f"it has tables on the sheets {show(filled)}; pass sheet=")
-    rows = (
-        [_cell_text(cell, decimal) for cell in row]
-        for row in sheets[filled[0]].itertuples(index=False)
-    )
-    return [(line, cells) for line, cells in enumerate(rows, 1) if "".join(cells).strip()]
+_READERS = {"parquet": read_parquet, "xlsx": read_workbook, "other sheets": read_other_sheets}
 
 
-def _from_json(text: str) -> pd.DataFrame:
-    """Read a list of objects, or one object after another. pandas' reader would guess at types."""
-    decoder, records, place = json.JSONDecoder(), [], 0
+def _read_table(stream: BinaryIO, options: Options) -> Table:
+    kind = kind_of(stream)
+    if kind == "zip":
+        raise ValueError("it holds another archive; unpack it first")
+    if kind != "text":
+        return _READERS[kind](stream, options)
+    text = as_utf8(stream, options.encoding)
+    reader = read_json if options.sep is None and is_json(text) else read_delimited
+    return reader(text, options)
+
+
+def _with_time(table: Table, options: Options) -> tuple[Table, list[Hashable]]:
+    """Return a table with a row for each event, and its columns of times."""
+    if table.is_stacked:
+        return table, ["time"]
+    if (options.layout == "columns" or not names_a_time(table)) and are_columns(table, options):
+        return stack_columns(table, options), ["time"]
     try:
-        while start := _NOT_BLANK.search(text, place):
-            value, place = decoder.raw_decode(text, start.start())
-            records += value if isinstance(value, list) else [value]
-    except json.JSONDecodeError as error:
-        raise ValueError(f"line {error.lineno} is not valid JSON: {error.msg}") from None
-    if not all(isinstance(record, dict) for record in records):
-        raise ValueError("its JSON must have one object for each event")
-    return pd.json_normalize(records)
+        found = find_time(table, options)
+    except UnclearTimeError as error:
+        if may_be_columns(table, options):
+            raise ValueError(f"{error}, or layout='columns' if each has a node's times") from None
+        raise
+    return (explode(table, found[0]) if len(found) == 1 else table), found
 
 
-def _typed_text(table: pd.DataFrame, name: Hashable) -> pd.DataFrame:
-    """Return a column of a typed table as stripped text."""
-    return table[name].astype(object).fillna("").astype(str).str.strip().to_frame()
+def _times(table: Table, names: list[Hashable], options: Options) -> pd.Series:
+    """Return the times of the rows that have one."""
+    typist, columns = Typist(table, options), {n: as_text_column(table.columns[n]) for n in names}
+    if len(names) > 1:
+        return join_times(columns, typist, options)
+    what, column = f"time column {show(names[0])}", columns[names[0]]
+    if not column.present.any():
+        raise ValueError(f"{what} is empty; pass another time=")
+    return typist.time(column.filled, what, options)
 
 
-def _two_columns(table: pd.DataFrame, names: list[Hashable], options: TimeOptions) -> pd.Series:
-    day, clock = (_typed_text(table, name)[name] for name in names)
-    what = f"the time in columns {show(names[0])} and {show(names[1])}"
-    joined = day.str.removesuffix(" 00:00:00") + " " + clock
-    lacking = day.isin(MISSING), clock.isin(MISSING)
-    refuse(joined, lacking[0] != lacking[1], what, "only half given")
-    return to_times(joined[~lacking[0]], what, options)
+def _readable(table: Table, names: list[Hashable], options: Options) -> tuple[Table, pd.Series]:
+    """Return the times, and the table without the rows that the user lets go for lack of one."""
+    bad_lines, n_rows = BadLines(options), len(table.index)
+    while True:
+        try:
+            times = _times(table, names, options)
+        except BadValuesError as error:
+            # If most rows are wrong, then the column or its spelling is.
+            if 2 * (len(table.index) - len(error.rows)) < n_rows:
+                raise
+            bad_lines.add(str(error), count=len(error.rows))
+            table = table.rows(~table.index.isin(error.rows))
+        else:
+            bad_lines.report()
+            return table, on_all_rows(times, table.index)
 
 
-def _times(
-    table: pd.DataFrame, names: list[Hashable], typist: Typist | None, options: TimeOptions
-) -> pd.Series:
-    if len(names) == 2:
-        return _two_columns(table, names, options)
-    if typist is None and pd.api.types.infer_dtype(table[names[0]]) in (
-        "string",
-        "mixed",
-        "mixed-integer",
-        "empty",
-    ):
-        typist = Typist(_typed_text(table, names[0]), None, ".")
-    if typist is not None:
-        return typist.time(names[0], options)
-    return to_times(table[names[0]].dropna(), f"time column {show(names[0])}", options)
-
-
-def _clean(
-    table: pd.DataFrame,
-    typist: Typist | None,
-    named: bool,
-    time: Any,
-    labels: list[Hashable],
-    options: TimeOptions,
-) -> pd.DataFrame:
-    if table.empty:
-        raise ValueError("it has no rows")
-    for name in labels:
-        get_column(table, name, "labels")
-    found = find_time(table, time, named)
-    title = found[0] if len(found) == 1 and named else "time"
-    if title in table and title not in found:
+def _clean(table: Table, options: Options) -> pd.DataFrame:
+    table, found = _with_time(table, options)
+    require_columns(options.labels, list(table.columns), "labels")
+    title = found[0] if len(found) == 1 and table.named else "time"
+    if title in table.columns and title not in found:
         raise ValueError("the joined date and time would replace the column 'time'; pass names=")
+    table, times = _readable(table, found, options)
+    typist, alone = Typist(table, options), not table.named and len(table.columns) == len(found) + 1
     columns = {}
-    for name in table:
-        if name in found and title not in columns:
-            columns[title] = _times(table, found, typist, options)
-        elif name not in found:
-            alone = not named and table.shape[1] == len(found) + 1
-            columns["node" if alone else name] = (
-                table[name] if typist is None else typist.other(name, labels, options)
-            )
-    return pd.DataFrame(columns, index=table.index).reset_index(drop=True)
-
-
-def _listed(names: Any) -> list[Hashable]:
-    return [] if names is None else list(names) if isinstance(names, list | tuple) else [names]
+    for name in table.columns:
+        if name not in found:
+            columns["node" if alone else name] = typist.other(name)
+        elif title not in columns:
+            columns[title] = times
+    plain = {name: column.reset_index(drop=True) for name, column in columns.items()}
+    frame = pd.DataFrame(plain, copy=False)
+    return frame.sort_values(title, kind="stable", ignore_index=True) if table.is_stacked else frame
 
 
 def read_events(
@@ -137,19 +112,27 @@ def read_events(
     epoch: str | bool = "auto",
     tz: Any = None,
     sheet: str | int | None = None,
+    usecols: Any = None,
+    layout: str = "auto",
+    quoted: bool | None = None,
+    key: str | None = None,
+    year: int | None = None,
+    ambiguous: str = "infer",
+    nonexistent: str = "raise",
+    on_bad_lines: str = "error",
 ) -> pd.DataFrame:
-    """Read a file with one row an event, as people save them.
+    """Read a file of events, as people save them, into a table with a row for each.
 
-    It reads delimited text, JSON Lines, Parquet and Excel, also packed by gzip, bzip2, xz or ZIP.
-    The last two formats need the extra ``files``. The layout is found from the content; where that
-    leaves a doubt, the error names the argument that settles it.
+    It reads delimited text, JSON, Parquet and Excel, also packed by gzip, bzip2, xz or ZIP. The
+    last two formats need the extra ``files``. The layout is found from the content. A guess that
+    could be wrong gives a `DataWarning`, and an error names the argument that mends it.
 
     Parameters
     ----------
     path : path or open file
-    time : column name, or a list of two, optional
-        The column of the times; or those of the dates and the times of day, which become one
-        column ``time``. By default it is found by its name or its content.
+    time : column name or list of them, optional
+        The column of the times; or the columns of a date and a time of day, or of the year to the
+        second, which become one column ``time``. By default they are found by name or content.
     labels : column name or list of them, optional
         Columns to keep as text whatever they hold. Names such as NA and 007 are kept anyway.
     names : list, optional
@@ -165,59 +148,66 @@ def read_events(
     dayfirst : bool, optional
         How to read 01/02/2024, if no row settles it.
     date_format : str, optional
-        A ``strptime`` format, for a spelling that is not known.
+        A ``strptime`` format, for a spelling that is not known. Several columns are joined by spaces.
     epoch : {"auto", "s", "ms", "us", "ns", "excel", False}
         What numeric times count. "auto" makes datetimes of Unix times from 1980 to 2100, and of
-        numbers such as 20240131, and keeps others. False keeps them all.
+        numbers such as 20240131, and keeps others. False keeps them all. Beside a column of dates
+        in `time`, a unit counts from midnight.
     tz : str or tzinfo, optional
         The zone of times that have none, to which the others are converted.
     sheet : str or int, optional
         Needed if a workbook has several tables.
+    usecols : column name or list of them, optional
+        The only columns to read, with those of the time among them.
+    layout : {"auto", "events", "columns", "rows"}
+        Whether the file has a row for each event, or a column or a row of times for each node. With
+        "rows", `header` says whether each row begins with its node's name.
+    quoted : bool, optional
+        True trusts quotes even around lines that look like rows, and False reads them as text. By
+        default a quote that would swallow rows is text, with a warning.
+    key : str, optional
+        Where the events are in a JSON object, such as ``"data.events"``.
+    year : int, optional
+        The year of the first row, for dates that have none. Later rows may pass a new year.
+    ambiguous : {"infer", "earlier", "later", "NaT", "raise"}
+        How to read a time in the hour that `tz` repeats when daylight saving ends. "infer" goes by
+        the order of the rows, and raises an error where that does not settle it.
+    nonexistent : {"raise", "shift_forward", "shift_backward", "NaT"}
+        How to read a time in the hour that `tz` skips; it can move to either end of that hour.
+    on_bad_lines : {"error", "warn"}
+        What to do about a row with too many cells, or with a time that cannot be read. "warn"
+        leaves it out.
 
     Returns
     -------
     pandas.DataFrame
         With the times as numbers, datetimes or timedeltas. Empty cells are missing values.
     """
-    for name, flag in (("header", header), ("dayfirst", dayfirst)):
-        if flag is not None:
-            check_flag(name, flag)
-    if decimal is not None:
-        check_choice("decimal", decimal, [".", ","])
-    if epoch is not False:
-        check_choice("epoch, unless False,", epoch, ["auto", *EPOCHS, "excel"])
-    sep = SPACES if sep == r"\s+" else sep
-    if sep is not None and (not isinstance(sep, str) or len(sep) != 1):
-        raise ValueError(f"sep must be one character, not {show(sep)}")
+    options = Options(
+        time=time,
+        labels=listed(labels),
+        names=None if names is None else list(names),
+        usecols=None if usecols is None else listed(usecols),
+        header=header,
+        layout=layout,
+        sep=SPACES if sep == r"\s+" else sep,
+        quoted=quoted,
+        decimal=decimal,
+        encoding=encoding,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        year=year,
+        epoch=epoch,
+        zone=check_zone(tz, ambiguous, nonexistent),
+        sheet=sheet,
+        key=key,
+        on_bad_lines=on_bad_lines,
+    )
     try:
-        zone = None if tz is None else pd.DatetimeTZDtype(tz=tz).tz
-    except (KeyError, TypeError, ValueError):
-        raise ValueError(f"tz must be a time zone such as 'Europe/Paris', not {show(tz)}") from None
-    options = TimeOptions(dayfirst, date_format, epoch, zone)
-    hints = {str(name).casefold() for name in _listed(time) or TIME_NAMES[:-2]}
-
-    try:
-        content = read_content(path)
-        kind = kind_of(content)
-        text = decode(content, encoding) if kind == "text" else ""
-        if kind == "parquet" or re.search(r'^\s*\[?\s*\{\s*"', text[:1000], re.MULTILINE):
-            if kind == "parquet":
-                import_extra("pyarrow", "files")
-            table = pd.read_parquet(io.BytesIO(content)) if kind == "parquet" else _from_json(text)
-            table = table.reset_index(
-                drop=not any(table.index.names) and table.index.dtype.kind != "M"
-            )
-            table = table if names is None else table.set_axis(list(names), axis=1)
-            return _clean(table, None, True, time, _listed(labels), options)
-        sep = sep or (find_separator(text) if kind == "text" else None)
-        rows = (
-            _sheet_rows(content, sheet, decimal or ".")
-            if sep is None or kind == "excel"
-            else split_text(text, sep)
-        )
-        table, named = to_table(rows, sep, header, names, hints)
-        typist = Typist(table, decimal, None if sep == ";" else ".")
-        return _clean(table, typist, named, time, _listed(labels), options)
+        with open_content(path) as stream:
+            table = _read_table(stream, options)
+        return _clean(table, options)
     except ValueError as error:
         where = repr(os.fspath(path)) if isinstance(path, str | os.PathLike) else "the file"
-        raise ValueError(f"cannot read {where}: {error}") from error.__cause__
+        kind = TooLargeError if isinstance(error, TooLargeError) else ValueError
+        raise kind(f"cannot read {where}: {error}") from error.__cause__

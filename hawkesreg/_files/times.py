@@ -1,198 +1,201 @@
-"""Which columns hold the time, and what they mean."""
+"""What the numbers or the text in a time column mean."""
 
 import re
-from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._data.clock import typed_times
-from .._data.dates import localize, looks_like_date, parse_dates
-from .._data.labels import get_column
+from .._data.dates import LEAP_YEAR, in_years, parse_dates
+from .._data.zones import localize
 from .._support.checks import DataWarning, refuse, show, warn
-from .numerals import looks_like_number
+from .options import EPOCHS, Options
+from .table import Column, mostly
 
-TIME_NAMES = ("time", "timestamp", "datetime", "date_time", "date time", "date", "ts", "t")
-MISSING = (
-    "",
-    "NA",
-    "N/A",
-    "n/a",
-    "#N/A",
-    "NaN",
-    "nan",
-    "NaT",
-    "null",
-    "NULL",
-    "None",
-    "-",
-    ".",
-    "\\N",
-)
-EPOCHS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-# Seconds of the Unix epoch from 1980 to 2100.
-_PLAUSIBLE = (3.15e8, 4.11e9)
-# Excel's days from 1980 to 2050.
-_EXCEL_DAYS = (29_221, 54_789)
-_COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+# Seconds of the Unix epoch from 1980 to 2100; and from September 2001 to 2038, when most logs were
+# written. Outside those years, a count since any other start is as likely.
+_PLAUSIBLE, _USUAL = (3.15e8, 4.11e9), (1e9, 2.0**31)
+# Excel's days from 1980 to 2050; and its day of 1 January 1970, by whether it counts from 1904.
+_EXCEL_DAYS, _EXCEL_1970 = (29_221, 54_789), {False: 25_569, True: 24_107}
+_DAY, _HOUR, _SIXTY = "(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])", "([01][0-9]|2[0-3])", "[0-5][0-9]"
+_COMPACT = re.compile(rf"(19|20)\d\d{_DAY}({_HOUR}({_SIXTY}({_SIXTY}(\.?\d+)?)?)?)?")
+_SHORT_COMPACT = re.compile(rf"\d\d{_DAY}{_HOUR}{_SIXTY}{_SIXTY}")
+_UNIT_IN_NAME = re.compile(r"[\W_](?:(s|ms|us|ns)|(milli|micro|nano)[a-z]*|(sec)[a-z]*)\W*$")
+_UNITS = {"milli": "ms", "micro": "us", "nano": "ns", "sec": "s"}
+# Numbers without any reason to end below 60 do so this often with a chance of 0.6**15 = 0.0005.
+_CLOCK_EVIDENCE = 15
+# strptime's year where a format has none.
+_NO_YEAR = 1900
 
 
-@dataclass(frozen=True)
-class TimeOptions:
-    """The arguments of `read_events` about times."""
-
-    dayfirst: bool | None
-    date_format: str | None
-    epoch: Any
-    tz: Any
-
-
-def _sample(column: pd.Series) -> list[str]:
-    return [text for text in column.dropna().head(20).astype(str) if text not in MISSING]
-
-
-def _all(column: pd.Series, test: Any) -> bool:
-    sample = _sample(column)
-    return bool(sample) and 2 * sum(map(bool, map(test, sample))) > len(sample)
-
-
-def holds_dates(column: pd.Series) -> bool:
-    """Whether most of a column's first values are dates, or times of day."""
-    return column.dtype.kind in "Mm" or _all(column, looks_like_date)
-
-
-def _holds_clocks(column: pd.Series) -> bool:
-    return _all(column, re.compile(r"\d\d?:\d\d").match)
-
-
-def _holds_days(column: pd.Series) -> bool:
-    def is_day(text: str) -> bool:
-        day = text.removesuffix(" 00:00:00")
-        return ":" not in day and (looks_like_date(day) or bool(re.fullmatch(r"(19|20)\d{6}", day)))
-
-    return _all(column, is_day)
-
-
-def find_time(table: pd.DataFrame, time: Any, named: bool) -> list[Hashable]:
-    """Return the column of the times, or those of the dates and the times of day."""
-    if time is not None:
-        wanted = (
-            list(time) if isinstance(time, list | tuple) and time not in list(table) else [time]
-        )
-        if len(wanted) not in (1, 2):
-            raise ValueError(
-                f"time must name one column, or a date and a time of day, not {show(time)}"
-            )
-        for name in wanted:
-            get_column(table, name, "time")
-    else:
-        by_name = {str(name).casefold(): name for name in reversed(table.columns)}
-        wanted = [by_name[name] for name in TIME_NAMES if name in by_name][:1] or _guess(
-            table, named
-        )
-    days = [name for name in table if _holds_days(table[name])]
-    clocks = [name for name in table if _holds_clocks(table[name])]
-    if len(wanted) == 1 and days and clocks and wanted[0] in (*days, *clocks):
-        if wanted[0] in days and time is not None:
-            return wanted
-        pair = [[wanted[0]] if wanted[0] in kind else kind for kind in (days, clocks)]
-        if max(map(len, pair)) > 1:
-            raise ValueError(
-                f"it has dates in {show(days)} and times of day in {show(clocks)}; pass "
-                "time=[date, time]"
-            )
-        return [pair[0][0], pair[1][0]]
-    return wanted
-
-
-def _guess(table: pd.DataFrame, named: bool) -> list[Hashable]:
-    """Return the only column of dates, the only one named like a time, or the only one like one."""
-    dated = [name for name in table if holds_dates(table[name])]
-    if len(dated) == 2 and _holds_days(table[dated[0]]) and _holds_clocks(table[dated[1]]):
-        return dated
-    numeric = [name for name in table if _all(table[name], looks_like_number)]
-    if named:
-        numeric = [name for name in numeric if re.search("time|epoch", str(name), re.IGNORECASE)]
-    elif len(numeric) > 1:
-        # Labels repeat, and have neither fractions nor nine digits.
-        numeric = [name for name in numeric if _all(table[name], re.compile(r".*[.,]|\d{9}").match)]
-    if len(dated or numeric) == 1:
-        return dated or numeric
-    raise ValueError(
-        f"it is not clear which of the columns {show(list(table.columns))} holds the time; pass "
-        "time=" + ("" if named else ", and names= to name them")
+def unix_unit(numbers: np.ndarray) -> str | None:
+    """Return the unit in which all the numbers are plausible Unix times, if there is one."""
+    low, high = _PLAUSIBLE
+    least, most = float(numbers.min()), float(numbers.max())
+    return next(
+        (u for u, size in EPOCHS.items() if low * size <= least <= most <= high * size), None
     )
 
 
-def _compact_dates(numbers: pd.Series) -> pd.Series | None:
-    """Read numbers such as 20240131 as dates, if all are."""
-    form = _COMPACT.get(len(str(numbers.iloc[0]))) if numbers.dtype.kind in "iu" else None
-    if form is None or not re.match("19|20", str(numbers.iloc[0])):
-        return None
-    dates = pd.to_datetime(numbers.astype(str), format=form, errors="coerce")
-    return dates if dates.notna().all() else None
+def shows_a_clock(numbers: np.ndarray) -> bool:
+    """Whether so many numbers end below 60, and none above, that it is no chance."""
+    whole = numbers.astype(np.int64)
+    if (whole % 100 >= 60).any():
+        return False
+    # Round numbers end below 60 anyway, and so do those within one hundred.
+    telling = pd.unique(whole[whole % 50 != 0][:10_000])
+    return len(telling) >= _CLOCK_EVIDENCE and np.ptp(whole // 100) > 1
 
 
-def _from_epoch(numbers: pd.Series, epoch: str) -> pd.Series:
+def is_compact(column: Column, what: str) -> bool:
+    """Whether a column of numbers spells dates, such as 20240131 or 20240131093000.25."""
+    head = column.head
+    if not mostly(head, _COMPACT.fullmatch):
+        return False
+    digits = len(head[0].partition(".")[0])
+    if unix_unit(np.array([float(next(filter(_COMPACT.fullmatch, head)))])):
+        if not all(map(_COMPACT.fullmatch, column.spellings()[1])):
+            return False
+        form = "%Y%m%d%H" + "%M%S%f" * (digits > 10)
+        raise ValueError(
+            f"{what} has numbers such as {head[0]}, which may be dates or Unix times; pass "
+            f"date_format={form!r} or epoch={'s' if digits == 10 else 'us' if digits < 19 else 'ns'!r}"
+        )
+    # A few wrong dates are errors; many mean that a count only happens to begin like a date.
+    _, distinct = column.first(1000).spellings()
+    _, last = Column(column.values.iloc[-1000:], column.is_text).spellings()
+    return np.mean([bool(_COMPACT.fullmatch(text)) for text in distinct + last]) > 0.9
+
+
+def _from_epoch(numbers: pd.Series, what: str, epoch: str, excel_1904: bool) -> pd.Series:
+    unit = epoch
     if epoch == "excel":
         # Excel keeps days to about a microsecond, and shows them to a millisecond.
-        return pd.Series(np.round((numbers - 25_569) * 86_400e3).astype(np.int64).astype("M8[ms]"))
-    if numbers.dtype.kind == "f" and epoch != "ns":
-        numbers, epoch = np.round(numbers * (10**6 / EPOCHS[epoch])), "us"
-    return numbers.astype(np.int64).astype(f"M8[{epoch}]").dt.tz_localize("UTC")
+        counts, unit = (numbers.astype(np.float64) - _EXCEL_1970[excel_1904]) * 86_400e3, "ms"
+    elif numbers.dtype.kind == "f" and epoch != "ns":
+        counts, unit = numbers.astype(np.float64) * (10**6 / EPOCHS[epoch]), "us"
+    else:
+        counts = numbers
+    # The years 1 to 9999.
+    low, high = (max(min(end * EPOCHS[unit], 9.2e18), -9.2e18) for end in (-6.2e10, 2.5e11))
+    if not low <= counts.min() <= counts.max() <= high:
+        refuse(numbers, ~counts.between(low, high), what, f"not a date with epoch={epoch!r}")
+    whole = counts.round() if counts.dtype.kind == "f" else counts
+    times = pd.Series(whole.to_numpy(np.int64).view(f"M8[{unit}]"), index=numbers.index)
+    return times if epoch == "excel" else times.dt.tz_localize("UTC")
 
 
-def _from_numbers(numbers: pd.Series, what: str, epoch: Any) -> pd.Series:
-    refuse(numbers, ~np.isfinite(numbers), what, "infinite")
-    if epoch != "auto":
-        return numbers if epoch is False else _from_epoch(numbers, epoch)
-    if numbers.between(*_EXCEL_DAYS).all():
+def _doubt_unix(numbers: pd.Series, times: pd.Series, what: str, unit: str) -> None:
+    named = _UNIT_IN_NAME.search(what.lower())
+    other = named is not None and _UNITS.get(word := named[named.lastindex or 0], word) != unit
+    low, high = _USUAL
+    if other or numbers.max() < low * EPOCHS[unit] or numbers.min() > high * EPOCHS[unit]:
         warn(
-            f"{what} has numbers such as {numbers.iloc[0]}, which may be Excel's dates, in days. "
-            "They were kept as numbers; pass epoch='excel' to convert them, or epoch=False",
+            f"{what} has numbers such as {numbers.iloc[0]}, which were taken for Unix times in "
+            f"{unit!r}, here {times.iloc[0]:%Y-%m-%d}. Pass epoch=False if they count from another "
+            f"start, or epoch={unit!r} to confirm",
             DataWarning,
         )
-    low, high = _PLAUSIBLE
-    within = {unit: numbers.between(low * size, high * size) for unit, size in EPOCHS.items()}
-    units, compact = [unit for unit, rows in within.items() if rows.all()], _compact_dates(numbers)
-    if compact is not None and units:
-        raise ValueError(
-            f"{what} has numbers such as {numbers.iloc[0]}, which may be dates or Unix times; pass "
-            "date_format='%Y%m%d%H' or epoch='s'"
-        )
-    if not units and np.any(list(within.values()), axis=0).all():
-        usual = max(within.values(), key=np.sum)
-        refuse(
-            numbers,
-            ~usual,
-            what,
-            "a Unix time in another unit than the rest",
-            "; epoch=False keeps the numbers",
-        )
-    return _from_epoch(numbers, units[0]) if units else numbers if compact is None else compact
 
 
-def to_times(values: pd.Series, what: str, options: TimeOptions) -> pd.Series:
-    """Return numbers, datetimes or timedeltas, from values of which none is missing."""
-    if options.date_format is not None:
-        text = values.astype(str)
-        zoned = "%z" in options.date_format.lower()
-        times = pd.to_datetime(text, format=options.date_format, errors="coerce", utc=zoned)
-        refuse(text, times.isna(), what, f"not in the date_format {options.date_format!r}")
-    elif pd.api.types.infer_dtype(values) == "string":
-        times = parse_dates(values.str.strip(), what, options.dayfirst, options.tz)
+def _doubt_numbers(numbers: pd.Series, what: str) -> None:
+    """Warn of numbers that may stand for dates or times of day."""
+    values, least, most = numbers.to_numpy(), numbers.min(), numbers.max()
+    if _EXCEL_DAYS[0] <= least <= most <= _EXCEL_DAYS[1]:
+        guess, mend = "Excel's dates, in days", "epoch='excel'"
+    elif least > 1e10 and all(_SHORT_COMPACT.fullmatch(f"{n:012}") for n in values[:200].tolist()):
+        guess, mend = "dates with a short year", "date_format='%y%m%d%H%M%S'"
+    elif 0 <= least <= most < 240_000 and shows_a_clock(values):
+        guess = "times of day without colons"
+        mend = f"date_format={'%H%M' if most < 2400 else '%H%M%S'!r}"
     else:
-        times = typed_times(values, what, options.dayfirst)
-        if times.dtype.kind in "iuf":
-            times = _from_numbers(times, what, options.epoch)
-    if options.tz is None:
+        return
+    warn(
+        f"{what} has numbers such as {numbers.iloc[0]}, which may be {guess}. They were kept as "
+        f"numbers; pass {mend} to convert them, or epoch=False",
+        DataWarning,
+    )
+
+
+def _guess_epoch(numbers: pd.Series, what: str) -> pd.Series:
+    if unit := unix_unit(numbers.to_numpy()):
+        times = _from_epoch(numbers, what, unit, False)
+        _doubt_unix(numbers, times, what, unit)
+        return times
+    low, high = _PLAUSIBLE
+    if numbers.min() >= low:
+        within = [numbers.between(low * size, high * size) for size in EPOCHS.values()]
+        if np.any(within, axis=0).all():
+            fault = "a Unix time in another unit than the rest"
+            refuse(
+                numbers, ~max(within, key=np.sum), what, fault, "; epoch=False keeps the numbers"
+            )
+    _doubt_numbers(numbers, what)
+    return numbers
+
+
+def in_zone(times: pd.Series, written: pd.Series, what: str, options: Options) -> pd.Series:
+    """Return the times in the user's zone, if there is one."""
+    if options.zone is None:
         return times
     if times.dtype.kind != "M":
         raise ValueError(f"tz is given, but {what} holds no dates; for Unix times, pass epoch=")
-    return (
-        localize(times, values, what, options.tz)
-        if times.dt.tz is None
-        else times.dt.tz_convert(options.tz)
-    )
+    if times.dt.tz is None:
+        return localize(times, written, what, options.zone)
+    return times.dt.tz_convert(options.zone.tz)
+
+
+def from_numbers(numbers: pd.Series, what: str, options: Options, excel_1904: bool) -> pd.Series:
+    """Return numbers as they are, or as the datetimes that they stand for."""
+    if isinstance(numbers.dtype, pd.api.extensions.ExtensionDtype):
+        numbers = numbers.astype(numbers.dtype.numpy_dtype)
+    refuse(numbers, ~np.isfinite(numbers), what, "infinite")
+    if options.epoch == "auto":
+        times = _guess_epoch(numbers, what)
+    else:
+        times = _from_epoch(numbers, what, options.epoch, excel_1904) if options.epoch else numbers
+    return in_zone(times, numbers, what, options)
+
+
+def from_typed(values: pd.Series, what: str, options: Options) -> pd.Series:
+    """Return a column that has a type of its own as times."""
+    times = typed_times(values, what, options.dayfirst)
+    if times.dtype.kind in "iuf":
+        return from_numbers(times, what, options, False)
+    if times.dtype.kind not in "Mm":
+        raise ValueError(f"{what} holds values such as {show(values.iloc[0])}; pass another time=")
+    return in_zone(times, values, what, options)
+
+
+def _by_format(text: pd.Series, what: str, form: str, year: int | None) -> pd.Series:
+    directives = set(re.findall("%(.)", form))
+    yearless = bool(directives & set("mbBj")) and not directives & set("YyGcx")
+    # A time of day that was stored as a number has lost its first zero.
+    padded = text.str.zfill(len(form)) if form in ("%H%M", "%H%M%S") else text
+    # Days of the year are counted in the year itself.
+    first = (year or _NO_YEAR) if "j" in directives else LEAP_YEAR
+    try:
+        times = pd.to_datetime(
+            f"{first} " + text if yearless else padded,
+            format=f"%Y {form}" if yearless else form,
+            errors="coerce",
+            utc=bool(directives & set("zZ")),
+        )
+    except (ValueError, re.error) as error:
+        raise ValueError(f"date_format={form!r} cannot be used: {error}") from None
+    refuse(text, times.isna(), what, f"not in the date_format {form!r}", "; check date_format=")
+    if not yearless or "j" in directives:
+        return times
+    if year is None:
+        warn(f"{what} has no years, so it begins in {_NO_YEAR}; pass year=", DataWarning)
+    days = times.dt.tz_localize(None).to_numpy().astype("M8[D]")
+    return times + (in_years(days, text, what, year or _NO_YEAR) - days)
+
+
+def from_text(text: pd.Series, what: str, options: Options) -> pd.Series:
+    """Return dates or times of day as datetimes or timedeltas."""
+    if options.date_format is None:
+        times = parse_dates(text, what, options.dayfirst, options.zone, options.year)
+    else:
+        times = _by_format(text, what, options.date_format, options.year)
+    return in_zone(times, text, what, options)

@@ -28,6 +28,12 @@ class DataWarning(UserWarning):
     __module__ = "hawkesreg"
 
 
+class BadValuesError(ValueError):
+    """Some values of a column are wrong; `rows` has their labels."""
+
+    rows: Any = None
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the first caller outside the package."""
     frame, level = inspect.currentframe(), 1
@@ -39,7 +45,8 @@ def warn(message: str, category: type[Warning]) -> None:
 def show(value: Any) -> str:
     """Quote a user's value for a message, without NumPy's type names."""
     plain = value.item() if isinstance(value, np.number | np.str_ | np.bool_) else value
-    text = repr(plain)
+    # The reader of files holds dates as bytes.
+    text = repr(plain.decode(errors="replace") if isinstance(plain, np.bytes_) else plain)
     return text if len(text) <= 80 else text[:77] + "..."
 
 
@@ -52,11 +59,13 @@ def refuse(values: Any, bad: Any, what: str, fault: str, advice: str = "") -> No
     """Raise an error that counts the `bad` values of a Series and shows the first, if any."""
     where = np.flatnonzero(bad)
     if len(where):
-        raise ValueError(
+        error = BadValuesError(
             f"{what} has {counted(len(where), 'value')} that {'is' if len(where) == 1 else 'are'} "
             f"{fault} (first: {'line' if values.index.name == LINES else 'row'} "
             f"{show(values.index[where[0]])}, {show(values.iloc[where[0]])}){advice}"
         )
+        error.rows = values.index[where]
+        raise error
 
 
 def suggest(word: Any, options: Iterable[Any]) -> str:

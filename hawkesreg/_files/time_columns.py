@@ -1,0 +1,307 @@
+"""Which columns hold the time."""
+
+import re
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from .._data.dates import is_date
+from .._support.checks import DataWarning, show, warn
+from .joining import (
+    calendar_roles,
+    clock_from_digits,
+    first_numbers,
+    holds_clocks,
+    holds_days,
+    is_half_of_day,
+)
+from .options import Options, listed
+from .table import Column, Table, mostly, require_columns
+from .times import unix_unit
+from .trains import holds_lists
+
+TIME_NAMES = ("time", "timestamp", "datetime", "date_time", "date time", "date", "ts", "t")
+_LIKE_A_TIME = re.compile("time|epoch|hhmm|clock", re.IGNORECASE)
+# Names that say when something happened, and names that say how long it took.
+_MOMENT = re.compile(r"stamp|epoch|^time[\W_]|event|spike|arriv|start|onset|origin", re.IGNORECASE)
+_LENGTH = re.compile(
+    "duration|latency|response|reaction|run|life|down|uptime|overtime|wait|hold|rise|delay|lead"
+    "|service|process|travel|timeout|cpu|zone",
+    re.IGNORECASE,
+)
+# The range of the year, month, day, hour, minute and second.
+_CALENDAR = ((1000, 2200), (1, 12), (1, 31), (0, 24), (0, 59), (0, 61))
+# A log counts as sorted if this share of its steps go one way; it may begin anew for each node.
+_SORTED = 0.9
+
+
+class UnclearTimeError(ValueError):
+    """No column is clearly the time."""
+
+
+def _unclear(table: Table, reason: str = "") -> UnclearTimeError:
+    return UnclearTimeError(
+        f"it is not clear which of the columns {show(list(table.columns))} holds the time{reason}; "
+        "pass time=" + ("" if table.named else ", and names= to name them")
+    )
+
+
+def _holds_dates(column: Column) -> bool:
+    return column.values.dtype.kind in "Mm" or mostly(column.head, is_date)
+
+
+def _holds_stamps(column: Column) -> bool:
+    """Whether a column has dates with times of day."""
+    return _holds_dates(column) and not holds_days(column) and not holds_clocks(column)
+
+
+def _is_sorted(numbers: np.ndarray) -> bool:
+    steps = np.diff(numbers)
+    up, down = (steps > 0).sum(), (steps < 0).sum()
+    return max(up, down) >= _SORTED * (up + down)
+
+
+def _is_varied(numbers: np.ndarray) -> bool:
+    """Whether most numbers differ, as times do and labels do not."""
+    return 4 * len(np.unique(numbers)) > 3 * len(numbers)
+
+
+def _is_plainly_time(numbers: np.ndarray) -> bool:
+    return _is_sorted(numbers) or unix_unit(numbers) is not None
+
+
+def _say(name: Hashable, reason: str) -> None:
+    warn(f"column {show(name)} was taken for the time, {reason}; pass time= to choose", DataWarning)
+
+
+def names_a_time(table: Table) -> bool:
+    """Whether some column has a usual name of the time."""
+    return any(str(name).casefold() in TIME_NAMES for name in table.columns)
+
+
+def _by_name(table: Table) -> Hashable | None:
+    by_name = {str(name).casefold(): name for name in reversed(table.columns)}
+    name = next((by_name[word] for word in TIME_NAMES if word in by_name), None)
+    numbers = None if name is None else first_numbers(table.columns[name])
+    # A column T or time may be a temperature or a duration.
+    if (
+        numbers is not None
+        and not _is_plainly_time(numbers)
+        and not holds_days(table.columns[name])
+    ):
+        if stamps := [other for other, column in table.columns.items() if _holds_stamps(column)]:
+            raise _unclear(
+                table, f": {show(name)} is not in order, and {show(stamps[0])} has dates"
+            )
+    return name
+
+
+def _named_like_a_time(table: Table) -> dict[Hashable, np.ndarray]:
+    names = (n for n in table.columns if _LIKE_A_TIME.search(str(n)) and not _LENGTH.search(str(n)))
+    found = {name: first_numbers(table.columns[name]) for name in names}
+    return {name: numbers for name, numbers in found.items() if numbers is not None}
+
+
+def _calendar_by_content(table: Table) -> list[Hashable]:
+    """Return neighbouring columns that hold a year, a month, a day and so on."""
+    names = list(table.columns)
+
+    def fits(name: Hashable, place: int) -> bool:
+        numbers, (low, high) = first_numbers(table.columns[name]), _CALENDAR[place]
+        if numbers is None or (place < 5 and (numbers % 1).any()):
+            return False
+        return bool(low <= numbers.min() <= numbers.max() <= high)
+
+    for first in range(min(len(names) - 2, 10)):
+        run = names[first : first + 6]
+        run = run[: next((n for n, name in enumerate(run) if not fits(name, n)), len(run))]
+        if len(run) < 3:
+            continue
+        # After the minutes may come a magnitude, and after the day or the hour a label.
+        last = first_numbers(table.columns[run[-1]])
+        if len(run) > 3 and (len(run) < 6 or (last is not None and last.max() < 10)):
+            roles = ", ".join(["year", "month", "day", "hour", "minute", "second"][: len(run)])
+            warn(
+                f"the columns {show(run)} were taken for the {roles}; pass time= to choose",
+                DataWarning,
+            )
+        return run
+    return []
+
+
+def _by_values(table: Table) -> Hashable:
+    """Return the only column of numbers that behaves like a time, in a table without names."""
+    found = {name: first_numbers(column) for name, column in table.columns.items()}
+    numeric = {name: numbers for name, numbers in found.items() if numbers is not None}
+    # Labels have neither fractions nor nine digits.
+    fine = [n for n, numbers in numeric.items() if (numbers % 1).any() or numbers.min() >= 1e8]
+    candidates = fine if len(numeric) > 1 else list(numeric)
+    if len(candidates) != 1:
+        raise _unclear(table)
+    numbers = numeric.pop(name := candidates[0])
+    rivals = [
+        other
+        for other in numeric.values()
+        if _is_sorted(other) and _is_varied(other) and not (np.diff(other) == 1).all()
+    ]
+    if unix_unit(numbers) or (_is_sorted(numbers) and not rivals):
+        return name
+    if rivals or not _is_varied(numbers) or any(map(_is_varied, numeric.values())):
+        raise _unclear(table)
+    _say(name, "although it is not in order")
+    return name
+
+
+def _guess(table: Table) -> list[Hashable]:
+    """Return the only column of dates, or the only one named like a time, or a calendar's columns."""
+    columns = table.columns
+    dated = [
+        n for n, column in columns.items() if _holds_dates(column) and not _LENGTH.search(str(n))
+    ]
+    dated = dated or [name for name, column in columns.items() if _holds_stamps(column)]
+    if len(dated) == 2 and holds_days(columns[dated[0]]) and holds_clocks(columns[dated[1]]):
+        return dated[:1]
+    if dated:
+        if len(dated) > 1:
+            raise _unclear(table)
+        return dated
+    if not table.named:
+        days = [name for name, column in columns.items() if holds_days(column)]
+        return _calendar_by_content(table) or (days if len(days) == 1 else [_by_values(table)])
+    lists = [
+        name for name, c in columns.items() if _LIKE_A_TIME.search(str(name)) and holds_lists(c)
+    ]
+    if len(lists) == 1:
+        return lists
+    named = _named_like_a_time(table)
+    if len(named) != 1:
+        if days := _calendar_days(table):
+            return days
+        raise _unclear(table)
+    [(name, numbers)] = named.items()
+    if not _is_plainly_time(numbers) and not _MOMENT.search(str(name)) and not _day_columns(table):
+        _say(name, "by its name alone")
+    return [name]
+
+
+def _calendar_days(table: Table) -> list[Hashable]:
+    roles = calendar_roles(table.columns)
+    return [roles[role] for role in ("year", "month", "day")] if "day" in roles else []
+
+
+def _day_columns(table: Table) -> list[list[Hashable]]:
+    """Return each column of dates without a time of day; or else a year, a month and a day."""
+    days = [[name] for name, column in table.columns.items() if holds_days(column)]
+    calendar = _calendar_days(table) if table.named else _calendar_by_content(table)[:3]
+    return days or ([calendar] if calendar else [])
+
+
+def _with_extras(table: Table, pair: list[Hashable]) -> list[Hashable]:
+    """Add the column after a time of day, if it says AM and PM or has its milliseconds."""
+    names = list(table.columns)
+    after = names[names.index(pair[-1]) + 1 :][:1]
+    if after and (
+        is_half_of_day(table.columns[after[0]])
+        or calendar_roles({after[0]: table.columns[after[0]]}, first="millisecond")
+    ):
+        return pair + after
+    return pair
+
+
+def _one(days: list[list[Hashable]], clocks: list[Hashable]) -> list[Hashable]:
+    if len(days) > 1 or len(clocks) > 1:
+        raise ValueError(
+            f"it has dates in {show([name for day in days for name in day])} and times of day in "
+            f"{show(clocks)}; pass time=[date, time]"
+        )
+    return [*days[0], *clocks]
+
+
+def _runs_on(numbers: Column, days: Iterable[Column]) -> bool:
+    """Whether the numbers of two days never overlap, so that they order the events by themselves."""
+    values = first_numbers(numbers, len(numbers.values))
+    if values is None or len(values) != numbers.present.sum():
+        return True
+    codes = np.zeros(len(values), dtype=np.int64)
+    for day in days:
+        own, distinct = day.rows(numbers.present).spellings()
+        codes = codes * len(distinct) + own
+    order = np.lexsort([codes, values])
+    return bool(np.count_nonzero(np.diff(codes[order])) < len(np.unique(codes)))
+
+
+def _number_beside_days(table: Table, name: Hashable, days: list[list[Hashable]]) -> list[Hashable]:
+    """Join numbers such as 0930 to their dates; and warn if others need their dates."""
+    column = table.columns[name]
+    if clock_from_digits(column.filled) is not None:
+        return _one(days, [name])
+    if not _runs_on(column, (table.columns[day] for day in days[0])):
+        warn(
+            f"time column {show(name)} begins anew with each date in {show(days[0])}, and was kept "
+            f"as numbers. If it counts from midnight, pass time={show([*days[0], name])} and its "
+            "unit as epoch=; epoch=False confirms the numbers",
+            DataWarning,
+        )
+    return [name]
+
+
+def _clock_beside(table: Table, day: list[Hashable]) -> list[Hashable]:
+    """Return the columns of a date with those of its time of day, if it has one."""
+    columns = {name: column for name, column in table.columns.items() if name not in day}
+    if clocks := [n for n, c in columns.items() if holds_clocks(c) and not _LENGTH.search(str(n))]:
+        return _with_extras(table, _one([day], clocks))
+    roles = list(calendar_roles(columns, first="hour").values())
+    if len(roles) > 1 or (roles and len(day) == 3):
+        return _with_extras(table, day + roles)
+    names = list(table.columns)
+    near = _named_like_a_time(table) if table.named else names[names.index(day[-1]) + 1 :][:1]
+    near = [name for name in near if name not in day]
+    digits = [n for n in near if mostly(columns[n].head, re.compile(r"\d{3,9}(\.\d+)?").fullmatch)]
+    if (
+        not table.named
+    ):  # Labels are numbers too, but seldom all of one length and nearly all distinct.
+        digits = [n for n in digits if _could_be_clock(columns[n])]
+    if clocks := [name for name in digits if clock_from_digits(columns[name].filled) is not None]:
+        return _one([day], clocks)
+    if table.named and (others := [*roles, *near]):
+        warn(
+            f"the time is the date in {show(day)} alone. If {show(others[0])} belongs to it, pass "
+            f"time={show([*day, others[0]])}; or else name the column to use as time=",
+            DataWarning,
+        )
+    return day
+
+
+def _could_be_clock(column: Column) -> bool:
+    numbers = first_numbers(column)
+    lengths = {len(text.partition(".")[0]) for text in column.head}
+    return numbers is not None and _is_varied(numbers) and (lengths <= {4, 6} or max(lengths) > 4)
+
+
+def find_time(table: Table, options: Options) -> list[Hashable]:
+    """Return the column of the times, or the columns that make them together."""
+    if options.time is not None:
+        is_one = isinstance(options.time, tuple) and options.time in table.columns
+        found = [options.time] if is_one else listed(options.time)
+        require_columns(found, list(table.columns), "time")
+        if not found or len(set(found)) < len(found):
+            raise ValueError(f"time must name columns, each once, not {show(options.time)}")
+        if len(found) > 1:
+            return found
+    else:
+        found = [name] if (name := _by_name(table)) is not None else _guess(table)
+    column = table.columns[found[0]]
+    if len(found) > 3:
+        return found
+    if len(found) == 3 or holds_days(column):
+        if options.time is not None:
+            return found
+        return _clock_beside(table, found)
+    if holds_clocks(column):
+        days = _day_columns(table)
+        return _with_extras(table, _one(days, found)) if days else found
+    numbers = first_numbers(column)
+    plain = options.epoch == "auto" and options.date_format is None
+    if plain and numbers is not None and not unix_unit(numbers) and (days := _day_columns(table)):
+        return _number_beside_days(table, found[0], days)
+    return found
