@@ -100,7 +100,9 @@ def main(sizes):
                     (*alone(measure, path, options), *alone(measure, path, None))
                     for _ in range(REPEATS)
                 ]
-                seconds, size, our_seconds, our_size = map(statistics.median, zip(*runs, strict=True))
+                seconds, size, our_seconds, our_size = map(
+                    statistics.median, zip(*runs, strict=True)
+                )
                 print(
                     f"| {layout} | {n_rows:,} | {seconds:.2f} s, {size / 1e6:.0f} MB "
                     f"| {our_seconds:.2f} s, {our_size / 1e6:.0f} MB "

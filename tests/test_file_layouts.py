@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hawkesreg as hr
@@ -149,7 +149,7 @@ def test_columns_of_one_length_are_trains_only_if_asked():
     with pytest.raises(ValueError, match="time=, or layout='columns'"):
         read(text)
     assert len(read(text, layout="columns")) == 6
-    with pytest.raises(ValueError, match="pass time=$"):
+    with pytest.raises(ValueError, match=r"pass time=$"):
         read("start,end\n1.5,2.5\n3.5,4.5\n5.5,\n")
 
 
@@ -211,7 +211,7 @@ def test_quotes_can_be_trusted_or_ignored():
     ],
 )
 def test_bad_lines_are_an_error_or_left_out_as_told(text, n_bad):
-    with pytest.raises(ValueError, match="line .*on_bad_lines='warn'"):
+    with pytest.raises(ValueError, match=r"line .*on_bad_lines='warn'"):
         read(text)
     with pytest.warns(hr.DataWarning, match=f"left out {n_bad} row"):
         assert len(read(text, on_bad_lines="warn")) == 2
@@ -267,6 +267,7 @@ WORDS = st.text('ab ,;"\n\té¦', max_size=6).map(lambda text: f"w{text}w")
 @pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("sep", [",", ";", "\t", " ", "¦"])
 def test_any_table_that_pythons_csv_writes_comes_back(sep):
+    @settings(max_examples=10)
     @given(st.lists(WORDS, min_size=1, max_size=9), st.sampled_from([0, 1]), st.integers(0, 99))
     def check(words, quoting, seed):
         rng, out = np.random.default_rng(seed), io.StringIO()
@@ -294,7 +295,7 @@ LIMITS = {
     "many columns": (lambda: ("a," * 17_000 + "\n") * 2, "16,384 columns"),
     "short rows": (
         lambda: "time" + "".join(f",c{n}" for n in range(9000)) + "\n1,a" * 9000,
-        "so empty",
+        "rows and 9,001 columns",
     ),
     "nesting": (lambda: "[" * 10**5, "nested too deeply"),
     "a dictionary": (

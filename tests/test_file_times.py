@@ -166,7 +166,7 @@ def test_the_order_of_rows_settles_a_repeated_hour(zone, order):
     truth = {"rising": truth, "falling": truth[::-1], "by node": pd.concat([truth, truth])}[order]
     text = column(*truth.dt.tz_localize(None))
     assert list(read(text, tz=zone).time) == list(truth)
-    with pytest.raises(ValueError, match="repeated by a clock change.*ambiguous="):
+    with pytest.raises(ValueError, match=r"repeated by a clock change.*ambiguous="):
         read(text, tz=zone, ambiguous="raise")
 
 

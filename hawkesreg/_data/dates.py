@@ -120,9 +120,9 @@ def _years_passed(days: np.ndarray, what: str) -> Ints:
     steps = np.diff(days).astype(np.int64)
     short = steps[np.abs(steps) <= 183]
     # Writers that race each other may step back over one midnight.
-    rising, falling = (short >= -1).all(), (short <= 1).all()
+    rising, falling = bool((short >= -1).all()), bool((short <= 1).all())
     if rising and falling:
-        rising = short.sum() >= 0
+        rising = bool(short.sum() >= 0)
         falling = not rising
     # Against the direction of the rows, half a year is a new year. Otherwise it takes a step from
     # one end of the year to the other.

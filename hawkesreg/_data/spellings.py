@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._support.arrays import Ints
 from .._support._text import factorize_bytes, letters_of
+from .._support.arrays import Ints
 
 # No spelling is longer, in bytes.
 LONGEST = 100

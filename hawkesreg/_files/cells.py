@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .._support.checks import LINES, DataWarning, show, warn
-from .layout import find_layout
+from .header import find_layout
+from .layout import SAMPLE_CELLS, SAMPLE_ROWS
 from .options import Options
 from .table import Column, Table, check_extent, name_columns, on_all_rows
-from .trains import are_trains, label_rows, stack
+from .trains import are_trains, begin_with_names, name_nodes, stack
 
 # A row's number, and its cells with None in the empty ones.
 Cells = tuple[int, Sequence[Any]]
 
-_SAMPLE, _LEFT = 300, 200
 # A time of day of 24 hours or more comes back from a sheet as a date just after this one.
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
 
@@ -68,8 +68,8 @@ def _doubt_dates(cells: Sequence[Any], name: Hashable) -> None:
     ]
     if dates and texts and all(date.day <= 12 for date in dates):
         warn(
-            f"column {show(name)} mixes dates with text such as {show(texts[0])}. Excel leaves such "
-            f"text when it swaps day and month, so check a date such as {dates[0]:%d %B %Y}",
+            f"column {show(name)} mixes dates with text such as {show(texts[0])}. Excel leaves "
+            f"such text when it swaps day and month, so check the date {dates[0]:%d %B %Y}",
             DataWarning,
         )
 
@@ -95,32 +95,31 @@ def stack_rows(
     return stack(times, list(map(len, trains)), labels)
 
 
-def from_cells(rows: list[Cells], options: Options, *, empty_rows: bool = False) -> Table:
-    """Return the table in some rows; an empty row may be a node without events if `empty_rows`."""
+def _as_trains(rows: list[Cells], options: Options) -> Table:
+    nodes: Sequence[Hashable] = range(len(rows))
+    trains = [cells for _, cells in rows]
+    if begin_with_names([list(map(_as_text, cells[:2])) for cells in trains if cells], options):
+        nodes = [_as_text(cells[0]) for cells in trains if cells]
+        trains = [cells[1:] for cells in trains if cells]
+    return stack_rows(trains, name_nodes(nodes, "rows", options), options)
+
+
+def from_cells(rows: list[Cells], options: Options) -> Table:
+    """Return the table in some rows."""
     filled = [(line, cells) for line, cells in rows if any(map(_as_text, cells))]
     if not filled:
         raise ValueError("it is empty")
-    texts = [[_as_text(cell) for cell in cells[:_LEFT]] for _, cells in filled[:_SAMPLE]]
-    if are_trains(texts, options):
-        starts = [
-            [_as_text(cell) for cell in cells[:2]] for _, cells in (rows if empty_rows else filled)
-        ]
-        labels, skip = label_rows(starts, options)
-        return stack_rows(
-            [cells[skip:] for _, cells in (rows if empty_rows else filled)], labels, options
-        )
-    width = max(len(cells) for _, cells in filled)
-    check_extent(
-        len(filled), width, sum(len(cells) for _, cells in filled), "Remove the stray cells."
-    )
+    starts = [list(map(_as_text, cells[:SAMPLE_CELLS])) for _, cells in filled[:SAMPLE_ROWS]]
+    if are_trains(starts, options):
+        return _as_trains(rows, options)
+    lengths = [len(cells) for _, cells in filled]
+    check_extent(len(filled), width := max(lengths), sum(lengths), "Remove the stray cells.")
 
     def padded(cells: Sequence[Any]) -> list[Any]:
         return [*cells, *[None] * (width - len(cells))]
 
-    top = filled[: max(_SAMPLE * _LEFT // max(width, _LEFT), 60)]
-    layout = find_layout(
-        [(line, list(map(_as_text, padded(cells)))) for line, cells in top], "", options
-    )
+    top = filled[: SAMPLE_ROWS if width < SAMPLE_CELLS else SAMPLE_ROWS // 5]
+    layout = find_layout([(n, list(map(_as_text, padded(cells)))) for n, cells in top], options)
     title = next((cells for line, cells in filled[::-1] if line < layout.first_line), None)
     body = [(n, cells) for n, cells in filled if n >= layout.first_line and cells != title]
     index = pd.Index([line for line, _ in body], name=LINES)

@@ -39,8 +39,10 @@ def _is_label(distinct: list[str], others: list[str]) -> bool:
 def _as_labels(column: Column) -> pd.Series:
     if column.values.dtype == "category" or not column.is_text:
         codes, distinct = column.spellings()
-        labels = pd.Series([text or np.nan for text in distinct]).array
-        return pd.Series(labels.take(codes), index=column.values.index, copy=False)
+        labels = pd.Series(distinct, dtype=str)
+        return pd.Series(
+            labels.mask(labels == "").array.take(codes), index=column.values.index, copy=False
+        )
     text = column.text()
     return text.mask(empty) if (empty := text == "").any() else text
 
@@ -71,7 +73,7 @@ class Typist:
         if self._needed_mark == "," and usual and "." in example:
             warn(
                 f"{what} has numbers such as {show(example)}. Their point was taken to separate "
-                "thousands, since another column has decimal commas; pass decimal='.' if it does not",
+                "thousands, since another column has decimal commas; if not, pass decimal='.'",
                 DataWarning,
             )
         # A point is decimal unless the file suggests otherwise; a comma is never taken for granted.

@@ -18,7 +18,7 @@ from .._support.memory import TooLargeError, memory_limit
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
 # At its peak, reading delimited text takes about this many bytes for each one in the file.
 TEXT_GROWTH = 4
-# What the libraries raise for damaged data; RuntimeError stands for a password or an unknown method.
+# What the libraries raise for damaged data, and for a password or an unknown method.
 _DAMAGE = (OSError, EOFError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile)
 _PIECE = 2**22
 

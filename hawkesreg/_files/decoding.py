@@ -102,7 +102,7 @@ def _plain(block: bytes) -> bytes:
 
 
 def read_blocks(stream: BinaryIO, size: int) -> Iterator[tuple[bytes, bool]]:
-    """Yield UTF-8 lines that end in "\\n", about `size` bytes at a time, and whether they are the last.
+    """Yield lines with plain ends, about `size` bytes at a time, and whether they are the last.
 
     What is appended to the file meanwhile is not read.
     """

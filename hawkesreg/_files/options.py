@@ -11,6 +11,8 @@ from .._support.checks import check_choice, check_count, check_flag, show
 
 # As a separator, a space stands for any run of blanks.
 SPACES = " "
+# Where several fit, the earlier wins: commas and spaces also occur inside cells.
+SEPARATORS = ("\t", ";", "|", ",", SPACES)
 # Counts in a second.
 EPOCHS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 

@@ -13,9 +13,9 @@ from .content import kind_of, open_content
 from .decoding import as_utf8
 from .delimited import read_delimited
 from .joining import join_times
+from .json_layouts import is_json, read_json
 from .options import SPACES, Options, check_zone, listed
 from .parquet import read_parquet
-from .records import is_json, read_json
 from .table import BadLines, Table, on_all_rows, require_columns
 from .time_columns import UnclearTimeError, find_time, names_a_time
 from .trains import are_columns, explode, may_be_columns, stack_columns
@@ -39,7 +39,9 @@ def _with_time(table: Table, options: Options) -> tuple[Table, list[Hashable]]:
     """Return a table with a row for each event, and its columns of times."""
     if table.is_stacked:
         return table, ["time"]
-    if (options.layout == "columns" or not names_a_time(table)) and are_columns(table, options):
+    if (options.layout == "columns" or not names_a_time(table.columns)) and are_columns(
+        table, options
+    ):
         return stack_columns(table, options), ["time"]
     try:
         found = find_time(table, options)
@@ -148,7 +150,7 @@ def read_events(
     dayfirst : bool, optional
         How to read 01/02/2024, if no row settles it.
     date_format : str, optional
-        A ``strptime`` format, for a spelling that is not known. Several columns are joined by spaces.
+        A ``strptime`` format, for a spelling that is not known. Columns are joined by spaces.
     epoch : {"auto", "s", "ms", "us", "ns", "excel", False}
         What numeric times count. "auto" makes datetimes of Unix times from 1980 to 2100, and of
         numbers such as 20240131, and keeps others. False keeps them all. Beside a column of dates

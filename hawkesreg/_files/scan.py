@@ -1,7 +1,7 @@
 """Verify delimited text before pandas reads it, and mend the lines that it would misread.
 
-A line with the right number of cells, whose quotes enclose whole cells, is ordinary. Only the others
-are split in Python, and are then rewritten or left out.
+A line with the right number of cells, whose quotes enclose whole cells, is ordinary. Only the
+others are split in Python, and are then rewritten or left out.
 """
 
 import csv
@@ -154,15 +154,19 @@ class Scanner:
         text = "".join(f"{line}\n" for line in mended[:stop] if line is not None)
         return text.encode(), first + kept, "".join(f"{n}\n" for n in lines[stop:]).encode(), stop
 
-    def _joined(self, data: bytes, survey: Survey) -> tuple[bytes, str]:
-        """Make one column of a date's cells, and of a message; return the text and its separator."""
+    def _joined(self, data: bytes, survey: Survey, lines: pd.Index) -> tuple[bytes, str]:
+        """Join the cells of a date, and of a message; return the text and its separator."""
         letters, ends = (
             np.frombuffer(data, np.uint8).copy(),
             survey.ends.reshape(survey.n_lines, -1),
         )
         inner = list(self._layout.date_cells[:-1])
+        beside = ends[:, inner]
+        quoted = ((letters[beside - 1] == _QUOTE) | (letters[beside + 1] == _QUOTE)).any(axis=1)
+        if self._quoted and quoted.any():
+            raise ValueError(f"line {lines[quoted][0]} has a quote within its date; pass sep=")
         if self._sep != SPACES:  # The comma before milliseconds.
-            letters[ends[:, inner]] = ord(".")
+            letters[beside] = ord(".")
             return letters.tobytes(), self._sep
         letters[np.delete(ends, [*inner, -1], axis=1)] = _TAB
         return letters.tobytes(), "\t"
@@ -170,11 +174,11 @@ class Scanner:
     def _block(self, data: bytes, survey: Survey, lines: pd.Index) -> Block:
         layout, sep = self._layout, self._sep
         if layout.date_cells or layout.has_message:
-            data, sep = self._joined(data, survey)
+            data, sep = self._joined(data, survey, lines)
             width = layout.width - len(layout.date_cells[1:])
             survey = Survey(*survey_lines(data, ord(sep), self._quoted, width, False, False))
         stand_ins = {BREAK: "\n"} | (
-            {WIDE_SEP: self._given_sep} if sep != self._given_sep == self._given_sep.strip() else {}
+            {} if self._given_sep.isascii() else {WIDE_SEP: self._given_sep}
         )
         used = {stand_in: text for stand_in, text in stand_ins.items() if stand_in.encode() in data}
         return Block(data, sep, self._quoted, survey, lines.rename(LINES), used)
@@ -196,6 +200,7 @@ class Scanner:
     def blocks(self) -> Iterator[Block]:
         """Yield the rows."""
         first, rest = self._layout.first_line, b""
+        self._n_rows = self._n_bytes = 0
         for fresh, is_last in self._body():
             self._n_bytes += len(fresh)
             data, rest = rest + fresh, b""

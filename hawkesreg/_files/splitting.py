@@ -16,7 +16,7 @@ Row = tuple[int, list[str]]
 
 
 class Record(NamedTuple):
-    """The stripped cells of a row, the lines that it takes, and whether a quote was taken as text."""
+    """A row's stripped cells, the lines that it takes, and whether a quote was kept as text."""
 
     cells: list[str]
     n_lines: int = 1

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._support._text import factorize_bytes, letters_of
 from .._support.arrays import Bools, Ints
 from .._support.checks import DataWarning, counted, show, suggest, warn
 from .._support.memory import require_memory
-from .._support._text import factorize_bytes, letters_of
 from .options import Options
 
 MISSING = frozenset(
@@ -35,8 +35,8 @@ class Column:
     Attributes
     ----------
     values
-        Typed values; or if `is_text`, stripped text with "" in empty cells. Text is held as strings,
-        as categories, or as bytes of one width if it seems to be dates.
+        Typed values; or if `is_text`, stripped text with "" in empty cells. Text is held as
+        strings, as categories, or as bytes of one width if it seems to be dates.
     mark
         The decimal mark of text that was written from numbers.
     """
@@ -55,7 +55,7 @@ class Column:
             return ~values.isin(MISSING).to_numpy()
         cells, longest = values.to_numpy(), max(map(len, MISSING))
         # Only the few short cells are looked up.
-        present = letters_of(cells)[:, longest : longest + 1].any(axis=1)
+        present = np.logical_or.reduce(letters_of(cells)[:, longest : longest + 1], axis=1)
         present[~present] = ~np.isin(cells[~present], [word.encode() for word in MISSING])
         return present
 

@@ -7,7 +7,10 @@ import numpy as np
 
 from .._data.dates import is_date
 from .._support.checks import DataWarning, show, warn
-from .joining import (
+from .options import Options, listed
+from .table import Column, Table, mostly, require_columns
+from .time_parts import (
+    ROLES,
     calendar_roles,
     clock_from_digits,
     first_numbers,
@@ -15,8 +18,6 @@ from .joining import (
     holds_days,
     is_half_of_day,
 )
-from .options import Options, listed
-from .table import Column, Table, mostly, require_columns
 from .times import unix_unit
 from .trains import holds_lists
 
@@ -55,6 +56,11 @@ def _holds_stamps(column: Column) -> bool:
     return _holds_dates(column) and not holds_days(column) and not holds_clocks(column)
 
 
+def _is_length(name: Hashable, column: Column) -> bool:
+    """Whether a column looks like times of day, but is named like a duration."""
+    return holds_clocks(column) and _LENGTH.search(str(name)) is not None
+
+
 def _is_sorted(numbers: np.ndarray) -> bool:
     steps = np.diff(numbers)
     up, down = (steps > 0).sum(), (steps < 0).sum()
@@ -74,32 +80,35 @@ def _say(name: Hashable, reason: str) -> None:
     warn(f"column {show(name)} was taken for the time, {reason}; pass time= to choose", DataWarning)
 
 
-def names_a_time(table: Table) -> bool:
-    """Whether some column has a usual name of the time."""
-    return any(str(name).casefold() in TIME_NAMES for name in table.columns)
+def names_a_time(names: Iterable[Hashable]) -> bool:
+    """Whether some name is a usual one of the time."""
+    return any(str(name).casefold() in TIME_NAMES for name in names)
 
 
 def _by_name(table: Table) -> Hashable | None:
     by_name = {str(name).casefold(): name for name in reversed(table.columns)}
     name = next((by_name[word] for word in TIME_NAMES if word in by_name), None)
     numbers = None if name is None else first_numbers(table.columns[name])
+    if numbers is None or _is_plainly_time(numbers) or holds_days(table.columns[name]):
+        return name
     # A column T or time may be a temperature or a duration.
-    if (
-        numbers is not None
-        and not _is_plainly_time(numbers)
-        and not holds_days(table.columns[name])
-    ):
-        if stamps := [other for other, column in table.columns.items() if _holds_stamps(column)]:
-            raise _unclear(
-                table, f": {show(name)} is not in order, and {show(stamps[0])} has dates"
-            )
+    if stamps := [other for other, column in table.columns.items() if _holds_stamps(column)]:
+        raise _unclear(table, f": {show(name)} is not in order, and {show(stamps[0])} has dates")
     return name
 
 
 def _named_like_a_time(table: Table) -> dict[Hashable, np.ndarray]:
-    names = (n for n in table.columns if _LIKE_A_TIME.search(str(n)) and not _LENGTH.search(str(n)))
-    found = {name: first_numbers(table.columns[name]) for name in names}
-    return {name: numbers for name, numbers in found.items() if numbers is not None}
+    """Return the first numbers of each column whose name speaks of a time, but not of a length."""
+    found = {}
+    for name, column in table.columns.items():
+        numbers = first_numbers(column) if _LIKE_A_TIME.search(str(name)) else None
+        if numbers is None:
+            continue
+        # A run time that only grows is a clock after all.
+        grows = len(np.unique(numbers)) >= 10 and _is_sorted(numbers)
+        if not _LENGTH.search(str(name)) or grows or unix_unit(numbers):
+            found[name] = numbers
+    return found
 
 
 def _calendar_by_content(table: Table) -> list[Hashable]:
@@ -115,24 +124,32 @@ def _calendar_by_content(table: Table) -> list[Hashable]:
     for first in range(min(len(names) - 2, 10)):
         run = names[first : first + 6]
         run = run[: next((n for n, name in enumerate(run) if not fits(name, n)), len(run))]
-        if len(run) < 3:
-            continue
-        # After the minutes may come a magnitude, and after the day or the hour a label.
-        last = first_numbers(table.columns[run[-1]])
-        if len(run) > 3 and (len(run) < 6 or (last is not None and last.max() < 10)):
-            roles = ", ".join(["year", "month", "day", "hour", "minute", "second"][: len(run)])
-            warn(
-                f"the columns {show(run)} were taken for the {roles}; pass time= to choose",
-                DataWarning,
-            )
-        return run
+        if len(run) >= 3:
+            return run
     return []
 
 
-def _by_values(table: Table) -> Hashable:
-    """Return the only column of numbers that behaves like a time, in a table without names."""
+def _without_names(table: Table) -> list[Hashable]:
+    """Return the columns of the time, among numbers without names."""
     found = {name: first_numbers(column) for name, column in table.columns.items()}
     numeric = {name: numbers for name, numbers in found.items() if numbers is not None}
+    if not any(map(unix_unit, numeric.values())):
+        if run := _calendar_by_content(table):
+            # After the minutes may come a magnitude, and after the day or the hour a label.
+            if len(run) < len(_CALENDAR) or numeric[run[-1]].max() < 10:
+                roles = ", ".join(list(ROLES)[: len(run)])
+                message = (
+                    f"the columns {show(run)} were taken for the {roles}; pass time= to choose"
+                )
+                warn(message, DataWarning)
+            return run
+        if len(days := [name for name in numeric if holds_days(table.columns[name])]) == 1:
+            return days
+    return [_by_values(table, numeric)]
+
+
+def _by_values(table: Table, numeric: dict[Hashable, np.ndarray]) -> Hashable:
+    """Return the only column of numbers that behaves like a time."""
     # Labels have neither fractions nor nine digits.
     fine = [n for n, numbers in numeric.items() if (numbers % 1).any() or numbers.min() >= 1e8]
     candidates = fine if len(numeric) > 1 else list(numeric)
@@ -144,7 +161,7 @@ def _by_values(table: Table) -> Hashable:
         for other in numeric.values()
         if _is_sorted(other) and _is_varied(other) and not (np.diff(other) == 1).all()
     ]
-    if unix_unit(numbers) or (_is_sorted(numbers) and not rivals):
+    if len(table.columns) == 1 or unix_unit(numbers) or (_is_sorted(numbers) and not rivals):
         return name
     if rivals or not _is_varied(numbers) or any(map(_is_varied, numeric.values())):
         raise _unclear(table)
@@ -153,12 +170,11 @@ def _by_values(table: Table) -> Hashable:
 
 
 def _guess(table: Table) -> list[Hashable]:
-    """Return the only column of dates, or the only one named like a time, or a calendar's columns."""
+    """Return the only column of dates or named like a time; or else a year, a month and a day."""
     columns = table.columns
     dated = [
-        n for n, column in columns.items() if _holds_dates(column) and not _LENGTH.search(str(n))
+        n for n, column in columns.items() if _holds_dates(column) and not _is_length(n, column)
     ]
-    dated = dated or [name for name, column in columns.items() if _holds_stamps(column)]
     if len(dated) == 2 and holds_days(columns[dated[0]]) and holds_clocks(columns[dated[1]]):
         return dated[:1]
     if dated:
@@ -166,8 +182,7 @@ def _guess(table: Table) -> list[Hashable]:
             raise _unclear(table)
         return dated
     if not table.named:
-        days = [name for name, column in columns.items() if holds_days(column)]
-        return _calendar_by_content(table) or (days if len(days) == 1 else [_by_values(table)])
+        return _without_names(table)
     lists = [
         name for name, c in columns.items() if _LIKE_A_TIME.search(str(name)) and holds_lists(c)
     ]
@@ -218,7 +233,7 @@ def _one(days: list[list[Hashable]], clocks: list[Hashable]) -> list[Hashable]:
 
 
 def _runs_on(numbers: Column, days: Iterable[Column]) -> bool:
-    """Whether the numbers of two days never overlap, so that they order the events by themselves."""
+    """Whether the numbers of two days never overlap, so that they need no dates."""
     values = first_numbers(numbers, len(numbers.values))
     if values is None or len(values) != numbers.present.sum():
         return True
@@ -248,22 +263,19 @@ def _number_beside_days(table: Table, name: Hashable, days: list[list[Hashable]]
 def _clock_beside(table: Table, day: list[Hashable]) -> list[Hashable]:
     """Return the columns of a date with those of its time of day, if it has one."""
     columns = {name: column for name, column in table.columns.items() if name not in day}
-    if clocks := [n for n, c in columns.items() if holds_clocks(c) and not _LENGTH.search(str(n))]:
+    if clocks := [n for n, c in columns.items() if holds_clocks(c) and not _is_length(n, c)]:
         return _with_extras(table, _one([day], clocks))
     roles = list(calendar_roles(columns, first="hour").values())
     if len(roles) > 1 or (roles and len(day) == 3):
         return _with_extras(table, day + roles)
-    names = list(table.columns)
-    near = _named_like_a_time(table) if table.named else names[names.index(day[-1]) + 1 :][:1]
-    near = [name for name in near if name not in day]
-    digits = [n for n in near if mostly(columns[n].head, re.compile(r"\d{3,9}(\.\d+)?").fullmatch)]
-    if (
-        not table.named
-    ):  # Labels are numbers too, but seldom all of one length and nearly all distinct.
-        digits = [n for n in digits if _could_be_clock(columns[n])]
-    if clocks := [name for name in digits if clock_from_digits(columns[name].filled) is not None]:
+    if not table.named:
+        after = list(table.columns)[list(table.columns).index(day[-1]) + 1 :][:1]
+        return day + [name for name in after if _could_be_clock(columns[name])]
+    near = [name for name in _named_like_a_time(table) if name not in day]
+    read = {name: clock_from_digits(columns[name].filled) for name in near}
+    if clocks := [name for name, clock in read.items() if clock is not None and clock[1]]:
         return _one([day], clocks)
-    if table.named and (others := [*roles, *near]):
+    if others := [*roles, *near]:
         warn(
             f"the time is the date in {show(day)} alone. If {show(others[0])} belongs to it, pass "
             f"time={show([*day, others[0]])}; or else name the column to use as time=",
@@ -273,9 +285,11 @@ def _clock_beside(table: Table, day: list[Hashable]) -> list[Hashable]:
 
 
 def _could_be_clock(column: Column) -> bool:
-    numbers = first_numbers(column)
-    lengths = {len(text.partition(".")[0]) for text in column.head}
-    return numbers is not None and _is_varied(numbers) and (lengths <= {4, 6} or max(lengths) > 4)
+    """Labels are numbers too, but seldom nearly all distinct, and long or all of one length."""
+    numbers, lengths = first_numbers(column), {len(text.partition(".")[0]) for text in column.head}
+    if numbers is None or not _is_varied(numbers) or not (lengths == {4} or max(lengths) > 4):
+        return False
+    return clock_from_digits(column.filled) is not None
 
 
 def find_time(table: Table, options: Options) -> list[Hashable]:

@@ -44,7 +44,7 @@ def shows_a_clock(numbers: np.ndarray) -> bool:
         return False
     # Round numbers end below 60 anyway, and so do those within one hundred.
     telling = pd.unique(whole[whole % 50 != 0][:10_000])
-    return len(telling) >= _CLOCK_EVIDENCE and np.ptp(whole // 100) > 1
+    return len(telling) >= _CLOCK_EVIDENCE and bool(np.ptp(whole // 100) > 1)
 
 
 def is_compact(column: Column, what: str) -> bool:
@@ -52,19 +52,18 @@ def is_compact(column: Column, what: str) -> bool:
     head = column.head
     if not mostly(head, _COMPACT.fullmatch):
         return False
-    digits = len(head[0].partition(".")[0])
-    if unix_unit(np.array([float(next(filter(_COMPACT.fullmatch, head)))])):
+    if unit := unix_unit(np.array([float(next(filter(_COMPACT.fullmatch, head)))])):
         if not all(map(_COMPACT.fullmatch, column.spellings()[1])):
             return False
-        form = "%Y%m%d%H" + "%M%S%f" * (digits > 10)
+        form = "%Y%m%d%H" if unit == "s" else "%Y%m%d%H%M%S%f"
         raise ValueError(
             f"{what} has numbers such as {head[0]}, which may be dates or Unix times; pass "
-            f"date_format={form!r} or epoch={'s' if digits == 10 else 'us' if digits < 19 else 'ns'!r}"
+            f"date_format={form!r} or epoch={unit!r}"
         )
     # A few wrong dates are errors; many mean that a count only happens to begin like a date.
     _, distinct = column.first(1000).spellings()
     _, last = Column(column.values.iloc[-1000:], column.is_text).spellings()
-    return np.mean([bool(_COMPACT.fullmatch(text)) for text in distinct + last]) > 0.9
+    return sum(map(bool, map(_COMPACT.fullmatch, distinct + last))) > 0.9 * len(distinct + last)
 
 
 def _from_epoch(numbers: pd.Series, what: str, epoch: str, excel_1904: bool) -> pd.Series:

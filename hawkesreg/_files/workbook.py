@@ -49,13 +49,12 @@ def _rows(sheet: Iterable[Sequence[Any]], most: int | None = None) -> list[Cells
             continue
         n_filled = len(cells) - cells.count(None)
         n_values, n_cells = n_values + n_filled, n_cells + len(cells)
-        # A cell that has nothing but a format costs as much time as the empty ones before it.
-        check_sparse = n_cells > 10 * (n_values + 10**6)
         stop = len(cells) if n_filled else 0
         while stop and is_empty(cells[stop - 1]):
             stop -= 1
-        if stop > width or check_sparse or line % 4096 == 0:
+        if stop > width or line % 256 == 0:
             width = max(width, stop)
+            # Empty cells before one that only has a format cost time, but no memory.
             check_extent(line, max(width, n_cells // line // 10), n_values, _STRAY)
         if stop:
             rows.append((line, cells[:stop]))
@@ -67,13 +66,14 @@ def _rows(sheet: Iterable[Sequence[Any]], most: int | None = None) -> list[Cells
 def _choose(
     sheets: Mapping[str, Any], hidden: set[str], wanted: str | int | None, read: Any
 ) -> str:
+    """Return the name of the sheet that is wanted, or else of the only one with a table."""
     names = list(sheets)
     if isinstance(wanted, int) and -len(names) <= wanted < len(names):
         return names[wanted]
     if wanted is not None and wanted not in names:
         raise ValueError(f"sheet={show(wanted)} is not among its sheets, {show(names)}")
-    if wanted is not None or len(names) < 2:
-        return str(wanted) if wanted is not None else names[0]
+    if wanted is not None:
+        return str(wanted)
     tops = {name: _rows(read(sheets[name]), 20) for name in names}
     tables = [n for n, top in tops.items() if len(top) > 1 and any(len(c) > 1 for _, c in top)]
     tables = [name for name in tables if name not in hidden] or tables
