@@ -45,6 +45,7 @@ JSON = {
     "lists": json.dumps({"time": [r["time"] for r in RECORDS], "node": list(TABLE.node)}),
     "wrapped": json.dumps({"count": 12, "events": RECORDS}, indent=1),
     "wrapped deeply": json.dumps({"time": 1, "links": [{"to": "x"}], "data": {"items": RECORDS}}),
+    "commented": "# A log\n" + "\n".join(map(json.dumps, RECORDS)),
     "pages": "\n".join(json.dumps({"next": 1, "items": RECORDS[n : n + 6]}) for n in (0, 6)),
     "lines of arrays": "\n".join(json.dumps(list(r.values())) for r in RECORDS),
     "GeoJSON": json.dumps({"type": "FeatureCollection", "features": FEATURES}),
@@ -215,6 +216,25 @@ def test_bad_lines_are_an_error_or_left_out_as_told(text, n_bad):
         read(text)
     with pytest.warns(hr.DataWarning, match=f"left out {n_bad} row"):
         assert len(read(text, on_bad_lines="warn")) == 2
+
+
+PRICES = [f"{n / 8 + 1000:.3f}" for n in range(60)]
+
+
+def priced(last):
+    return "time,price\n" + "".join(f"{n},{x}\n" for n, x in enumerate([*PRICES, last]))
+
+
+def test_measurements_that_stay_text_are_told():
+    with pytest.warns(hr.DataWarning, match=r"line 62, 'about 5'.*kept as text"):
+        assert read(priced("about 5")).price[0] == PRICES[0]
+    assert read(priced("about 5"), labels="price").price[60] == "about 5"
+    assert read(priced("#DIV/0!")).price.sum() == sum(map(float, PRICES))
+
+
+def test_json_s_strings_stay_unless_they_are_measurements():
+    table = read(json.dumps([{"time": n, "price": x, "id": str(n)} for n, x in enumerate(PRICES)]))
+    assert (table.price[1], table.id[1]) == (1000.125, "1")
 
 
 def test_a_point_taken_for_thousands_is_told():

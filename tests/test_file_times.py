@@ -100,14 +100,31 @@ def test_numbers_that_lost_their_leading_zeros_are_times_of_day():
 def test_seconds_since_midnight_are_not_taken_for_a_clock():
     since = (WHEN - WHEN.dt.floor("D")).dt.total_seconds()
     text = pd.DataFrame({"date": WHEN.dt.date, "time": since}).to_csv(index=False)
-    with pytest.warns(
-        hr.DataWarning, match=r"anew with each date.*time=\['date', 'time'\].*epoch="
-    ):
+    with pytest.warns(hr.DataWarning, match=r"without the dates.*time=\['date', 'time'\].*epoch="):
         assert list(read(text).time) == list(since)
     with pytest.raises(ValueError, match="epoch='s'"):
         read(text, ["date", "time"])
     assert list(read(text, ["date", "time"], epoch="s").time) == list(WHEN)
     assert list(read(text, epoch=False).time) == list(since)
+
+
+def test_a_short_date_needs_its_format():
+    text = "date,time\n240129,13000\n240130,103100\n"
+    with pytest.raises(ValueError, match="date_format="):
+        read(text)
+    times = read(text, date_format="%y%m%d %H%M%S").time
+    assert list(times) == stamps("2024-01-29 01:30", "2024-01-30 10:31")
+
+
+def test_one_column_with_commas_before_its_milliseconds():
+    assert list(read(written("time", "%Y-%m-%d %H:%M:%S,%L")).time) == list(WHEN)
+
+
+def test_a_traceback_in_a_log_is_no_header():
+    lines = [f"{time:%Y-%m-%d %H:%M:%S} INFO db {'up ' * (time.day % 3)}" for time in WHEN]
+    lines.insert(2, "Traceback (most recent call last):")
+    with pytest.warns(hr.DataWarning, match=r"left out 1 row|rest of each line"):
+        assert list(read("\n".join(lines), on_bad_lines="warn").time) == list(SECONDS)
 
 
 def test_a_count_that_runs_on_over_the_days_needs_no_date():
@@ -216,6 +233,8 @@ def test_a_zone_explains_its_own_abbreviations():
         (column(240131093000, 240131093100), "short year"),
         (column(*WHEN.dt.strftime("%H%M%S")), "date_format='%H%M%S'"),
         ("date,hour,node\n2024-01-01,3,a\n2024-01-01,5,b\n", r"time=\['date', 'hour'\]"),
+        ("date,time\n2024-01-29,0930\n2024-01-29,1075\n", "not hhmm or hhmmss throughout"),
+        ("2024/01/01 00 16 24.5\n2024/01/02 10 19 09.5\n", "date in .'column_1'. alone"),
         ("mytime,node\n5.5,a\n1.5,b\n7.5,a\n2.5,b\n", "by its name alone"),
         ("5.5,a\n1.5,b\n7.5,a\n2.5,b\n", "not in order"),
         ("2024-01-31 09:30:00,123,a\n2024-01-31 09:30:01,056,b\n", "taken for milliseconds"),
@@ -232,6 +251,8 @@ def test_a_guess_is_told(text, message):
         "10 2.5\n20 4.4\n35 2.7\n",
         "10 2.5\n20 2.7\n35 4.4\n",
         "a,3.5\nb,1.5\na,3.5\nb,1.5\n",
+        "99 1 1 0 16 24.5\n99 1 1 0 19 9.5\n99 1 1 0 25 58.5\n99 1 1 0 25 18.5\n",
+        ",".join(f"c{n}" for n in range(600)) + "\n" + "1," * 600,
         "node,response_time\na,0.5\nb,0.7\n",
         "when,T\n2024-01-01 10:00,21.5\n2024-01-01 11:00,19.5\n2024-01-01 12:00,22\n",
         "version,node\n1.22.333,a\n1.23.444,b\n",

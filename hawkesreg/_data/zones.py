@@ -67,6 +67,10 @@ def _passes(wall: pd.Series, repeated: Bools) -> Ints:
 
 def localize(wall: pd.Series, text: pd.Series, what: str, zone: Zone) -> pd.Series:
     """Read naive times in `zone`; `text` is how they were written."""
+    if wall.dt.unit != "ns":
+        # An offset must not carry a time out of Python's years.
+        outside = (wall < pd.Timestamp("0001-01-03")) | (wall > pd.Timestamp("9999-12-29"))
+        refuse(text, outside, what, "too early or too late for a time zone")
     times = wall.dt.tz_localize(zone.tz, ambiguous="NaT", nonexistent="NaT")
     lost = (times.isna() & wall.notna()).to_numpy()
     if not lost.any():

@@ -12,6 +12,7 @@ from .header import find_layout
 from .layout import SAMPLE_CELLS, SAMPLE_ROWS
 from .options import Options
 from .table import Column, Table, check_extent, name_columns, on_all_rows
+from .time_columns import check_searchable
 from .trains import are_trains, begin_with_names, name_nodes, stack
 
 # A row's number, and its cells with None in the empty ones.
@@ -126,6 +127,7 @@ def from_cells(rows: list[Cells], options: Options) -> Table:
     columns = list(zip(*(padded(cells) for _, cells in body), strict=True))
     used = [n for n, cells in enumerate(columns) if layout.labels[n] or any(map(_as_text, cells))]
     names = name_columns([layout.labels[n] or f"column_{n + 1}" for n in used], options)
+    check_searchable(list(names.values()), body[0][1], options)
     return Table(
         {name: _column(columns[used[n]], index, name, options) for n, name in names.items()},
         named=layout.title is not None or options.names is not None,

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +19,8 @@ from .times import from_numbers, from_text, from_typed, is_compact
 _NAMES_TOO = ("NA", "None", "null", "nan", "-", ".")
 FEW_LABELS = 50
 FLAGS = ("true", "false")
+# What pandas calls the values that are read by their text.
+_WRITTEN = ("string", "bytes", "mixed", "mixed-integer", "empty", "time")
 # An id with a leading zero, or with more digits than 64 bits are sure to hold.
 _ID = re.compile(r"[-+]?0[0-9]+|[-+]?[0-9]{19,}")
 
@@ -34,6 +35,25 @@ def _is_label(distinct: list[str], others: list[str]) -> bool:
         return any(word in _NAMES_TOO for word in others)
     short = [text.rstrip("0") for text in distinct if re.search(r"\.[0-9]", text)]
     return len(set(short)) < len(short)
+
+
+def _has_long_ids(values: pd.Series) -> bool:
+    return values.dtype == np.int64 and max(values.max(), -int(values.min())) >= 10**18
+
+
+def _are_measurements(distinct: list[str]) -> bool:
+    """Whether distinct texts are too many for labels, and nearly all numbers with fractions."""
+    numbers = [text for text in distinct[:1000] if looks_like_number(text)]
+    marked = sum("." in text or "," in text for text in numbers)
+    return 2 * marked > FEW_LABELS and len(numbers) > 0.9 * len(distinct[:1000])
+
+
+def _quotes_measurements(column: Column) -> bool:
+    """Whether a column of a format that has types holds measurements, some of them as strings."""
+    if column.values.dtype == "category" or not mostly(column.head, looks_like_number):
+        return False
+    is_text = pd.api.types.infer_dtype(column.values) in ("string", "mixed", "mixed-integer")
+    return is_text and _are_measurements(column.first(1000).spellings()[1])
 
 
 def _as_labels(column: Column) -> pd.Series:
@@ -116,16 +136,27 @@ class Typist:
             return from_text(column.text(), what, options)
         return from_numbers(self.numbers(column, what), what, options, self._table.excel_1904)
 
+    def _as_numbers(self, column: Column, what: str) -> pd.Series | None:
+        """Return a column as numbers unless it is labels; warn if measurements must stay text."""
+        _, spellings = column.spellings()
+        distinct = [text for text in spellings if text not in MISSING]
+        if _is_label(distinct, spellings):
+            return None
+        try:
+            return self.numbers(column.filled, what)
+        except ValueError as error:
+            if _are_measurements(distinct):
+                warn(f"{error}. It was kept as text; labels= confirms that", DataWarning)
+            return None
+
     def _converted(self, column: Column, what: str) -> pd.Series | None:
         """Return a column as numbers, dates or flags, if it clearly is such."""
         head, options = column.head, self._options
-        if all(map(looks_like_number, head)):
-            _, spellings = column.spellings()
-            distinct = [text for text in spellings if text not in MISSING]
-            if possible_marks(distinct) and not _is_label(distinct, spellings):
-                return self.numbers(column.filled, what)
-        elif all(map(looks_like_date, head)) and re.search(r"\d{4}", head[0]):
-            return parse_dates(column.filled.values, what, options.dayfirst, options.zone)
+        if mostly(head, looks_like_number):
+            return self._as_numbers(column, what)
+        if all(map(looks_like_date, head)) and re.search(r"\d{4}", head[0]):
+            with suppress(ValueError):
+                return parse_dates(column.filled.values, what, options.dayfirst, options.zone)
         elif head[0].lower() in FLAGS:
             codes, distinct = (written := column.rows((column.text() != "").to_numpy())).spellings()
             flags = np.array([text.lower() for text in distinct])
@@ -138,26 +169,28 @@ class Typist:
         column, table = self._table.columns[name], self._table
         if name in self._options.labels:
             return _as_labels(column)
-        if not column.is_text:
-            numbers = column.values.to_numpy() if column.values.dtype == np.int64 else np.zeros(1)
-            is_id = not table.keeps_text and max(numbers.max(), -int(numbers.min())) >= 10**18
-            return _as_labels(column) if is_id else column.values
-        if column.head:
-            with suppress(ValueError):
-                if (values := self._converted(column, f"column {show(name)}")) is not None:
-                    return on_all_rows(values, table.index)
-        return _as_labels(column)
+        what, values = f"column {show(name)}", None
+        if column.is_text:
+            values = self._converted(column, what) if column.head else None
+        elif table.keeps_text:
+            # Prices are often written as strings, to keep their digits.
+            if _quotes_measurements(column):
+                values = self._as_numbers(as_text_column(column), what)
+            return column.values if values is None else on_all_rows(values, table.index)
+        elif not _has_long_ids(column.values):
+            return column.values
+        return _as_labels(column) if values is None else on_all_rows(values, table.index)
 
 
 def as_text_column(column: Column) -> Column:
     """Return strings, or a mixture of types, from a format that has types as text to be read."""
+    if column.is_text:
+        return column
     values = column.values
     if values.dtype == "category":
         values = values.astype(object).infer_objects()
-    if column.is_text or pd.api.types.infer_dtype(values) not in (
-        *("string", "bytes", "mixed", "mixed-integer", "empty", "time"),
-    ):
-        return replace(column, values=values) if not column.is_text else column
+    if pd.api.types.infer_dtype(values) not in _WRITTEN:
+        return Column(values)
     if pd.api.types.is_string_dtype(values):
         return Column(values.fillna("").str.strip(), is_text=True)
     return Column(Column(values).text(), is_text=True, mark=".")

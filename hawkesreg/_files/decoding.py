@@ -89,6 +89,12 @@ def as_utf8(stream: BinaryIO, encoding: str | None) -> BinaryIO:
     if chosen.lower() in ("utf-8", "utf8", "utf-8-sig") and _is_plain_utf8(stream):
         return stream
     text = _decode(start_of(stream, size), chosen, guessed=not encoding).rstrip("\x00\x1a")
+    if 0 < 10 * text.count("\x00") < len(text) and text[: text.index("\x00")].isascii():
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise ValueError(
+            f"line {line} has a NUL character. A crash may have left it, and then it must be "
+            "removed; or else the file is not text, or needs its encoding="
+        )
     if "\x00" in text:
         raise ValueError(_NOT_TEXT)
     return io.BytesIO(text.encode(errors="replace"))

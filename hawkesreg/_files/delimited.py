@@ -21,6 +21,7 @@ from .scan import Scanner
 from .separators import find_separator
 from .splitting import Splitter
 from .table import MISSING, Column, Table, mostly, name_columns
+from .time_columns import check_searchable
 from .trains import read_text_rows, separator_of_rows
 
 _SAMPLE_BYTES = 2**20
@@ -96,6 +97,7 @@ def read_delimited(stream: BinaryIO, options: Options) -> Table:
     }
     spare = spare if len(options.names or ()) != len(layout.labels) else set()
     names = _names(layout, spare, options)
+    check_searchable(list(names.values()), rows[0], options)
     # A whole file in the sample is quickly read in any mode.
     n_rows = SAMPLE_ROWS if is_whole else len(rows)
     modes = {

@@ -41,8 +41,13 @@ def _split_comments(rows: list[Row], sep: str) -> tuple[list[Row], list[Row]]:
     return [row for row in comments if any(row[1])], rows[len(comments) :]
 
 
-def _find_header(comments: list[Row], rest: list[Row], width: int, options: Options) -> Row | None:
+def _begins_like(cells: list[str], usual: list[str]) -> bool:
+    return all(looks_like_date(row[0]) for row in (cells, usual)) and len(cells) > 2
+
+
+def _find_header(comments: list[Row], body: Body, width: int, options: Options) -> Row | None:
     """Return the first row that names a time column; or else the first of words above values."""
+    rest, sep = list(body.rows), body.sep
     hints = {str(name).casefold() for name in listed(options.time) or TIME_NAMES[:-1]}
     filled = int(np.median([sum(map(bool, cells)) for _, cells in rest[-20:]]))
     usual = _kinds(rest[-1][1])
@@ -63,6 +68,8 @@ def _find_header(comments: list[Row], rest: list[Row], width: int, options: Opti
     top = [row for row in comments[-1:] if len(row[1]) == width] + rest[:_TOP]
     kinds = [_kinds(cells) for _, cells in top]
     for number, below in enumerate(kinds[1:]):
+        if sep == SPACES and number and _begins_like(top[number - 1][1], rest[-1][1]):
+            break  # Words after a line of a log continue its message.
         is_words = is_wide(top[number][1]) and not any(kinds[number])
         if is_words and any(below) and below not in kinds[:number]:
             return top[number]
@@ -137,7 +144,7 @@ def find_layout(
     width, _ = usual_width([row for row in rest if not row[1][0].startswith("#")] or rest)
     check_width(width, "if each line has the times of one node, pass layout='rows'")
     body = Body(rest, lines, sep)
-    header = None if options.header is False else _find_header(comments, rest, width, options)
+    header = None if options.header is False else _find_header(comments, body, width, options)
     if header is None:
         body = replace(body, rows=rest[_first_row(body, width, options) :])
         layout = Layout(width, [""] * width, body.rows[0][0])

@@ -23,7 +23,7 @@ from .time_parts import (
     holds_clocks,
     is_half_of_day,
 )
-from .times import from_text, in_zone
+from .times import from_text, in_zone, with_zeros
 
 # For the hour, minute, second and millisecond: the bound, and the nanoseconds in one.
 _CLOCK_PARTS = ((25, 3600 * 10**9), (60, 60 * 10**9), (61, 10**9), (1000, 10**6))
@@ -184,6 +184,7 @@ class _Joiner:
         """Return the times, from the columns of the date and those of the time of day."""
         if self.options.date_format is not None:
             first, *others = (column.text() for column in days + clocks)
+            others[-1] = with_zeros(others[-1], self.options.date_format.rpartition(" ")[2])
             text = first.str.removesuffix(" 00:00:00").str.cat(others, sep=" ")
             return from_text(text, self.what, self.options)
         if clocks and clocks[0].values.dtype.kind != "m" and first_numbers(clocks[0]) is None:

@@ -23,13 +23,15 @@ from .trains import name_nodes
 # Python's objects take at most about this many bytes for each one of JSON.
 _GROWTH = 30
 _START = re.compile(r'\s*(\{\s*["}]|\[\s*(\{\s*["}]|\[|\]\s*$|("[^"\n]*"|-?[\d.eE+-]+)\s*,))')
+# No line of JSON itself begins so.
+_COMMENT = re.compile(r"^(#|//|```).*", re.MULTILINE)
 _NOT_BLANK = re.compile(r"\S")
 _DECODER = json.JSONDecoder()
 
 
 def is_json(stream: BinaryIO) -> bool:
     """Whether UTF-8 text begins like JSON."""
-    return _START.match(read_start(stream, 4096)[0]) is not None
+    return _START.match(_COMMENT.sub("", read_start(stream, 4096)[0])) is not None
 
 
 def _values(text: str) -> Iterator[Any]:
@@ -183,7 +185,8 @@ def read_json(stream: BinaryIO, options: Options) -> Table:
     size = size_of(stream)
     task = f"reading {size / 1e6:,.0f} MB of JSON"
     require_memory(size * _GROWTH, task, "Save it as CSV or Parquet.")
+    text = _COMMENT.sub("", read_start(stream, size)[0])
     try:
-        return _from_values(_parse(read_start(stream, size)[0], options), options)
+        return _from_values(_parse(text, options), options)
     except RecursionError:
         raise ValueError("its JSON is nested too deeply") from None

@@ -12,7 +12,7 @@ from .table import MISSING
 
 # The rows from which the layout is worked out, and the cells of each that are looked at.
 SAMPLE_ROWS, SAMPLE_CELLS = 300, 200
-_RULE = re.compile(r"[-=+|:\s]{3,}")
+_RULE = re.compile(r"[-=+|:`\s]{3,}")
 
 
 def is_value(cell: str) -> bool:
@@ -94,7 +94,7 @@ class Layout:
         """Whether cells are a blank row, a rule, a comment or the header again."""
         if not any(cells) or cells == self.title or is_rule(cells):
             return True
-        if not cells[0].startswith("#"):
+        if not cells[0].startswith("#") or cells[0] in MISSING:
             return False
         if self.anchor is not None and len(cells) == self.width:
             return not self.is_row(cells) and cells[self.anchor] not in MISSING

@@ -97,14 +97,15 @@ def _comma_in_date(body: Body) -> range:
     span = body.date_cells()
     if not span or not (ends := body.milliseconds(span)):
         return range(0)
-    padded = any(end.startswith("0") for end in ends)
+    # Labels repeat, and seldom begin with a zero.
+    joins = any(end.startswith("0") for end in ends) or 2 * len(set(ends)) > len(ends)
     warn(
         f"the three digits after the time, such as {show(ends[0])}, were taken for "
-        f"{'milliseconds' if padded else 'a column, not for milliseconds'}; names= settles it, by "
+        f"{'milliseconds' if joins else 'a column, not for milliseconds'}; names= settles it, by "
         "the number of columns",
         DataWarning,
     )
-    return span if padded else range(0)
+    return span if joins else range(0)
 
 
 def fit_without_names(layout: Layout, body: Body) -> Layout:

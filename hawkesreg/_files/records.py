@@ -9,6 +9,7 @@ from .._support.checks import show
 from .cells import is_empty, typed_values
 from .options import Options
 from .table import Column, Table, check_extent, check_width, name_columns
+from .time_columns import check_searchable
 
 # For each field, the rows that have it and their values.
 Fields = dict[Hashable, tuple[Sequence[int], Sequence[Any]]]
@@ -72,6 +73,9 @@ def from_fields(fields: Fields, n_rows: int, options: Options) -> Table:
     """Return the table that has these fields."""
     found = list(fields.values())
     chosen = {name: found[place] for place, name in name_columns(list(fields), options).items()}
+    check_searchable(
+        list(chosen), [x for _, values in chosen.values() for x in values[:1]], options
+    )
     n_values = sum(len(rows) for rows, _ in chosen.values())
     check_extent(n_rows, len(chosen), n_values, "Pass usecols= to read some of its fields.")
     index = pd.RangeIndex(n_rows)

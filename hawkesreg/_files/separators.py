@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from .._data.dates import looks_like_date
 from .layout import SAMPLE_ROWS, is_comment, is_value, usual_width
 from .log_lines import Body
 from .options import SEPARATORS, SPACES
@@ -32,6 +33,8 @@ def find_separator(lines: Sequence[str], quoted: bool | None) -> str:
         return declared[1]
     filled = [line for line in lines[: 10 * SAMPLE_ROWS] if line.strip()]
     lines = [line for line in filled if not is_comment(line)] or filled
+    if lines and re.fullmatch(r"\w+", lines[0]) and mostly(lines[1:20], looks_like_date):
+        return "\t"
     shares = {sep: _evenness(lines, sep, quoted) for sep in SEPARATORS}
     least = max(max(shares.values()) - _MARGIN, _EVEN)
     if even := [sep for sep, share in shares.items() if share >= least]:

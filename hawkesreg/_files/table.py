@@ -16,7 +16,11 @@ from .._support.memory import require_memory
 from .options import Options
 
 MISSING = frozenset(
-    ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NaT", "null", "NULL", "None", "-", ".", "\\N")
+    [
+        *("", "NA", "N/A", "n/a", "NaN", "nan", "NaT", "null", "NULL", "None", "-", ".", "\\N"),
+        # The errors of a spreadsheet's formulas.
+        *("#N/A", "#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"),
+    ]
 )
 # As many as a sheet of Excel has.
 MAX_COLUMNS = 16_384
@@ -51,6 +55,9 @@ class Column:
         values = self.values
         if not self.is_text:
             return values.notna().to_numpy()
+        if values.dtype == "category":
+            known = [text not in MISSING for text in values.array.categories.tolist()]
+            return np.array(known, dtype=bool)[values.array.codes]
         if values.dtype.kind != "S":
             return ~values.isin(MISSING).to_numpy()
         cells, longest = values.to_numpy(), max(map(len, MISSING))
@@ -86,6 +93,9 @@ class Column:
         if values.dtype.kind == "S" and len(values):
             codes, cells = factorize_bytes(letters_of(values.to_numpy()))
             return codes, [_as_str(cell) for cell in cells]
+        if self.is_text and values.dtype == "category":
+            codes, used = pd.factorize(values.array.codes)
+            return codes, np.array(values.array.categories.tolist(), dtype=object)[used].tolist()
         if not self.is_text and values.dtype == object:
             values = pd.Series([_as_str(cell) for cell in values.tolist()], dtype=object)
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
@@ -131,7 +141,7 @@ class Table:
     named
         Whether the file or the user gave the names.
     keeps_text
-        Whether the format has types, so that only the time is read from text.
+        Whether the format has types, so that its strings are seldom anything else.
     marks
         The decimal marks that the columns which are already numbers needed.
     usual_mark

@@ -1,11 +1,12 @@
 """Which columns hold the time."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
-from .._data.dates import is_date
+from .._data.dates import is_date, looks_like_date
 from .._support.checks import DataWarning, show, warn
 from .options import Options, listed
 from .table import Column, Table, mostly, require_columns
@@ -34,6 +35,10 @@ _LENGTH = re.compile(
 _CALENDAR = ((1000, 2200), (1, 12), (1, 31), (0, 24), (0, 59), (0, 61))
 # A log counts as sorted if this share of its steps go one way; it may begin anew for each node.
 _SORTED = 0.9
+_FEW_ROWS = 20
+_PADDED, _SIX_DIGITS = re.compile("0[0-9]{3}"), re.compile("[0-9]{5,6}$")
+# A wider table must show its time at once, since a search takes a millisecond for each column.
+_MAX_SEARCHED = 500
 
 
 class UnclearTimeError(ValueError):
@@ -111,22 +116,24 @@ def _named_like_a_time(table: Table) -> dict[Hashable, np.ndarray]:
     return found
 
 
+def _fitting(table: Table, names: list[Hashable], first: int = 0) -> list[Hashable]:
+    """Return the leading columns that fit the parts of a calendar, from its part `first` on."""
+    run = []
+    for name, (low, high) in zip(names, _CALENDAR[first:], strict=False):
+        numbers = first_numbers(table.columns[name])
+        if numbers is None or not low <= numbers.min() <= numbers.max() <= high:
+            break
+        if (numbers % 1).any() and (low, high) != _CALENDAR[-1]:
+            break
+        run.append(name)
+    return run
+
+
 def _calendar_by_content(table: Table) -> list[Hashable]:
     """Return neighbouring columns that hold a year, a month, a day and so on."""
     names = list(table.columns)
-
-    def fits(name: Hashable, place: int) -> bool:
-        numbers, (low, high) = first_numbers(table.columns[name]), _CALENDAR[place]
-        if numbers is None or (place < 5 and (numbers % 1).any()):
-            return False
-        return bool(low <= numbers.min() <= numbers.max() <= high)
-
-    for first in range(min(len(names) - 2, 10)):
-        run = names[first : first + 6]
-        run = run[: next((n for n, name in enumerate(run) if not fits(name, n)), len(run))]
-        if len(run) >= 3:
-            return run
-    return []
+    runs = (_fitting(table, names[first:]) for first in range(min(len(names), 10)))
+    return next((run for run in runs if len(run) >= 3), [])
 
 
 def _without_names(table: Table) -> list[Hashable]:
@@ -163,7 +170,9 @@ def _by_values(table: Table, numeric: dict[Hashable, np.ndarray]) -> Hashable:
     ]
     if len(table.columns) == 1 or unix_unit(numbers) or (_is_sorted(numbers) and not rivals):
         return name
-    if rivals or not _is_varied(numbers) or any(map(_is_varied, numeric.values())):
+    # Beside several other numbers, these may be the seconds of a date.
+    like_seconds = len(numeric) > 2 and numbers.max() < 61
+    if rivals or like_seconds or not _is_varied(numbers) or any(map(_is_varied, numeric.values())):
         raise _unclear(table)
     _say(name, "although it is not in order")
     return name
@@ -206,7 +215,12 @@ def _calendar_days(table: Table) -> list[Hashable]:
 
 def _day_columns(table: Table) -> list[list[Hashable]]:
     """Return each column of dates without a time of day; or else a year, a month and a day."""
-    days = [[name] for name, column in table.columns.items() if holds_days(column)]
+    days = [
+        [name]
+        for name, column in table.columns.items()
+        if holds_days(column)
+        or (str(name).casefold() == "date" and mostly(column.head, _SIX_DIGITS.match))
+    ]
     calendar = _calendar_days(table) if table.named else _calendar_by_content(table)[:3]
     return days or ([calendar] if calendar else [])
 
@@ -237,6 +251,8 @@ def _runs_on(numbers: Column, days: Iterable[Column]) -> bool:
     values = first_numbers(numbers, len(numbers.values))
     if values is None or len(values) != numbers.present.sum():
         return True
+    if len(values) < _FEW_ROWS:  # They may be apart by chance.
+        return _is_sorted(values)
     codes = np.zeros(len(values), dtype=np.int64)
     for day in days:
         own, distinct = day.rows(numbers.present).spellings()
@@ -250,10 +266,12 @@ def _number_beside_days(table: Table, name: Hashable, days: list[list[Hashable]]
     column = table.columns[name]
     if clock_from_digits(column.filled) is not None:
         return _one(days, [name])
-    if not _runs_on(column, (table.columns[day] for day in days[0])):
+    is_padded = len(set(map(len, column.head))) == 1 and any(map(_PADDED.match, column.head))
+    if is_padded or not _runs_on(column, (table.columns[day] for day in days[0])):
         warn(
-            f"time column {show(name)} begins anew with each date in {show(days[0])}, and was kept "
-            f"as numbers. If it counts from midnight, pass time={show([*days[0], name])} and its "
+            f"time column {show(name)} is not hhmm or hhmmss throughout, so it was kept as "
+            f"numbers, without the dates in {show(days[0])}. If it counts from midnight, "
+            f"pass time={show([*days[0], name])} and its "
             "unit as epoch=; epoch=False confirms the numbers",
             DataWarning,
         )
@@ -269,19 +287,27 @@ def _clock_beside(table: Table, day: list[Hashable]) -> list[Hashable]:
     if len(roles) > 1 or (roles and len(day) == 3):
         return _with_extras(table, day + roles)
     if not table.named:
-        after = list(table.columns)[list(table.columns).index(day[-1]) + 1 :][:1]
-        return day + [name for name in after if _could_be_clock(columns[name])]
+        after = list(table.columns)[list(table.columns).index(day[-1]) + 1 :]
+        if after and _could_be_clock(columns[after[0]]):
+            return [*day, after[0]]
+        if len(run := _fitting(table, after, first=3)) == 3:
+            _say_day_alone(day, run)
+        return day
     near = [name for name in _named_like_a_time(table) if name not in day]
     read = {name: clock_from_digits(columns[name].filled) for name in near}
     if clocks := [name for name, clock in read.items() if clock is not None and clock[1]]:
         return _one([day], clocks)
     if others := [*roles, *near]:
-        warn(
-            f"the time is the date in {show(day)} alone. If {show(others[0])} belongs to it, pass "
-            f"time={show([*day, others[0]])}; or else name the column to use as time=",
-            DataWarning,
-        )
+        _say_day_alone(day, others[:1])
     return day
+
+
+def _say_day_alone(day: list[Hashable], others: list[Hashable]) -> None:
+    warn(
+        f"the time is the date in {show(day)} alone. If {show(others)} has its time of day, pass "
+        f"time={show(day + others)}; or else name the column to use as time=",
+        DataWarning,
+    )
 
 
 def _could_be_clock(column: Column) -> bool:
@@ -290,6 +316,18 @@ def _could_be_clock(column: Column) -> bool:
     if numbers is None or not _is_varied(numbers) or not (lengths == {4} or max(lengths) > 4):
         return False
     return clock_from_digits(column.filled) is not None
+
+
+def check_searchable(names: Sequence[Hashable], first_row: Sequence[Any], options: Options) -> None:
+    """Refuse a wide table in which neither a name nor a date shows the time, before it is read."""
+    if len(names) <= _MAX_SEARCHED or options.time is not None or options.layout == "columns":
+        return
+    is_named = names_a_time(names) or any(_LIKE_A_TIME.search(str(name)) for name in names)
+    if not is_named and not any(looks_like_date(str(cell)) for cell in first_row):
+        raise ValueError(
+            f"none of its {len(names):,} columns is named like a time, and at most {_MAX_SEARCHED} "
+            "are searched; pass time=, or layout='columns' or 'rows' if each has a node's times"
+        )
 
 
 def find_time(table: Table, options: Options) -> list[Hashable]:
@@ -315,7 +353,8 @@ def find_time(table: Table, options: Options) -> list[Hashable]:
         days = _day_columns(table)
         return _with_extras(table, _one(days, found)) if days else found
     numbers = first_numbers(column)
-    plain = options.epoch == "auto" and options.date_format is None
-    if plain and numbers is not None and not unix_unit(numbers) and (days := _day_columns(table)):
-        return _number_beside_days(table, found[0], days)
-    return found
+    plain = options.epoch == "auto" and " " in (options.date_format or " ")
+    if not plain or numbers is None or unix_unit(numbers):
+        return found
+    days = [day for day in _day_columns(table) if found[0] not in day]
+    return _number_beside_days(table, found[0], days) if days else found

@@ -166,16 +166,19 @@ def from_typed(values: pd.Series, what: str, options: Options) -> pd.Series:
     return in_zone(times, values, what, options)
 
 
+def with_zeros(text: pd.Series, form: str) -> pd.Series:
+    """Restore the first zeros of a time of day that was stored as a number."""
+    return text.str.zfill(len(form)) if form in ("%H%M", "%H%M%S") else text
+
+
 def _by_format(text: pd.Series, what: str, form: str, year: int | None) -> pd.Series:
     directives = set(re.findall("%(.)", form))
     yearless = bool(directives & set("mbBj")) and not directives & set("YyGcx")
-    # A time of day that was stored as a number has lost its first zero.
-    padded = text.str.zfill(len(form)) if form in ("%H%M", "%H%M%S") else text
     # Days of the year are counted in the year itself.
     first = (year or _NO_YEAR) if "j" in directives else LEAP_YEAR
     try:
         times = pd.to_datetime(
-            f"{first} " + text if yearless else padded,
+            f"{first} " + text if yearless else with_zeros(text, form),
             format=f"%Y {form}" if yearless else form,
             errors="coerce",
             utc=bool(directives & set("zZ")),
