@@ -11,51 +11,25 @@ from pandas.api import types
 
 from .._support.arrays import Floats
 from .._support.checks import check_number, is_number, refuse, show
+from .columns import decoded, unpacked
 from .dates import parse_dates, parse_one_date
+from .durations import DAY, NANOSECONDS, SPAN_TYPES, nanoseconds, read_period, read_span
 
-_NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
-HOUR, DAY = 3600 * 10**9, 86_400 * 10**9
 # Cycles and ticks of datetimes are counted from midnight before Monday, 5 January 1970.
 MONDAY = 4 * DAY
-SPAN_TYPES = (str, datetime.timedelta, np.timedelta64)
-
-
-def read_span(name: str, value: Any) -> pd.Timedelta:
-    """Read a time span such as ``'5min'`` or a timedelta."""
-    wanted = f"{name} must be a time span such as '1s', '5min' or '1D', not {show(value)}"
-    # pandas would read a bare number as nanoseconds.
-    if not isinstance(value, SPAN_TYPES) or _is_bare_number(value):
-        raise ValueError(wanted)
-    try:
-        span = pd.Timedelta(value)
-    except (ValueError, OverflowError):
-        raise ValueError(wanted) from None
-    if span is pd.NaT:
-        raise ValueError(wanted)
-    return span
-
-
-def _is_bare_number(value: Any) -> bool:
-    return isinstance(value, str) and not math.isnan(pd.to_numeric(value, errors="coerce"))
-
-
-def nanoseconds(value: Any) -> int:
-    """Return a Timestamp or Timedelta as an exact count, even beyond the range of int64."""
-    return int(value.asm8.astype(np.int64)) * _NANOSECONDS[value.unit]
 
 
 def unit_length(unit: Any) -> int:
     """Return the nanoseconds in `unit`, such as 's', 'h', 'D' or '10min'."""
-    spelled = "1" + unit if isinstance(unit, str) and unit[:1].isalpha() else unit
+    reason = ""
     try:
-        length = nanoseconds(read_span("unit", spelled)) if isinstance(unit, str) else 0
-    except ValueError:
-        length = 0
-    if length <= 0:
-        raise ValueError(
-            f"unit must be a fixed span such as 'ms', 's', 'min', 'h' or 'D', not {show(unit)}"
-        )
-    return length
+        if isinstance(unit, str):
+            return read_period("unit", unit)
+    except ValueError as error:
+        reason = "".join(str(error).partition("; ")[1:])
+    raise ValueError(
+        f"unit must be a fixed span such as 'ms', 's', 'min', 'h' or 'D', not {show(unit)}{reason}"
+    )
 
 
 @dataclass(frozen=True)
@@ -91,8 +65,9 @@ class Clock:
     def stamp(self, name: str, value: Any) -> tuple[Any, float]:
         """Place one time on this clock, as a stamp and the fraction of a stamp beyond it."""
         if self.kind != "number":
-            time = self._date(name, value) if self.kind == "datetime" else read_span(name, value)
-            stamp, rest = divmod(nanoseconds(time), self.tick)
+            dated = self.kind == "datetime"
+            time = nanoseconds(self._date(name, value)) if dated else round(read_span(name, value))
+            stamp, rest = divmod(time, self.tick)
             fraction = rest / self.tick
         elif not is_number(value) or not math.isfinite(value):
             raise ValueError(f"{name} must be a finite number, like the times, not {show(value)}")
@@ -155,14 +130,14 @@ class Clock:
         """Read a number of the model's units, or a time span."""
         if not isinstance(value, SPAN_TYPES):
             return check_number(name, value)
-        length = nanoseconds(read_span(name, value)) / unit_length(self.unit)
+        length = float(read_span(name, value) / unit_length(self.unit))
         if length <= 0:
             raise ValueError(f"{name} must be a time span > 0, not {show(value)}")
         return length
 
     @property
     def _resolution(self) -> str:
-        return {length: name for name, length in _NANOSECONDS.items()}[self.tick]
+        return {length: name for name, length in NANOSECONDS.items()}[self.tick]
 
     def times(self, stamps: np.ndarray, later: Any = None) -> pd.Index:
         """Return the user's times at `stamps`, or `later` than those by so many model units."""
@@ -170,7 +145,7 @@ class Clock:
             return pd.Index(stamps if later is None else stamps + later)
         clock = self
         if later is not None:
-            clock = replace(self, tick=min(self.tick, _NANOSECONDS["us"]))
+            clock = replace(self, tick=min(self.tick, NANOSECONDS["us"]))
             steps, finer = np.round(later / clock.units_per_stamp), self.tick // clock.tick
             if (np.abs(stamps * float(finer) + steps) >= 2.0**63).any():
                 raise ValueError("that time lies beyond what the time column's type can hold")
@@ -215,10 +190,10 @@ def read_times(
     dtype = times.dtype
     if types.is_datetime64_any_dtype(dtype):
         dates = pd.DatetimeIndex(times)
-        return dates.asi8, Clock("datetime", unit, tick=_NANOSECONDS[dates.unit], zone=dates.tz)
+        return dates.asi8, Clock("datetime", unit, tick=NANOSECONDS[dates.unit], zone=dates.tz)
     if dtype.kind == "m":
         spans = pd.TimedeltaIndex(times)
-        return spans.asi8, Clock("timedelta", unit, tick=_NANOSECONDS[spans.unit])
+        return spans.asi8, Clock("timedelta", unit, tick=NANOSECONDS[spans.unit])
     if dtype.kind in "iu":
         refuse(times, times >= 2**63 if dtype.kind == "u" else False, what, "above 2**63 - 1")
         return times.to_numpy(np.int64), Clock("number", unit)
@@ -233,10 +208,7 @@ def read_times(
 
 def typed_times(times: pd.Series, what: str, dayfirst: bool | None) -> pd.Series:
     """Give a column of categories, strings or Python objects the type of its values."""
-    if isinstance(times.dtype, pd.CategoricalDtype):
-        times = times.astype(times.dtype.categories.dtype)
-    if isinstance(times.dtype, pd.ArrowDtype):
-        times = times.array.__arrow_array__().to_pandas().set_axis(times.index)
+    times = decoded(unpacked(times))
     if not types.is_object_dtype(times) and not types.is_string_dtype(times):
         return times
     content = types.infer_dtype(times)
@@ -247,8 +219,9 @@ def typed_times(times: pd.Series, what: str, dayfirst: bool | None) -> pd.Series
     if content in ("timedelta", "timedelta64"):
         return pd.to_timedelta(times)
     if content in ("datetime", "datetime64", "date"):
-        zoned = times.map(lambda time: getattr(time, "tzinfo", None) is not None).to_numpy(bool)
-        return pd.to_datetime(times, utc=_all_zoned(times, zoned, what))
+        codes, distinct = pd.factorize(times.to_numpy(), use_na_sentinel=False)
+        zoned = np.array([getattr(time, "tzinfo", None) is not None for time in distinct])
+        return pd.to_datetime(times, utc=_all_zoned(times, zoned[codes], what))
     if content == "time":
         return _from_text(times.map(datetime.time.isoformat), what, dayfirst)
     kinds = times.map(lambda value: type(value).__name__)
@@ -263,7 +236,7 @@ def _all_zoned(times: pd.Series, zoned: np.ndarray, what: str) -> bool:
 
 
 def _from_text(text: pd.Series, what: str, dayfirst: bool | None) -> pd.Series:
-    if _is_bare_number(text.iloc[0]):
+    if not math.isnan(pd.to_numeric(text.iloc[0], errors="coerce")):
         numbers = pd.to_numeric(text, errors="coerce")
         refuse(text, numbers.isna(), what, "not numeric")
         raise ValueError(

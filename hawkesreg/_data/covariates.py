@@ -10,8 +10,9 @@ import pandas as pd
 from .._support.arrays import Floats, Ints
 from .._support.checks import counted, show
 from .._support.quoting import unalias
-from .frames import as_frame
-from .labels import get_column
+from .columns import canonical, unpacked
+from .frames import view_frame
+from .labels import get_column, match_rows
 from .spans import Spans
 
 # Beside the covariates, a table of `exog` has these columns.
@@ -28,7 +29,7 @@ def as_exog(exog: Any) -> pd.DataFrame:
     """Return the user's `exog` as a DataFrame."""
     if isinstance(exog, pd.Series) and exog.name is not None:
         return exog.to_frame()
-    return as_frame(exog, "exog")
+    return view_frame(exog, "exog")
 
 
 def read_exog(exog: Any, names: list[str], time: Hashable, groups: Hashable | None) -> pd.DataFrame:
@@ -43,7 +44,7 @@ def read_exog(exog: Any, names: list[str], time: Hashable, groups: Hashable | No
         ]
         if len(levels) != 1:
             raise ValueError(f"exog must have the times as its index, or in a column {show(time)}")
-        table[TIME] = exog.index.get_level_values(levels[0]).array
+        table[TIME] = unpacked(pd.Series(exog.index.get_level_values(levels[0])))
     if isinstance(table[TIME].dtype, pd.PeriodDtype):
         table[TIME] = table[TIME].dt.start_time
     if groups is not None and (groups in exog.columns or groups in exog.index.names):
@@ -63,7 +64,9 @@ def by_group(
     n_groups, found = 1 if groups is None else len(groups), {}
     for name, column in columns.items():
         if groups is not None and unalias(name, "") == groups.name:
-            found[name] = groups.array
+            # Categories that are numbers must not become a number. Text is a category anyway.
+            coded = column.dtype == "category" and canonical(pd.Series(groups)).dtype.kind != "O"
+            found[name] = pd.Categorical(groups) if coded else groups.array
             continue
         values = column.groupby(members())
         sizes = values.nunique().reindex(range(n_groups), fill_value=0).to_numpy()
@@ -112,9 +115,10 @@ class Steps:
         exog, groups = covariates.exog, covariates.groups
         assert exog is not None
         self._spans, self._groups = spans, groups
-        owners, self._owners = np.zeros(len(exog)), np.zeros(len(spans.low))
+        owners: Ints = np.zeros(len(exog), dtype=np.intp)
+        self._owners = np.zeros(len(spans.low))
         if GROUP in exog and groups is not None:
-            owners = groups.get_indexer(pd.Index(exog[GROUP]))
+            owners = match_rows(exog[GROUP], groups, "exog's column of groups")
             self._owners = spans.groups.astype(float)
         keys = owners + 1j * spans.place("the time of exog", pd.Index(exog[TIME]))
         order = np.argsort(keys, kind="stable")

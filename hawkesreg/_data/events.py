@@ -15,7 +15,7 @@ from .census import Census, kept_gaps, shortest
 from .clock import Clock
 from .covariates import Covariates
 from .doubts import Explainer, review
-from .frames import as_frame
+from .frames import view_frame
 from .source import Layout, Source
 from .spans import Spans, Ticks
 from .table import Coverage, read_rows
@@ -114,7 +114,7 @@ class Events:
             resolution=resolution,
             counts=counts,
         )
-        table = as_frame(data, "data")
+        table = view_frame(data, "data")
         events = check_fittable(read_table(table, layout, observed))
         return reviewed(events, events, table)
 

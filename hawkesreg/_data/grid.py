@@ -108,7 +108,7 @@ class Grid:
 
     def _in_months(self, clock: Clock, origin: int, ticks: Ints) -> Ints:
         """Keep the origin's distance from the nearest first of a month."""
-        (start,) = replace(clock, zone=None).times(np.array([origin])).to_numpy()
+        (start,) = replace(clock, zone=None).times(np.array([origin], dtype=np.int64)).to_numpy()
         month = (start + np.timedelta64(15, "D")).astype("M8[M]")
         return ((month + ticks * self.months).astype(start.dtype) + (start - month)).view(np.int64)
 

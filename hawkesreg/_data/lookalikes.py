@@ -11,6 +11,9 @@ import pandas as pd
 
 from .._support.arrays import Ints
 from .._support.checks import counted, show
+from .arrow import EXACT_FLOATS
+from .columns import canonical
+from .frames import unpacked_frame
 from .labels import get_column
 from .source import Layout
 from .windows import Stamped
@@ -27,8 +30,19 @@ _FULL_PANEL = 0.9
 
 
 def doubt_labels(labels: pd.Index | None, role: str) -> Iterator[str]:
-    """Name labels that differ only in case, blanks or Unicode form."""
-    if labels is None or labels.dtype.kind != "O":
+    """Name labels that differ only in case, blanks or Unicode form, or that may have merged."""
+    if labels is None:
+        return
+    # Larger floats were never integers of 64 bits.
+    sizes = np.abs(labels) if labels.dtype == np.float64 else np.zeros(0)
+    if len(long := sizes[(sizes >= EXACT_FLOATS) & (sizes <= 2.0**64)]):
+        yield (
+            f"The {role} column {show(labels.name)} holds floats such as "
+            f"{long[0]:.17g}, which are too long to be exact, so different ids may "
+            "have merged. One missing value makes pandas read ids as floats; read them as 'Int64' "
+            "or as text."
+        )
+    if labels.dtype.kind != "O":
         return
     alike = defaultdict(list)
     for label in labels:
@@ -46,6 +60,7 @@ def doubt_labels(labels: pd.Index | None, role: str) -> Iterator[str]:
 
 
 def _holds_counts(column: pd.Series) -> bool:
+    column = canonical(column)
     if column.dtype.kind not in "iuf":
         return False
     values = column.dropna().to_numpy(np.float64)
@@ -59,7 +74,7 @@ def _is_panel(data: pd.DataFrame, stamped: Stamped, layout: Layout) -> bool:
     keys = [name for name in layout.roles.values() if name in data.columns]
     if layout.grid is None or len(keys) < len(layout.roles) or len(data) < 1 / _MANY_SHARE:
         return False
-    head = data[keys].head(100_000)
+    head = unpacked_frame(data[keys].head(100_000))
     if head.duplicated().any():
         return False
     if layout.node is None:  # Then the ticks themselves must nearly all have a row.
@@ -76,15 +91,19 @@ def doubt_counts(
     if layout.counts is not None:
         return
     taken = {*layout.roles.values(), *used}
-    others = [(name, column) for name, column in data.items() if name not in taken]
+    others = {place: name for place, name in enumerate(data.columns) if name not in taken}
     named = [
         name
-        for name, column in others
+        for place, name in others.items()
         if _COUNT_NAME.fullmatch(re.sub(r"\W+|(?<=[a-z])(?=[A-Z])", "_", str(name).strip()).lower())
-        and _holds_counts(column)
+        and _holds_counts(data.iloc[:, place])
     ]
     if not named and others and _is_panel(data, stamped, layout):
-        named = [name for name, column in others if _holds_counts(column) and not column.is_unique]
+        named = [
+            name
+            for place, name in others.items()
+            if _holds_counts(column := data.iloc[:, place]) and not column.is_unique
+        ]
     if named:
         yield (
             f"The column {show(named[0])} looks like a count of events, but each row is fitted as "
@@ -118,11 +137,13 @@ def doubt_duplicates(data: pd.DataFrame, stamped: Stamped, layout: Layout) -> It
     no_chance = (layout.resolution is None and n_between < least) or layout.counts is not None
     try:
         times = pd.util.hash_pandas_object(get_column(data, layout.time, "time"), index=False)
-        table = data if layout.time in data.columns else data.reset_index()
+        indexed = not set(layout.roles.values()) <= set(data.columns)
+        table = unpacked_frame(data.reset_index(allow_duplicates=True) if indexed else data)
+        table.columns = range(table.shape[1])
         # The rows at a few of the times are enough to tell.
         rows = table[times.to_numpy() % np.uint64(1 + len(data) // _SAMPLE) == 0]
         copies = np.unique(pd.util.hash_pandas_object(rows, index=False), return_counts=True)[1]
-    except TypeError:  # A column holds lists or the like.
+    except (TypeError, ValueError, NotImplementedError):  # A column holds lists or the like.
         return
     many = len(rows) - len(copies) >= max(_MANY_SHARE * len(rows), _MANY_ROWS)
     if many and (no_chance or _beyond_chance(copies)):

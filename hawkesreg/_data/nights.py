@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._support.arrays import Floats
-from .clock import DAY, Clock, unit_length
+from .clock import Clock, unit_length
+from .durations import DAY
 from .grid import on_wall
 from .sketch import Runs
 from .windows import since
@@ -61,7 +62,7 @@ def find_nights(runs: Runs, clock: Clock, tick: float) -> tuple[np.ndarray, np.n
         margin = 4 * np.spacing(np.abs(edges).max()) * (not clock.whole)
         offsets = np.array([starts + margin, starts + length - margin])
         ends = np.hstack(
-            [ends, edges[0] + (offsets.round().astype(int) if clock.whole else offsets)]
+            [ends, edges[0] + (offsets.round().astype(np.int64) if clock.whole else offsets)]
         )
     if clock.zone is not None and ends.size:
         shown = replace(clock, zone=None).times(ends.ravel())

@@ -9,6 +9,7 @@ import pandas as pd
 from .._support.checks import check_choice, refuse, show
 from .clock import Clock
 from .frames import as_frame
+from .labels import get_column, match_rows
 from .windows import Bound, Windows
 
 # In a schedule, the column of the group that a row is for. Without it, every row is for all.
@@ -37,11 +38,16 @@ def as_schedule(windows: Any, groups: Hashable | None) -> pd.DataFrame | None:
             raise ValueError(f"windows must have one column {name!r}; its columns are [{listed}]")
     if table.empty:
         raise ValueError("windows has no rows, so nothing was observed")
-    schedule = table[["start", "end"]]
-    if groups is None or groups not in table.columns:
-        return schedule
-    refuse(table[groups], table[groups].isna(), f"windows' column {show(groups)}", "missing")
-    return schedule.assign(**{GROUP: table[groups]})
+    names: dict[str, Hashable] = {"start": "start", "end": "end"}
+    if groups is not None and groups in table.columns:
+        names[GROUP] = groups
+    columns = {role: get_column(table, name, "windows'").array for role, name in names.items()}
+    schedule = pd.DataFrame(columns, table.index)
+    if GROUP in schedule:
+        refuse(
+            schedule[GROUP], schedule[GROUP].isna(), f"windows' column {show(groups)}", "missing"
+        )
+    return schedule
 
 
 def _ranks(start: Bound, end: Bound) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +82,7 @@ def place_schedule(schedule: pd.DataFrame, clock: Clock, groups: pd.Index | None
     refuse(schedule["end"], end.precedes(start), "windows' end", "before its start")
     rows, n_groups = np.arange(len(schedule)), 1 if groups is None else len(groups)
     if GROUP in schedule and groups is not None:
-        owners = groups.get_indexer(pd.Index(schedule[GROUP], tupleize_cols=False))
+        owners = match_rows(schedule[GROUP], groups, "windows' column of groups")
         rows, owners = rows[owners >= 0], owners[owners >= 0]
     else:
         rows, owners = np.tile(rows, n_groups), np.repeat(np.arange(n_groups), len(rows))

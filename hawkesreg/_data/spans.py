@@ -14,6 +14,15 @@ from .windows import Bound, since
 _MOST_CELLS = 10_000_000
 
 
+def check_changes(count: float) -> None:
+    """Refuse a baseline that changes too often."""
+    if count > _MOST_CELLS:
+        raise ValueError(
+            f"the baseline would change {count:.3g} times, and the limit is {_MOST_CELLS:,}; "
+            "check the unit of the period, or use fewer bins or rows"
+        )
+
+
 @dataclass(frozen=True)
 class Ticks:
     """The ticks ``first[i]:stop[i]`` of a grid."""
@@ -110,10 +119,6 @@ class Spans:
     def inside(self, low: Ints, high: Ints) -> tuple[Ints, Ints]:
         """Return the numbers ``low[i]:high[i]`` of each span i in turn, and before them each i."""
         sizes = np.maximum(high - low, 0)
-        if sizes.sum(dtype=float) > _MOST_CELLS:
-            raise ValueError(
-                f"the baseline would change {sizes.sum(dtype=float):.3g} times, and the limit is "
-                f"{_MOST_CELLS:,}; check the unit of the period, or use fewer bins or rows"
-            )
+        check_changes(sizes.sum(dtype=float))
         owners = np.repeat(np.arange(len(sizes)), sizes)
         return owners, np.arange(len(owners)) + (low - np.cumsum(sizes) + sizes)[owners]

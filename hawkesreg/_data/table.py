@@ -10,6 +10,7 @@ from .._support.arrays import Bools, Ints
 from .._support.checks import DataWarning, counted, refuse, show, warn
 from .._support.memory import require_memory
 from .clock import read_times
+from .columns import decoded
 from .jitter import jitter, keep_inside
 from .labels import encode, get_column
 from .schedule import GROUP, as_schedule, merged, place_schedule, split_schedule, write_schedule
@@ -106,12 +107,10 @@ def read_coverage(
 
 def read_counts(column: pd.Series, what: str) -> Ints:
     """Return how many events each row stands for."""
-    values = pd.to_numeric(
-        column.astype(object) if column.dtype == "category" else column, "coerce"
-    )
+    column = decoded(column)
     if column.dtype.kind in "mM":
         raise TypeError(f"{what} has type {column.dtype}; it must hold whole numbers >= 0")
-    counts = values.to_numpy(np.float64, na_value=np.nan)
+    counts = pd.to_numeric(column, "coerce").to_numpy(np.float64, na_value=np.nan)
     whole = np.isfinite(counts) & (counts >= 0) & (counts == np.floor(counts))
     refuse(column, ~whole, what, "not a whole number >= 0")
     task = f"{what}, which adds up to {counts.sum():.3g} events,"

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from .._support.arrays import Bools, Floats
-from .clock import DAY, HOUR, MONDAY, Clock
+from .clock import MONDAY, Clock
+from .durations import DAY, HOUR
 from .grid import Grid, on_wall
 from .windows import Stamped, difference, since
 
@@ -194,7 +195,7 @@ def _find_months(glimpse: Glimpse) -> int:
     counts, misses = _misses(gaps, 1.0)
     phases = _phases(glimpse.later, _MEAN_MONTH / glimpse.clock.tick)[1]
     fits = (misses <= _MONTHLY) & (np.abs(phases) <= _MONTHLY)
-    return int(np.gcd.reduce(counts[fits].astype(int))) if fits.mean() >= _ON_GRID else 0
+    return int(np.gcd.reduce(counts[fits].astype(np.int64))) if fits.mean() >= _ON_GRID else 0
 
 
 def _through(glimpse: Glimpse, step: float, wall: bool, months: int = 0) -> Grid:

@@ -10,7 +10,7 @@ import pandas as pd
 from .._support.arrays import Bools, Floats, Ints
 from .._support.checks import show
 from .clock import Clock
-from .labels import locate
+from .labels import locate, match
 from .timeline import Pieces, Timeline
 
 
@@ -128,7 +128,7 @@ def with_listed_groups(groups: pd.Index, *bounds: Any) -> pd.Index:
     """Append the groups that have a window but no event: they were observed too."""
     for bound in filter(is_mapping, bounds):
         listed = pd.Index(list(bound.keys()), tupleize_cols=False)
-        silent = listed[~listed.isin(groups)]
+        silent = listed[match(listed, groups) < 0]
         groups = groups.append(silent.unique()) if len(silent) else groups
     return groups
 
@@ -237,13 +237,18 @@ class Stamped:
     def _by_group(self, name: str, given: Any) -> list[tuple[Any, float]]:
         if self.groups is None:
             raise ValueError(f"{name} gives a time for each group, but groups= is not set")
-        times = dict(given.items())
-        if len(times) != len(given):
+        listed = match(pd.Index(list(given.keys()), tupleize_cols=False), self.groups)
+        times = {group: time for group, (_, time) in zip(listed, given.items(), strict=True)}
+        times.pop(-1, None)
+        if len(times) != np.count_nonzero(listed >= 0):
             raise ValueError(f"{name} lists a group more than once")
-        absent = [group for group in self.groups if group not in times]
+        absent = [label for group, label in enumerate(self.groups) if group not in times]
         if absent:
             raise ValueError(f"{name} has no time for group {show(absent[0])}")
-        return [self.clock.stamp(f"{name}[{show(group)}]", times[group]) for group in self.groups]
+        return [
+            self.clock.stamp(f"{name}[{show(label)}]", times[group])
+            for group, label in enumerate(self.groups)
+        ]
 
     def stamps_near(self, events: Ints) -> np.ndarray:
         """Return the stamps of `events`, and any stamp for those that do not exist."""

@@ -1,5 +1,6 @@
 """A baseline that varies: its terms, on the fitted windows and on any other stretch of time."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,16 +9,19 @@ import numpy as np
 import pandas as pd
 
 from .._data.covariates import Covariates, Steps
-from .._data.spans import Spans
+from .._data.spans import Spans, check_changes
 from .._support.arrays import Bools, Floats, Ints
-from .._support.quoting import unalias
+from .._support.memory import require_memory
+from .._support.quoting import shorten, unalias
 from .calendar import Periodic, Trend
 from .cone import find_cone, independent_columns
 from .encoder import Encoder
 from .formula import Specification
+from .limits import MOST_COLUMNS
 from .profile import Profile
 
-_MOST_COLUMNS = 2000
+# What cutting holds at once for each cell, and besides for each cycle.
+_BYTES_PER_CELL, _BYTES_PER_LEVEL = 150, 24
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,12 @@ class Calendar:
             raise ValueError(
                 "a Periodic term needs these times and the fitted ones both zoned, or both not"
             )
+        check_changes(n_cells := sum(cycle.count_changes(spans) for cycle in self.cycles.values()))
+        require_memory(
+            n_cells * (_BYTES_PER_CELL + _BYTES_PER_LEVEL * len(self.cycles)),
+            f"a baseline that changes {n_cells:.3g} times",
+            "Use fewer bins, or a shorter time.",
+        )
         reach = replace(spans, high=spans.high + spans.slack)
         steps = None if covariates.exog is None else Steps(covariates, spans)
         knots = np.zeros(0) if self.knots is None else spans.place("the trend", self.knots)
@@ -101,6 +111,17 @@ def _filled(profile: Profile, matrix: Floats) -> Profile:
     return replace(profile, low=matrix[: len(profile.low)], high=matrix[-len(profile.low) :])
 
 
+def _check_calendar_columns(wanted: Specification, spans: Spans) -> None:
+    """Refuse functions of time that are sure to make too many columns, before cutting by them."""
+    levels = {name: function.fewest_levels(spans) for name, function in wanted.calendar.items()}
+    crossed = max(math.prod(levels.get(f.code, 1) for f in term) for term in wanted.baseline)
+    if (least := max(crossed, sum(levels.values()) - len(levels))) > MOST_COLUMNS:
+        functions = shorten(" and ".join(unalias(name, "") for name in levels))
+        raise ValueError(
+            f"{functions} make {least:,} columns or more, and the limit is {MOST_COLUMNS:,}"
+        )
+
+
 def _check_finite(matrix: Floats, encoder: Encoder) -> Floats:
     bad = ~np.isfinite(matrix).all(axis=0)
     if bad.any():
@@ -135,6 +156,7 @@ class Baseline:
         cls, wanted: Specification, spans: Spans, covariates: Covariates, scope: Mapping[str, Any]
     ) -> "Baseline":
         """Return the baseline that a formula asks for, on the fitted `spans`."""
+        _check_calendar_columns(wanted, spans)
         cycles = {n: f for n, f in wanted.calendar.items() if isinstance(f, Periodic)}
         trends = [
             (n, f.every_knot(spans)) for n, f in wanted.calendar.items() if isinstance(f, Trend)
@@ -148,7 +170,7 @@ class Baseline:
             scope,
             intercept=wanted.intercept,
             full_rank=True,
-            most=_MOST_COLUMNS,
+            most=MOST_COLUMNS,
         )
         encoder.names = [_tidy(name, wanted) for name in encoder.names]
         kept = independent_columns(_check_finite(encoder.matrix, encoder))
@@ -160,7 +182,7 @@ class Baseline:
                 {name for factor in term for name in factor.names()[0]} & set(table),
                 places[columns][kept[columns]],
             )
-            for term, columns in zip(wanted.baseline, encoder.columns_by_term(), strict=True)
+            for term, columns in zip(wanted.baseline, encoder.columns_by_term, strict=True)
         ]
         return cls(calendar, encoder, kept, *find_cone(encoder.matrix[:, kept], terms))
 

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.clock import DAY, MONDAY, SPAN_TYPES, Clock, nanoseconds, read_span, unit_length
+from .._data.clock import MONDAY, Clock, unit_length
+from .._data.durations import DAY, SPAN_TYPES, as_timedelta, nanoseconds, read_period
 from .._data.spans import Spans
 from .._support.arrays import Floats, Ints
-from .._support.checks import check_count, check_number, show
+from .._support.checks import check_count, check_number
+from .limits import count_values
 
 _MOST_LEVELS = 1000
 _SECOND = 10**9
@@ -30,7 +32,7 @@ def _clock_changes(spans: Spans, zone: Any) -> tuple[Floats, list[int]]:
     first, last = (
         (int(spans.reference) + int(p)) // per_second for p in (spans.low.min(), spans.high.max())
     )
-    days = np.arange(first - 86_400, last + 2 * 86_400, 86_400)
+    days = np.arange(first - 86_400, last + 2 * 86_400, 86_400, dtype=np.int64)
     offsets = _offsets(days, zone)
     changed = np.flatnonzero(np.diff(offsets))
     before, after = days[changed], days[changed + 1]
@@ -43,15 +45,19 @@ def _clock_changes(spans: Spans, zone: Any) -> tuple[Floats, list[int]]:
     ).tolist()
 
 
+def _parts_met(spans: Spans, length: float, n_parts: int) -> int:
+    """Return how many equal parts of `length` stamps the longest of `spans` meets at least."""
+    tick = 0.0 if spans.ticks is None else spans.ticks.grid.tick / spans.clock.units_per_stamp
+    covered = min(length, (spans.high - spans.low).max())
+    return max(int(covered / max(length / n_parts, tick)), 1)
+
+
 class Periodic:
     """A level for each of `bins` equal parts of a cycle, on the wall clock."""
 
     def __init__(self, period: Any, bins: int = 24) -> None:
         if isinstance(period, SPAN_TYPES):
-            bare = isinstance(period, str) and period.isalpha()  # Such as "D".
-            period = read_span("period", f"1{period}" if bare else period)
-            if nanoseconds(period) <= 0:
-                raise ValueError(f"period must be a time span > 0, not {show(period)}")
+            period = as_timedelta("period", read_period("period", period))
         self.period = period if isinstance(period, pd.Timedelta) else check_number("period", period)
         self.bins = check_count("bins", bins)
         if not 2 <= self.bins <= _MOST_LEVELS:
@@ -74,6 +80,14 @@ class Periodic:
             MONDAY // clock.tick
         )
         return changes, np.array([float((zero + ahead) % self._length(clock)) for ahead in offsets])
+
+    def count_changes(self, spans: Spans) -> float:
+        """Return about how often the bin changes within `spans`."""
+        return float((spans.high - spans.low).sum() * self.bins / float(self._length(spans.clock)))
+
+    def fewest_levels(self, spans: Spans) -> int:
+        """Return a number of bins that `spans` are sure to meet."""
+        return _parts_met(spans, float(self._length(spans.clock)), self.bins)
 
     def breaks(self, spans: Spans, zone: Any) -> tuple[Ints, Floats]:
         """Return spans, and places in or near them where the bin changes."""
@@ -128,6 +142,8 @@ class Trend:
     def __init__(self, df: int | None = None, knots: Any = None) -> None:
         if df is not None and knots is not None:
             raise ValueError("Trend takes df or knots, not both")
+        if count_values(knots) >= _MOST_LEVELS:
+            raise ValueError(f"a Trend may have at most {_MOST_LEVELS} pieces, and so fewer knots")
         self.knots = (
             None if knots is None else pd.Index(np.atleast_1d(np.asarray(knots, dtype=object)))
         )
@@ -138,6 +154,11 @@ class Trend:
         )
         if self.df > _MOST_LEVELS:
             raise ValueError(f"a Trend may have at most {_MOST_LEVELS} pieces, not {self.df}")
+
+    def fewest_levels(self, spans: Spans) -> int:
+        """Return a number of knots that `spans` are sure to meet."""
+        extent = spans.high.max() - spans.low.min()
+        return _parts_met(spans, extent, self.df) if self.knots is None and extent else 1
 
     def every_knot(self, spans: Spans) -> pd.Index:
         """Return the user's times of the knots, both ends included, for the fitted `spans`."""

@@ -2,10 +2,11 @@
 
 import ast
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from .._support.quoting import unalias
+from .._support.quoting import shorten, unalias
 
 # formulaic's transforms that compute from their arguments alone.
 _HARMLESS_CALLS = {
@@ -21,6 +22,12 @@ _HARMLESS_SYNTAX = (
 )
 
 
+@lru_cache(maxsize=64)
+def _parsed(code: str) -> ast.Expression:
+    """Interactions repeat their factors. The tree is shared, so it must not be changed."""
+    return ast.parse(code.strip(), mode="eval")
+
+
 @dataclass(frozen=True)
 class Factor:
     """One factor of a term: a column's name if `lookup`, and else Python."""
@@ -29,10 +36,23 @@ class Factor:
     lookup: bool
 
     def __str__(self) -> str:
-        return unalias(self.code)
+        return shorten(unalias(self.code))
 
     def _tree(self) -> ast.Expression:
-        return ast.parse(self.code.strip(), mode="eval")
+        return _parsed(self.code)
+
+    def depth(self) -> int:
+        """Return how deeply its operations nest; those of ``a + b + c`` are two deep."""
+        level: list[ast.AST] = [] if self.lookup else [self._tree().body]
+        depth = 0
+        while level := [
+            child
+            for node in level
+            for child in ast.iter_child_nodes(node)
+            if not isinstance(child, ast.expr_context)
+        ]:
+            depth += 1
+        return depth
 
     @property
     def call(self) -> ast.Call | None:

@@ -5,15 +5,18 @@ import inspect
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from .._support.checks import show, suggest
-from .._support.quoting import alias, unalias
+from .._support.quoting import alias, shorten, unalias
 from .calendar import CALENDAR, Periodic, Trend
 from .expressions import Factor
-from .kernels import KERNELS, Dictionary
+from .kernels import KERNELS, Dictionary, count_kernels
+from .limits import MOST_COLUMNS, MOST_LABELS, MOST_MARKS, check_kernel_count
+from .syntax import split_formula
 
 _EXAMPLE = "'node ~ Exp(node)'"
 
@@ -56,29 +59,6 @@ def caller_scope() -> dict[str, Any]:
     return {**caller.f_globals, **scope} if caller else {}
 
 
-def _sides(text: str) -> tuple[list[tuple[Factor, ...]], list[tuple[Factor, ...]]]:
-    """Return the terms on the left and on the right."""
-    from formulaic import Formula, SimpleFormula
-    from formulaic.errors import FormulaicError
-
-    plain = re.sub(r"`([^`]+)`", lambda match: alias(match[1]), text)
-    if "~" not in plain:
-        raise ValueError(f"it has no '~'; write it like {_EXAMPLE}, or '~ Exp()'")
-    try:
-        parsed = Formula(plain)
-    except (FormulaicError, SyntaxError) as error:
-        reason = error.msg if isinstance(error, SyntaxError) else str(error).split("\n")[0]
-        raise ValueError(f"it cannot be parsed: {reason}") from None
-    left, right = getattr(parsed, "lhs", []), getattr(parsed, "rhs", parsed)
-    if not isinstance(right, SimpleFormula) or not isinstance(left, SimpleFormula | list):
-        raise ValueError("it has several parts; independent realizations go in groups=")
-
-    def factors(term: Any) -> tuple[Factor, ...]:
-        return tuple(Factor(f.expr, f.eval_method.name == "LOOKUP") for f in term.factors)
-
-    return list(map(factors, left)), list(map(factors, right))
-
-
 def _evaluate(code: ast.expr, what: str, factor: Factor, scope: Mapping[str, Any]) -> Any:
     try:
         return eval(ast.unparse(code), {"np": np, **scope})
@@ -92,7 +72,10 @@ def _nodes(code: ast.expr, factor: Factor, scope: Mapping[str, Any]) -> tuple[st
         return unalias(ast.unparse(code), ""), None
     chosen = _evaluate(code.slice, "the labels", factor, scope)
     several = np.iterable(chosen) and not isinstance(chosen, str | bytes)
-    return unalias(ast.unparse(code.value), ""), list(chosen) if several else [chosen]
+    labels = list(islice(chosen, MOST_LABELS + 1)) if several else [chosen]
+    if len(labels) > MOST_LABELS:
+        raise ValueError(f"{factor} lists too many nodes: the limit is {MOST_LABELS:,}")
+    return unalias(ast.unparse(code.value), ""), labels
 
 
 def _construct(
@@ -121,7 +104,9 @@ def _construct(
             raise ValueError(f"{factor} needs {keyword}=")
     try:
         return kind(**values)
-    except (TypeError, ValueError) as error:
+    except MemoryError:  # A refusal for size is a ValueError too.
+        raise
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"in {factor}, {error}") from error.__cause__
 
 
@@ -164,8 +149,21 @@ def _check_spelling(factor: Factor, node: str | None, scope: Mapping[str, Any]) 
         raise ValueError(f"the term {factor} names an unknown kernel {name!r}{hint}")
 
 
+def _check_sizes(terms: list[tuple[Factor, ...]]) -> None:
+    """Refuse what the number of terms alone rules out."""
+    kernels = [term for term in terms if any(factor.function in KERNELS for factor in term)]
+    for count, what, most in (
+        (sum(len(term) > 1 for term in kernels), "terms with marks", MOST_MARKS),
+        (len(terms) - len(kernels), "terms in its baseline", MOST_COLUMNS),
+    ):
+        if count > most:
+            raise ValueError(f"it has {count:,} {what}, and the limit is {most:,}")
+
+
 def _parse(text: str, scope: Mapping[str, Any]) -> Specification:
-    left, right = _sides(text)
+    if "~" not in re.sub("`[^`]*`", "", text):
+        raise ValueError(f"it has no '~'; write it like {_EXAMPLE}, or '~ Exp()'")
+    left, right = split_formula(text)
     node = targets = None
     if left:
         first = left[0][0]
@@ -174,13 +172,16 @@ def _parse(text: str, scope: Mapping[str, Any]) -> Specification:
             raise ValueError("the left side must be the name of the node column, or empty")
         node, targets = _nodes(code, first, scope) if code else (unalias(first.code, ""), None)
 
-    terms = [term for term in right if term[0].code != "1"]
-    kernels, baseline, calendar = [], [], {}
+    terms = [term for term in right if [factor.code for factor in term] != ["1"]]
+    _check_sizes(terms)
+    kernels, baseline, calendar, n_kernels = [], [], {}, 0
     for term in terms:
         for factor in term:
             _check_spelling(factor, node, scope)
         if any(factor.function in KERNELS for factor in term):
             kernels.append(_kernel_term(term, node, scope))
+            n_kernels += count_kernels(kernels[-1].kernel)
+            check_kernel_count("it", n_kernels)
             continue
         factors = []
         for factor in term:
@@ -190,7 +191,7 @@ def _parse(text: str, scope: Mapping[str, Any]) -> Specification:
                     "baseline of its own already"
                 )
             if factor.call and factor.function in CALENDAR:
-                name = alias(str(factor))
+                name = alias(unalias(factor.code))
                 calendar[name] = _construct(
                     CALENDAR[factor.function], factor.call.args, factor, scope
                 )
@@ -210,5 +211,8 @@ def parse_formula(text: Any, scope: Mapping[str, Any]) -> Specification:
         raise TypeError(f"formula must be a string such as {_EXAMPLE}, not {type(text).__name__}")
     try:
         return _parse(text, scope)
+    except MemoryError:
+        raise
     except ValueError as error:
-        raise ValueError(f"formula {text!r}: {unalias(str(error))}") from error.__cause__
+        reason = shorten(unalias(str(error)))
+        raise ValueError(f"formula {shorten(text)!r}: {reason}") from error.__cause__

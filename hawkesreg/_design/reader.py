@@ -10,7 +10,8 @@ from .._data.clock import unit_length
 from .._data.covariates import Covariates, read_exog
 from .._data.doubts import announce, doubt_times
 from .._data.events import Events
-from .._data.frames import as_frame
+from .._data.frames import view_frame
+from .._data.labels import match
 from .._data.sketch import Sketch
 from .._data.source import Layout
 from .._data.table import find_outages, read_coverage
@@ -42,7 +43,7 @@ class Reader:
         if data is None or data is self.fitted:
             events = _with_window(self.fitted, observed)
         elif not isinstance(data, Events):
-            events = self._from_table(as_frame(data, "data"), observed)
+            events = self._from_table(view_frame(data, "data"), observed)
         elif self.recipe.marks or self.recipe.baseline is not None:
             raise TypeError("this model reads marks or covariates, so data must be a table")
         else:
@@ -133,8 +134,9 @@ class Reader:
             )
         if events.nodes is self.nodes:
             return events
-        known = {node: j for j, node in enumerate(self.nodes)}
-        codes = np.array([known.get(node, -1) for node in events.nodes])
+        codes = match(events.nodes, self.nodes)
+        # In one table, 1 and "1" are two nodes.
+        codes[pd.Index(codes).duplicated(keep=False) & ~events.nodes.isin(self.nodes)] = -1
         if events._layout.node is None and len(self.nodes) == 1:
             codes[:] = 0
         nodes = events._source.stamped.nodes

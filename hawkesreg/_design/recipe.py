@@ -11,7 +11,7 @@ import pandas as pd
 from .._data.covariates import Covariates, as_exog, by_group, pick_columns, read_exog
 from .._data.doubts import Explainer, Levels
 from .._data.events import Events, check_fittable, read_table, reviewed
-from .._data.labels import get_column, locate
+from .._data.labels import get_column, locate, match_rows
 from .._data.source import Layout
 from .._data.spans import Spans
 from .._data.windows import Observed
@@ -22,9 +22,8 @@ from .baseline import Baseline
 from .encoder import Encoder, resolve_names
 from .formula import KernelTerm, Specification
 from .kernels import Dictionary, Term, add_up, check_kernel
+from .limits import MOST_MARKS
 from .profile import Placed, Profile
-
-_MOST_MARKS = 50
 
 
 @dataclass(frozen=True)
@@ -154,8 +153,9 @@ def read_with_columns(
     lacking: dict[str, Any] = {}
     for names, nodes in mark_needs:
         counts: Any = True
-        if layout.node is not None and nodes is not None:
-            counts = get_column(data, layout.node, "node").isin(nodes).to_numpy()
+        if names and layout.node is not None and nodes is not None:
+            labels = pd.Index(nodes, tupleize_cols=False).unique()
+            counts = match_rows(get_column(data, layout.node, "node"), labels, "node column") >= 0
         for name in names:
             what = f"mark column {show(unalias(name, ''))}"
             lacking[what] = lacking.get(what, False) | (columns[name].isna().to_numpy() & counts)
@@ -188,7 +188,7 @@ def _learn_mark(term: KernelTerm, sources: Bools, events: Events, scope: Mapping
     training = columns[names][sources[events._table_nodes()]]
     return Mark(
         Encoder.learn(
-            [term.mark], training, taken, intercept=False, full_rank=False, most=_MOST_MARKS
+            [term.mark], training, taken, intercept=False, full_rank=False, most=MOST_MARKS
         ),
         sources,
     )
@@ -220,9 +220,9 @@ def _learn_kernels(
         for name in marks[-1].encoder.names:
             n_marks += 1
             terms.append(Term(kernel, n_marks, name, own))
-        if n_marks > _MOST_MARKS:
+        if n_marks > MOST_MARKS:
             raise ValueError(
-                f"{marks[-1].encoder} makes {n_marks:,} marks, and the limit is {_MOST_MARKS}"
+                f"{marks[-1].encoder} makes {n_marks:,} marks, and the limit is {MOST_MARKS}"
             )
     return add_up(terms), marks
 
@@ -251,8 +251,9 @@ def learn_recipe(
         (resolve_names(term.mark, data.columns, scope)[0], term.sources) for term in wanted.kernels
     ]
     factors = [f for term in wanted.baseline for f in term if f.code not in wanted.calendar]
-    in_exog = [] if exog is None else [c for c in as_exog(exog).columns if c != layout.groups]
-    names, taken = resolve_names(factors, [*in_exog, *data.columns], scope)
+    exog = None if exog is None else as_exog(exog)
+    in_exog = [] if exog is None else [name for name in exog.columns if name != layout.groups]
+    names, taken = resolve_names(factors, dict.fromkeys([*in_exog, *data.columns]), scope)
     for factor in factors:
         if not set(factor.names()[0]) & set(names):
             raise ValueError(f"the term {factor} uses no column of data or of exog")

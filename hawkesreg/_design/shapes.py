@@ -10,6 +10,8 @@ import numpy as np
 from scipy import special
 
 from .._support.arrays import Floats, Ints
+from .._support.checks import counted
+from .._support.memory import require_memory
 from .._support.quadrature import gauss
 from .piecewise import Piecewise
 
@@ -161,6 +163,7 @@ class Expansion:
             highest[chain] = max(order, highest.get(chain, 0))
         states = [(chain, order) for chain, top in highest.items() for order in range(top + 1)]
         place = {state: m for m, state in enumerate(states)}
+        _require_floats(len(self.shapes) * len(states), len(self.shapes))
         mix = np.zeros((len(self.shapes), len(states)))
         for c, chain, order, weight in terms:
             mix[c, place[chain, order]] += weight
@@ -170,6 +173,11 @@ class Expansion:
             np.array([mark for (_, mark), _ in states], dtype=np.intp),
             mix,
         )
+
+
+def _require_floats(count: int, n_shapes: int) -> None:
+    task = f"writing {counted(n_shapes, 'kernel')} as exponentials"
+    require_memory(8.0 * count, task, "Use fewer kernels.")
 
 
 @dataclass(frozen=True)
@@ -206,6 +214,7 @@ class States:
     @cached_property
     def shifted(self) -> Floats:
         """S, of shape (C, M, M), with shape_c(u + v) = sum of S[c, m, n] state_m(u) state_n(v)."""
+        _require_floats(self.mix.size * len(self), len(self.mix))
         shifted = np.zeros((*self.mix.shape, len(self)))
         for m, order in enumerate(self.orders):
             for q in range(order + 1):

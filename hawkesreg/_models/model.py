@@ -10,7 +10,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from .._data.events import Events
-from .._data.frames import as_frame
+from .._data.frames import view_frame
 from .._data.source import Layout
 from .._data.windows import Observed
 from .._design.formula import caller_scope, parse_formula
@@ -157,7 +157,7 @@ class Model(ABC):
             )
             recipe = Recipe.plain(len(events.nodes))
         else:
-            table = as_frame(data, "data")
+            table = view_frame(data, "data")
             events, kernel, recipe = learn_recipe(wanted, table, layout, observed, exog, scope)
         intercept = (
             wanted.intercept if recipe.baseline is None else recipe.baseline.constant is not None

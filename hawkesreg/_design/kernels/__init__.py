@@ -1,7 +1,7 @@
 """The kernels, one class a file."""
 
 from .custom import Kernel
-from .dictionary import Dictionary, add_up, check_kernel
+from .dictionary import Dictionary, add_up, check_kernel, count_kernels
 from .erlang import Erlang
 from .exp import Exp
 from .power_law import PowerLaw
@@ -21,4 +21,5 @@ __all__ = [
     "Term",
     "add_up",
     "check_kernel",
+    "count_kernels",
 ]

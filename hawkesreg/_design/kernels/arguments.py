@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.clock import SPAN_TYPES, nanoseconds, read_span, unit_length
+from ..._data.clock import unit_length
+from ..._data.durations import SPAN_TYPES, read_span
 from ..._support.arrays import Floats, read_only
 from ..._support.checks import check_number, show
+from ..limits import check_kernel_count, count_values
 
 # Products of up to four rates must stay inside the range of a float.
 _RANGE = (1e-60, 1e60)
@@ -18,6 +20,7 @@ def listed(name: str, value: Any) -> list[Any]:
     """Return one value, or a flat collection of them, as a list."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return [value[()]]
+    check_kernel_count(name, count_values(value))
     shape = np.shape(np.asarray(value, dtype=object))
     if len(shape) > 1 or shape == (0,):
         raise ValueError(f"{name} must be one value or a flat list of them, not of shape {shape}")
@@ -39,11 +42,12 @@ def paired(**lists: Sequence[Any]) -> list[list[Any]]:
         lengths = " and ".join(f"{len(values)} for {name}" for name, values in lists.items())
         raise ValueError(f"the lists must have one value or equally many, not {lengths}")
     full = [list(values) * (size // len(values)) for values in lists.values()]
-    rows = list(zip(*full, strict=True))
-    for number, row in enumerate(rows):
-        if row in rows[:number]:
+    seen = set()
+    for row in zip(*full, strict=True):
+        if row in seen:
             given = ", ".join(f"{n} {show(v)}" for n, v in zip(lists, row, strict=True))
             raise ValueError(f"{given} is listed twice")
+        seen.add(row)
     return full
 
 
@@ -60,7 +64,7 @@ class Lengths:
         given: list[Any] = []
         for one in listed(name, value):
             if isinstance(one, SPAN_TYPES):
-                if nanoseconds(read_span(name, one)) < (0 if zero else 1):
+                if (length := read_span(name, one)) < 0 or not (length or zero):
                     raise ValueError(f"{name} must be a time span > 0, not {show(one)}")
                 given.append(one)
             elif check_number(name, one, zero=zero):
@@ -87,7 +91,7 @@ class Lengths:
         """Return the lengths as numbers of `unit`."""
         length = unit_length(unit)
         return [
-            nanoseconds(read_span(self.name, one)) / length if isinstance(one, SPAN_TYPES) else one
+            float(read_span(self.name, one) / length) if isinstance(one, SPAN_TYPES) else one
             for one in self.given
         ]
 

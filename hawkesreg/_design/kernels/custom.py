@@ -65,6 +65,10 @@ class Kernel(Dictionary):
         lags, weights = gauss(self._table.knots)
         return np.array([weights @ (lags * self._table(lags))])
 
+    @property
+    def _size(self) -> int:
+        return 1
+
     def _sample(self, func: Callable[..., Any], lags: Floats) -> Floats:
         """Call the user's function, and check what comes back."""
         try:

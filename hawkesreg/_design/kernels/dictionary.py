@@ -12,6 +12,7 @@ import numpy as np
 from ..._support.arrays import Bools, Floats, Ints
 from ..._support.checks import check_floats, show
 from ..delays import Delay
+from ..limits import check_kernel_count
 from ..shapes import Expansion
 
 
@@ -54,7 +55,7 @@ class Dictionary(ABC):
 
     @property
     def _size(self) -> int:
-        """K."""
+        """K, which is known before a unit is."""
         return self.mean_delay.shape[-1]
 
     @abstractmethod
@@ -215,11 +216,17 @@ def _side_by_side(arrays: Sequence[Floats]) -> Floats:
     return np.concatenate([np.broadcast_to(a, (*leading, a.shape[-1])) for a in arrays], axis=-1)
 
 
+def count_kernels(dictionary: Dictionary) -> int:
+    """Return K, with one kernel for each term whose time scales are still to be chosen."""
+    return sum(1 if term._is_automatic else term._size for term in dictionary.terms)
+
+
 def add_up(dictionaries: Sequence[Dictionary]) -> Dictionary:
     """Return the sum of `dictionaries`, or the only one."""
     terms = [term for dictionary in dictionaries for term in dictionary.terms]
     if sum(term._is_automatic and term._role is None for term in terms) > 1:
         raise ValueError("only one Exp term can choose its time scales from the data")
+    check_kernel_count("the sum of the terms", sum(map(count_kernels, terms)))
     return terms[0] if len(terms) == 1 else Sum(terms)
 
 

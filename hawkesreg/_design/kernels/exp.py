@@ -8,7 +8,9 @@ import numpy as np
 
 from ..._support.arrays import Floats, read_only
 from ..._support.checks import check_floats
+from ..._support.memory import require_memory
 from ..delays import Delay, GammaDelay
+from ..limits import check_kernel_count, shape_of
 from ..shapes import Expansion, Smooth
 from .arguments import Lengths, check_magnitude, listed, paired
 from .dictionary import Dictionary, Parameter
@@ -40,7 +42,7 @@ class Exp(Dictionary):
             paired(scale=self._scales.given)
             if self._scales.are_numbers:
                 self._decays = 1 / self._scales.values
-        elif decay is not None and np.ndim(np.asarray(decay, dtype=object)) > 1:
+        elif decay is not None and len(shape_of(decay)) > 1:
             self._decays = _per_pair(decay)
         elif decay is not None:
             (rates,) = paired(decay=[check_magnitude("decay", v) for v in listed("decay", decay)])
@@ -61,6 +63,10 @@ class Exp(Dictionary):
     @property
     def mean_delay(self) -> Floats:
         return self.scale
+
+    @property
+    def _size(self) -> int:
+        return len(self._scales.given) if self._scales else self.decay.shape[-1]
 
     def _values(self, lags: Floats) -> Floats:
         return self.decay * np.exp(-self.decay * lags)
@@ -115,9 +121,12 @@ class Exp(Dictionary):
 def _per_pair(decay: Any) -> Floats:
     if hasattr(decay, "columns"):
         raise TypeError("decay per pair must be an array in the order of the nodes, not a table")
+    shape = shape_of(decay)
+    if len(shape) > 3 or shape[0] != shape[1] or not all(shape):
+        raise ValueError(f"decay per pair must have shape (d, d, K) or (d, d), not {shape}")
+    check_kernel_count("decay", math.prod(shape[2:]))
+    require_memory(24.0 * math.prod(shape), f"decay, of shape {shape},", "Use shared decays.")
     rates = check_floats("decay", decay, signed=True)
-    if rates.ndim > 3 or rates.shape[0] != rates.shape[1] or not rates.size:
-        raise ValueError(f"decay per pair must have shape (d, d, K) or (d, d), not {rates.shape}")
     low, high = check_magnitude("decay", rates.min()), check_magnitude("decay", rates.max())
     if high > _WIDEST_PAIR_RATIO * low:
         raise ValueError(

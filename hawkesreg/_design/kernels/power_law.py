@@ -62,6 +62,10 @@ class PowerLaw(Dictionary):
     def mean_delay(self) -> Floats:
         return np.array([c / (p - 2) if p > 2 else math.inf for c, p in self._each()])
 
+    @property
+    def _size(self) -> int:
+        return len(self._exponents)
+
     def _each(self) -> list[tuple[float, float]]:
         return list(zip(self.cutoff.tolist(), self._exponents.tolist(), strict=True))
 

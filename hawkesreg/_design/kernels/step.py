@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._support.arrays import Floats
 from ..delays import Delay, TableDelay
+from ..limits import count_values
 from ..piecewise import Piecewise
 from ..shapes import Expansion
 from .arguments import Lengths
@@ -26,11 +27,9 @@ class Step(Dictionary):
     """
 
     def __init__(self, edges: Any) -> None:
+        if not 2 <= (count := count_values(edges)) <= _MOST_BINS + 1:
+            raise ValueError(f"Step needs from 2 to {_MOST_BINS + 1} edges, not {count:,}")
         self._edges = Lengths.read("edges", edges, zero=True)
-        if not 2 <= len(self._edges.given) <= _MOST_BINS + 1:
-            raise ValueError(
-                f"Step needs from 2 to {_MOST_BINS + 1} edges, not {len(self._edges.given)}"
-            )
         if self._edges.are_numbers and (np.diff(self.edges) <= 1e-6 * self.edges[1:]).any():
             raise ValueError(f"the edges of {self!r} must rise, each by over a millionth of itself")
 
@@ -42,6 +41,10 @@ class Step(Dictionary):
     @property
     def mean_delay(self) -> Floats:
         return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @property
+    def _size(self) -> int:
+        return len(self._edges.given) - 1
 
     def _tables(self) -> list[Piecewise]:
         return [

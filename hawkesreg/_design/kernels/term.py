@@ -49,6 +49,10 @@ class Term(Dictionary):
     def mean_delay(self) -> Floats:
         return self._inner.mean_delay
 
+    @property
+    def _size(self) -> int:
+        return self._inner._size
+
     def _values(self, lags: Floats) -> Floats:
         return self._inner._values(lags)
 
