@@ -135,6 +135,73 @@ def test_missing_values_are_counted(table):
     assert model.events.nobs == len(table) - 3
 
 
+CHANGES = {
+    "a new node": lambda part: part.assign(node=part.node.replace("n0", "N0")),
+    "swapped nodes": lambda part: part.assign(node=np.roll(part.node, 1)),
+    "another group": lambda part: part.assign(g="g300"),
+    "one time": lambda part: part.assign(time=part.time.mask(part.index == part.index[5], LATE)),
+    "times as text": lambda part: part.astype({"time": str}),
+    "a count": lambda part: part.assign(n=2),
+    "a missing value": lambda part: part.assign(node=part.node.mask(part.index == part.index[5])),
+    "a row less": lambda part: part[1:],
+    "no rows": lambda part: part[:0],
+}
+LATE = pd.Timestamp("2024-01-01 00:01:00", tz="UTC")
+
+
+def changing(parts):
+    """Return a Dask DataFrame that reads the list `parts` anew at every pass."""
+    read = dask.delayed(lambda number: parts[number], pure=False)
+    return dd.from_delayed([*map(read, range(len(parts)))], parts[0][:0], verify_meta=False)
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_source_that_changes_is_an_error(table, shuffled):
+    rows = table[:400].assign(n=1).sample(frac=1, random_state=0)
+    rows = rows if shuffled else rows.sort_index()
+    parts = [rows[:200], rows[200:]]
+    with dask.config.set({"dataframe.convert-string": False}):
+        model = hr.HawkesLS.from_formula(
+            FORMULA, changing(parts), groups="g", end="last", counts="n"
+        )
+    res = model.fit(1, 0)
+    for change in CHANGES.values():
+        parts[1] = change(rows[200:])
+        with pytest.raises(ValueError, match="has changed since"):
+            res.bse  # noqa: B018
+    for call in (res.summary, model.fit):
+        with pytest.raises(ValueError, match="has changed since"):
+            call()
+    parts[1] = rows[200:][::-1]
+    expected = hr.HawkesLS.from_formula(FORMULA, rows, groups="g", end="last", counts="n").fit(1, 0)
+    assert_allclose(res.bse, expected.bse, rtol=1e-9)
+
+
+def test_a_partition_that_was_empty_is_watched_too(table):
+    parts = [table[:200], table[:0]]
+    res = hr.HawkesLS.from_formula(FORMULA, changing(parts), groups="g", end="last").fit(1, 0)
+    parts[1] = table[200:300]
+    with pytest.raises(ValueError, match="has changed since"):
+        res.summary()
+
+
+def test_partitions_share_the_finest_clock_and_one_spelling_of_labels(table):
+    rows = table[:400].assign(node=table.node.str[1:], time=table.time.dt.as_unit("ns"))
+    early, late = rows[:200], rows[200:]
+    early = early.assign(time=early.time.dt.as_unit("ms"), node=early.node.astype(int))
+    late = late.assign(time=late.time.dt.tz_convert("Asia/Tokyo"))
+    with dask.config.set({"dataframe.convert-string": False}):
+        fits = [
+            hr.HawkesLS.from_formula(FORMULA, data, groups="g", end="last").fit(1, 0)
+            for data in (changing([early, late]), rows)
+        ]
+    assert_same(*fits, summary=False)
+    with pytest.raises(ValueError, match="different partitions: datetimes, zoned datetimes"):
+        hr.HawkesLS.from_formula(
+            FORMULA, changing([early, late.assign(time=late.time.dt.tz_localize(None))])
+        )
+
+
 def die_once(part, fuse):
     """End the worker's process, if this task is the first to find the fuse."""
     try:

@@ -1,4 +1,7 @@
-"""What a worker does with one partition. Tasks keep nothing, so a lost one is simply run again."""
+"""What a worker does with one partition. Tasks keep nothing, so a lost one is simply run again.
+
+But for `first_look` and `doubt_rows`, they take a partition as `Codebook.code` gives it.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,25 +10,15 @@ import numpy as np
 import pandas as pd
 
 from .._data.census import shortest
-from .._data.clock import Clock, read_times
+from .._data.clock import Clock
 from .._data.lookalikes import doubt_counts, doubt_duplicates
 from .._data.sketch import Sketch
 from .._data.source import Layout
-from .._data.table import read_counts
 from .._data.ticks import Glimpse
 from .._data.timeline import Timeline
 from .._data.windows import Bound, Stamped, Windows
 from .._support.arrays import Floats, Ints
-from .._support.checks import show
-
-
-def _complete(part: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, np.ndarray, Clock]:
-    rows = part[list(dict.fromkeys(layout.roles.values()))].dropna()
-    return rows, *read_times(rows[layout.time], f"time column {show(layout.time)}", layout.unit)
-
-
-def _counts(rows: pd.DataFrame, layout: Layout) -> Ints:
-    return read_counts(rows[layout.counts], f"counts column {show(layout.counts)}")
+from .rows import Codebook, Contents, read_rows
 
 
 def _extents(stamps: np.ndarray, codes: Ints) -> pd.DataFrame:
@@ -34,71 +27,73 @@ def _extents(stamps: np.ndarray, codes: Ints) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Survey:
-    """A first look at a partition: its labels, and each group's first and last stamp.
+    """A look at a partition's times, with each group's first and last stamp.
 
-    `n_events` differs from `n_rows` only with counts. The sketch follows the order of `groups`.
+    `groups` has the codes of those that occur; `extents` and the sketch follow its order.
+    `n_events` differs from `n_rows` only with counts.
     """
 
     n_rows: int
     n_events: int
-    nodes: pd.Series | None
-    groups: pd.Series | None
+    groups: Ints
     extents: pd.DataFrame
     glimpse: Glimpse
     sketch: Sketch
 
 
-def survey(part: pd.DataFrame, layout: Layout) -> tuple[Survey | None, int]:
-    """Return what the partition holds, if anything, and how many rows lack a value."""
-    if not part.notna().all(axis=1).any():
-        return None, len(part)
-    rows, stamps, clock = _complete(part, layout)
-    nodes = None if layout.node is None else rows[layout.node].drop_duplicates()
-    codes, groups = np.zeros(len(rows), dtype=np.intp), None
-    if layout.groups is not None:
-        codes, groups = pd.factorize(rows[layout.groups])
-    stamped = Stamped.sort(stamps, codes, codes, clock, groups)
-    counts = np.ones(1, dtype=np.intp) if layout.counts is None else _counts(rows, layout)
-    found = Survey(
-        len(rows),
-        len(rows) + int((counts - 1).sum()),
-        nodes,
-        None if groups is None else pd.Series(groups),
+def survey(rows: Any, clock: Clock) -> Survey | None:
+    """Look at some rows, if there are any."""
+    stamps = np.asarray(rows["time"])
+    if not len(stamps):
+        return None
+    codes, groups = np.zeros(len(stamps), dtype=np.intp), np.zeros(1, dtype=np.intp)
+    if "groups" in rows:
+        codes, groups = pd.factorize(np.asarray(rows["groups"]))
+    stamped = Stamped.sort(
+        stamps, codes, codes, clock, pd.Index(groups) if "groups" in rows else None
+    )
+    counts = np.asarray(rows["counts"]) if "counts" in rows else np.ones(1, dtype=np.intp)
+    return Survey(
+        len(stamps),
+        len(stamps) + int((counts - 1).sum()),
+        groups,
         _extents(stamps, codes),
         Glimpse.of(stamped, (counts - 1).clip(0).sum()),
         Sketch.of(stamped),
     )
-    return found, len(part) - len(rows)
+
+
+def first_look(part: pd.DataFrame, layout: Layout) -> tuple[Contents, Survey | None]:
+    """Return what a partition holds, and a survey on its own clock and with its own codes."""
+    rows, contents = read_rows(part, layout)
+    return contents, None if contents.clock is None else survey(rows, contents.clock)
 
 
 @dataclass(frozen=True)
 class Labels:
-    """How every partition is read. `ends` has the ends of the windows, as the model times them."""
+    """How every partition is timed. `ends` has the ends of the windows, as the model times them."""
 
     layout: Layout
+    clock: Clock
     nodes: pd.Index
     groups: pd.Index | None
     ends: Stamped | None = None
 
-    def read(self, part: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray, Ints, Ints, Clock]:
-        """Return the complete rows; their stamps, nodes and groups; and their clock."""
-        rows, stamps, clock = _complete(part, self.layout)
+    def stamped(self, part: pd.DataFrame) -> Stamped:
+        """Return the rows, sorted, on the table's clock."""
+        return Stamped.sort(*self._columns(part), self.clock, self.groups)
 
-        def codes(name: Any, labels: pd.Index | None) -> Ints:
-            if name is None or labels is None:
-                return np.zeros(len(rows), dtype=np.int32)
-            own, distinct = pd.factorize(rows[name])
-            return labels.get_indexer(distinct).astype(np.int32)[own]
-
-        nodes, groups = codes(self.layout.node, self.nodes), codes(self.layout.groups, self.groups)
-        return rows, stamps, nodes, groups, clock
+    def _columns(self, part: pd.DataFrame) -> tuple[np.ndarray, Ints, Ints]:
+        stamps, nodes = part["time"].to_numpy(), part["node"].to_numpy()
+        members = np.zeros_like(nodes) if self.groups is None else part["groups"].to_numpy()
+        return stamps, nodes, members
 
     def rows(self, part: pd.DataFrame) -> tuple[np.ndarray, Ints, Ints, Clock]:
         """Return the events' stamps as the model times them, nodes and windows, and that clock.
 
         An event belongs to the next window of its group that has not ended, or else to the last.
         """
-        rows, stamps, nodes, members, clock = self.read(part)
+        (stamps, nodes, members), clock = self._columns(part), self.clock
         if (grid := self.layout.grid) is not None:
             stamps, clock = grid.floor(clock, stamps), grid.clock(clock.unit)
         if (ends := self.ends) is not None:
@@ -106,7 +101,7 @@ class Labels:
                 ends.count_below(stamps, False, members), ends.edges[members + 1] - 1
             )
         if self.layout.counts is not None:
-            each = np.repeat(np.arange(len(rows)), _counts(rows, self.layout))
+            each = np.repeat(np.arange(len(part)), part["counts"].to_numpy())
             stamps, nodes, members = stamps[each], nodes[each], members[each]
         return stamps, nodes, members, clock
 
@@ -115,10 +110,9 @@ def neighbours(
     part: pd.DataFrame, labels: Labels, times: Bound, groups: Ints
 ) -> tuple[np.ndarray, Ints]:
     """Return the stamps and groups of the rows at, just before and just after some times."""
-    _, stamps, nodes, members, clock = labels.read(part)
-    stamped = Stamped.sort(stamps, nodes, members, clock, labels.groups)
+    stamped = labels.stamped(part)
     ends = [stamped.count_below(times.stamps, inclusive, groups) for inclusive in (False, True)]
-    near = np.unique(np.add.outer(ends, [-1, 0]).clip(0, len(stamps) - 1))
+    near = np.unique(np.add.outer(ends, [-1, 0]).clip(0, len(part) - 1))
     return stamped.stamps[near], np.searchsorted(stamped.edges, near, "right") - 1
 
 
@@ -128,12 +122,13 @@ def window_extents(part: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     return _extents(stamps, windows)
 
 
-def doubt_rows(part: pd.DataFrame, labels: Labels) -> list[str]:
+def doubt_rows(part: pd.DataFrame, book: Codebook, labels: Labels) -> list[str]:
     """Look for counts and duplicates in one partition, with all its columns."""
-    if not part[list(labels.layout.roles.values())].notna().all(axis=1).any():
+    # With more columns, Dask may cut the table elsewhere, so there is no checksum to compare.
+    rows = book.code(part, None)
+    if rows.empty:
         return []
-    _, stamps, nodes, members, clock = labels.read(part)
-    stamped, layout = Stamped.sort(stamps, nodes, members, clock, labels.groups), labels.layout
+    stamped, layout = labels.stamped(rows), labels.layout
     return [*doubt_counts(part, stamped, layout, ()), *doubt_duplicates(part, stamped, layout)]
 
 

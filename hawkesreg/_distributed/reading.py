@@ -7,54 +7,97 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
+from .._data.columns import canonical
 from .._data.doubts import announce, doubt_huddles, doubt_times
-from .._data.labels import encode, get_column
+from .._data.labels import encode, get_column, match, spell
 from .._data.lookalikes import doubt_labels
 from .._data.sketch import Runs, Sketch
 from .._data.source import Layout
 from .._data.table import ONLY_NODE, find_outages, listed_groups, read_coverage
 from .._data.ticks import Glimpse
 from .._data.windows import Observed, Stamped, Windows
-from .._support.arrays import Ints
 from .._support.checks import DataWarning, counted, show, warn
 from .events import DistributedEvents, compute, run
-from .partitions import Labels, Survey, doubt_rows, neighbours, survey, window_extents
+from .partitions import Labels, Survey, doubt_rows, first_look, neighbours, survey, window_extents
+from .rows import Codebook, Contents, common_clock
 from .segments import in_order, plan_segments
 
 
-def _labels(found: list[pd.Series], what: str) -> tuple[Ints, pd.Index]:
-    if all(isinstance(values.dtype, pd.CategoricalDtype) for values in found):
-        return encode(pd.Series(union_categoricals(found, ignore_order=True)), what)
-    return encode(pd.concat(found, ignore_index=True), what)
+def _labels(found: list[pd.Index], what: str) -> pd.Index:
+    """Return the labels of the whole table from those of its partitions, whose types may differ."""
+    if all(isinstance(own, pd.CategoricalIndex) for own in found) and (
+        len({own.categories.dtype for own in found}) == 1
+    ):
+        return encode(pd.Series(union_categoricals(found, ignore_order=True)), what)[1]
+    found = [pd.Index(np.asarray(own), tupleize_cols=False) for own in found]
+    if len({own.dtype for own in found}) == 1:
+        return encode(pd.Series(found[0].append(found[1:])), what)[1]
+    if any(own.inferred_type == "string" for own in found):
+        # One word makes text of a file's numbers, but only in its own partition.
+        return encode(pd.Series([text for own in found for text in spell(own)]), what)[1]
+    # As floats, long ids would merge.
+    objects = pd.Series([label for own in found for label in own], dtype=object)
+    return encode(canonical(objects), what)[1]
 
 
-def _groups(surveys: list[Survey], layout: Layout) -> tuple[list[Ints], pd.Index | None]:
-    """Return the numbers of each partition's groups, and the labels of all."""
-    if layout.groups is None:
-        return [np.zeros(1, dtype=np.intp)] * len(surveys), None
-    codes, groups = _labels([s.groups for s in surveys], f"groups column {show(layout.groups)}")
-    used, codes = np.unique(codes, return_inverse=True)
-    return np.split(codes, np.cumsum([len(s.extents) for s in surveys[:-1]], dtype=int)), groups[
-        used
-    ]
-
-
-def _extents(surveys: list[Survey], codes: list[Ints]) -> pd.DataFrame:
-    return in_order([s.extents.set_axis(own) for s, own in zip(surveys, codes, strict=True)])
-
-
-def _survey(data: Any, layout: Layout) -> tuple[list[Any], list[Survey], int]:
-    """Return the partitions that have rows, what they hold, and the rows that lack a value."""
-    parts = data.to_delayed()
-    surveys, n_missing = zip(*compute(run(survey, parts, [layout] * len(parts))), strict=True)
-    used = [number for number, found in enumerate(surveys) if found is not None]
-    if not used:
+def _codebook(contents: list[Contents], layout: Layout) -> Codebook:
+    clocks = [own.clock for own in contents if own.clock]
+    if not clocks:
         raise ValueError("data is empty: it has no complete rows, so there are no events")
-    if any(surveys[number].glimpse.clock != surveys[used[0]].glimpse.clock for number in used):
-        raise ValueError(
-            f"time column {show(layout.time)} has different types in different partitions"
-        )
-    return [parts[n] for n in used], [surveys[n] for n in used], sum(n_missing)
+    labels = {}
+    for role in next(own.labels for own in contents if own.clock):
+        found = [own.labels[role] for own in contents if own.clock]
+        labels[role] = _labels(found, f"{role} column {show(layout.roles[role])}")
+        if role == "groups":  # Categories left over from filtering are not realizations.
+            used = np.concatenate([match(own, labels[role]) for own in found])
+            labels[role] = labels[role][np.unique(used)]
+    return Codebook(layout, common_clock(clocks, f"time column {show(layout.time)}"), labels)
+
+
+def _extents(surveys: list[Survey]) -> pd.DataFrame:
+    return in_order([found.extents.set_axis(found.groups) for found in surveys])
+
+
+def _survey_again(parts: list[Any], book: Codebook) -> list[Survey | None]:
+    return compute(run(survey, parts, [book.clock] * len(parts)))
+
+
+def _survey(data: Any, layout: Layout) -> tuple[Codebook, list[Any], list[Survey | None], int]:
+    """Return the codebook, the partitions in its terms, their surveys, and the incomplete rows.
+
+    Partitions that overlap in time are sorted.
+    """
+    import dask.dataframe as dd
+
+    raw = data.to_delayed()
+    contents, first = zip(*compute(run(first_look, raw, [layout] * len(raw))), strict=True)
+    book, surveys = _codebook(list(contents), layout), list(first)
+    expected = [replace(own, labels={}) for own in contents]
+    parts = run(Codebook.code, [book] * len(raw), raw, expected)
+    if any(own.clock not in (None, book.clock) for own in contents):
+        surveys = _survey_again(parts, book)
+    elif layout.groups is not None:
+        surveys = [
+            found
+            and replace(found, groups=book.places("groups", own.labels["groups"])[found.groups])
+            for found, own in zip(surveys, contents, strict=True)
+        ]
+    table = _extents([found for found in surveys if found])
+    if (table["has_earlier"] & (table["low"] < table["after"])).any():
+        parts = dd.from_delayed(parts, book.empty()).sort_values("time").to_delayed()
+        surveys = _survey_again(parts, book)
+    return book, list(parts), surveys, sum(own.n_missing for own in contents)
+
+
+def _after(part: pd.DataFrame, *_: Any) -> pd.DataFrame:
+    return part
+
+
+def _watching(kept: list[Any], every: list[Any]) -> list[Any]:
+    """Make a pass read the partitions without events too, so that a change in one is seen."""
+    keys = {part.key for part in kept}
+    idle = [[part] for part in every if part.key not in keys]
+    return [*run(_after, kept[:1], *idle), *kept[1:]] if idle else kept
 
 
 def _checked(data: Any, layout: Layout) -> Any:
@@ -64,20 +107,14 @@ def _checked(data: Any, layout: Layout) -> Any:
         data = data.reset_index()
     for role, name in names.items():
         get_column(pd.DataFrame(columns=data.columns), name, role)
-    if data.dtypes[layout.time].kind not in "iufMm":
-        raise TypeError(
-            f"time column {show(layout.time)} has type {data.dtypes[layout.time]}; in a Dask "
-            "DataFrame it must hold numbers, datetimes or timedeltas. See "
-            "dask.dataframe.to_datetime"
-        )
     return data
 
 
-def _sketch(surveys: list[Survey], codes: list[Ints]) -> Sketch:
-    own = [s.sketch.by_group for s in surveys]
+def _sketch(surveys: list[Survey]) -> Sketch:
+    own = [(found.sketch.by_group, found.groups) for found in surveys]
     return Sketch(
-        Runs.join([s.sketch.together for s in surveys]),
-        Runs.join([replace(r, groups=c[r.groups]) for r, c in zip(own, codes, strict=True)]),
+        Runs.join([found.sketch.together for found in surveys]),
+        Runs.join([replace(runs, groups=codes[runs.groups]) for runs, codes in own]),
     )
 
 
@@ -97,21 +134,17 @@ def _on_ticks(
 
 
 def read_distributed(data: Any, layout: Layout, observed: Observed) -> DistributedEvents:
-    """Survey a Dask DataFrame in a few passes. Partitions that overlap in time are sorted first."""
+    """Survey a Dask DataFrame in a few passes."""
     whole = _checked(data, layout)
     data = whole[list(dict.fromkeys(layout.roles.values()))]
-    parts, surveys, n_missing = _survey(data, layout)
-    codes, groups = _groups(surveys, layout)
-    table = _extents(surveys, codes)
-    if (table["has_earlier"] & (table["low"] < table["after"])).any():
-        parts, surveys, _ = _survey(data.dropna().sort_values(layout.time), layout)
-        codes, groups = _groups(surveys, layout)
-        table = _extents(surveys, codes)
+    book, every, found, n_missing = _survey(data, layout)
+    parts = [part for part, own in zip(every, found, strict=True) if own]
+    surveys = [own for own in found if own]
+    table = _extents(surveys)
     if n_missing:
         warn(f"dropped {counted(n_missing, 'row')} with a missing value", DataWarning)
-    glimpse, nodes = Glimpse.join([s.glimpse for s in surveys]), pd.Index([ONLY_NODE])
-    if layout.node is not None:
-        nodes = _labels([s.nodes for s in surveys], f"node column {show(layout.node)}")[1]
+    glimpse = Glimpse.join([s.glimpse for s in surveys])
+    nodes, groups = book.labels.get("node", pd.Index([ONLY_NODE])), book.labels.get("groups")
     if groups is not None:
         groups = listed_groups(groups, observed, layout.groups)
     n_rows, n_events = (sum(getattr(s, name) for s in surveys) for name in ("n_rows", "n_events"))
@@ -125,13 +158,13 @@ def read_distributed(data: Any, layout: Layout, observed: Observed) -> Distribut
     )
     outline, sketch = (
         Stamped.sort(stamps, members, members, glimpse.clock, groups),
-        _sketch(surveys, codes),
+        _sketch(surveys),
     )
     layout = layout.settle(glimpse, stamps, len(nodes))
     coverage = read_coverage(outline, layout, observed)
     if layout.auto_windows:
         coverage = replace(coverage, outages=find_outages(sketch, outline, layout, coverage.hull))
-    labels = Labels(layout, nodes.rename(layout.node), groups)
+    labels = Labels(layout, book.clock, nodes.rename(layout.node), groups)
     windows = timed = coverage.windows(outline)
     scale = glimpse.clock.units_per_stamp
     if layout.grid is not None:
@@ -142,6 +175,7 @@ def read_distributed(data: Any, layout: Layout, observed: Observed) -> Distribut
     if layout.grid or labels.ends or layout.counts is not None:
         table = in_order(compute(run(window_extents, parts, [labels] * len(parts))))
     facts = plan_segments(table, parts, labels, timed, scale, n_events, n_missing)
+    facts["parts"] = _watching(facts["parts"], every)
     if not facts["_sizes"].any() or not facts["_durations"].sum() > 0:
         raise ValueError("no event lies in the window, or it has no length; check start and end")
 
@@ -150,7 +184,7 @@ def read_distributed(data: Any, layout: Layout, observed: Observed) -> Distribut
         *doubt_huddles(glimpse.clock, layout),
     ]
     if glimpse.is_tied or len(whole.columns) > len(data.columns):
-        doubts += compute(run(doubt_rows, whole.to_delayed()[:1], [labels]))[0]
+        doubts += compute(run(doubt_rows, whole.to_delayed()[:1], [book], [labels]))[0]
     doubts += [*doubt_labels(labels.nodes, "node"), *doubt_labels(groups, "groups")]
     return DistributedEvents(
         nodes=labels.nodes,

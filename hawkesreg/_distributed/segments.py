@@ -124,7 +124,7 @@ def plan_segments(
         int((n_kept - sizes).sum()), n_events - int(n_kept.sum()), n_missing, n_tied, n_gaps, gaps
     )
 
-    totals = np.bincount(numbers, sizes).astype(np.intp)
+    totals = np.bincount(numbers, sizes).astype(np.int64)
     offsets = np.cumsum(sizes) - sizes - (np.cumsum(totals) - totals)[numbers]
     first, last = windows.start.stamps.copy(), windows.end.stamps.copy()
     opens, closes = (sizes > 0) & (offsets == 0), (sizes > 0) & (offsets + sizes == totals[numbers])
@@ -140,6 +140,6 @@ def plan_segments(
         "_census": census,
         "_batch_size": max(sum(found.scatter for found in tallies) / max(sizes.sum(), 1), 1.0),
         "_counts": np.sum([found.counts for found in tallies], axis=0),
-        "_sizes": np.bincount(windows.groups, totals).astype(np.intp),
+        "_sizes": np.bincount(windows.groups, totals).astype(np.int64),
         "_durations": np.bincount(stretches.groups, each("durations")),
     }

@@ -194,7 +194,7 @@ class DistributedStatistics(Statistics):
         if n_parts == 1:
             return [(None, 0)]
         events, segments = self._events, self._events.segments
-        sizes = np.bincount(segments.windows, segments.sizes).astype(np.intp)
+        sizes = np.bincount(segments.windows, segments.sizes).astype(np.int64)
         ranking, owners, wanted = plan_cuts(sizes, events.arrival, n_parts)
         # Fitted events are numbered through all windows.
         bases = np.cumsum(sizes) - sizes
