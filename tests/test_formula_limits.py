@@ -32,6 +32,7 @@ def many(count, term="I(t + {})", between="+"):
         (KERNEL + ":I(" + "-" * 50_000 + "size)", "nested too deeply"),
         ("(" * 40_000 + KERNEL + ")" * 40_000, "nested too deeply"),
         (f"{KERNEL}:({many(40, 'I(size**{})', '*')})", "terms or more, and the limit is 2,500"),
+        (KERNEL + "+t" * 45_000, "too many terms; the limit is 2,500"),
         (f"{KERNEL} + ({many(40)})**30", "the limit is 2,500"),
         (f"{KERNEL}:({many(6, 'I(size**{})', '*')})", "63 terms with marks, and the limit is 50"),
         (f"{KERNEL} + ({many(65)})**2", "2,145 terms in its baseline, and the limit is 2,000"),

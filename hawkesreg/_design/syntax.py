@@ -3,7 +3,7 @@
 import math
 import re
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any
 
 from .._support.quoting import alias
@@ -16,6 +16,7 @@ Term = tuple[Factor, ...]
 _MOST_STEPS = 500_000
 # The steps that an operator costs formulaic before it has read any.
 _OVERHEAD = 50
+_TOO_MANY = f"it expands to too many terms; the limit is {MOST_TERMS:,}"
 _TOO_DEEP = (
     f"it is nested too deeply: the limits are {DEEPEST_BRACKETS} brackets, and "
     f"{DEEPEST_OPERATIONS} operations in a row; compute such a column beforehand"
@@ -47,7 +48,7 @@ class _Expansion:
     def _spend(self, steps: int) -> None:
         self._steps += _OVERHEAD + steps
         if self._steps > _MOST_STEPS:
-            raise ValueError(f"it expands to too many terms; the limit is {MOST_TERMS:,}")
+            raise ValueError(_TOO_MANY)
 
     def _counted(self, terms: Any) -> Any:
         if len(terms) > MOST_TERMS:
@@ -84,11 +85,17 @@ def _parse(text: str) -> Any:
     from formulaic import Formula
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
+    from formulaic.parser.algos import tokenize
 
     class Resolver(DefaultOperatorResolver):
         operators = _Expansion().operators()
 
     try:
+        # Building the tree of more operators than can be applied would itself take seconds.
+        most = _MOST_STEPS // _OVERHEAD
+        operators = (token for token in tokenize(text) if token.kind is token.Kind.OPERATOR)
+        if len(re.findall(r"[-+*:/^%]", text)) > most and any(islice(operators, most, None)):
+            raise ValueError(_TOO_MANY)
         return Formula(text, _parser=DefaultFormulaParser(operator_resolver=Resolver()))
     except (RecursionError, MemoryError):  # Python's parser reports deep nesting as either.
         raise ValueError(_TOO_DEEP) from None
