@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.dates import PIVOT, add_clock, month_number
+from .._data.durations import DAY, HOUR, MINUTE
 from .._data.spellings import as_bytes, split_dates
 from .._support.arrays import Bools, Ints
 from .._support.checks import DataWarning, refuse, show, warn
@@ -15,7 +16,6 @@ from .columns import Typist
 from .options import EPOCHS, Options
 from .table import Column, mostly
 from .time_parts import (
-    DAY,
     NO_DATE,
     calendar_roles,
     clock_from_digits,
@@ -26,7 +26,7 @@ from .time_parts import (
 from .times import from_text, in_zone, with_zeros
 
 # For the hour, minute, second and millisecond: the bound, and the nanoseconds in one.
-_CLOCK_PARTS = ((25, 3600 * 10**9), (60, 60 * 10**9), (61, 10**9), (1000, 10**6))
+_CLOCK_PARTS = ((25, HOUR), (60, MINUTE), (61, 10**9), (1000, 10**6))
 
 
 def _bytes(column: Column) -> np.ndarray:

@@ -6,13 +6,13 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from .._data.dates import looks_like_date, month_number
+from .._data.durations import DAY
 from .._data.spellings import spelling_of
 from .._support.arrays import Ints
 from .numerals import looks_like_number, possible_marks, to_numbers
 from .table import Column, mostly
 from .times import shows_a_clock
 
-DAY = 86_400 * 10**9
 # What each part of a time is called, in order, and its largest value. "mm" is the month once, and
 # then the minute.
 ROLES = {
