@@ -1,6 +1,8 @@
 """Events as the passes read them: merged in time order, and cut into pieces."""
 
 from dataclasses import dataclass, fields, replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from .._support.arrays import Floats, Ints, blocks
 # A fold is made of this many separate stretches, so that a rate which drifts, or one large
 # burst, weighs on every fold alike.
 _STRETCHES_PER_FOLD = 8
+_CHANGED = "; the data are damaged, or have changed since they were first read"
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def plan_cuts(sizes: Ints, arrival: Ints, n_parts: int) -> tuple[Ints, Ints, Int
     ranked, size = sizes[ranking], -(-int(sizes.sum()) // (n_parts * _STRETCHES_PER_FOLD))
     n_pieces = -(-ranked // size)
     owners = np.repeat(np.arange(len(ranked)), np.maximum(n_pieces - 1, 0))
-    numbers = 1 + np.arange(len(owners)) - np.searchsorted(owners, owners)
+    numbers = 1 + np.arange(len(owners), dtype=np.int64) - np.searchsorted(owners, owners)
     return ranking, owners, -(-numbers * ranked[owners] // n_pieces[owners])
 
 
@@ -120,6 +123,26 @@ class Timeline:
     marks: Floats
     tick: float
     carried: Floats | None = None
+
+    def __post_init__(self) -> None:
+        """Check, once for all passes, what the compiled loops index by; then keep it as it is."""
+        windows, nodes, size = self.windows, self.nodes, len(self.gaps)
+        if size and not 0 <= nodes.min(initial=0) <= nodes.max(initial=0) < self.n_nodes:
+            raise ValueError(f"some events are on none of the {self.n_nodes:,} nodes{_CHANGED}")
+        if not self.gaps.min(initial=0) >= 0:
+            raise ValueError(f"some times are missing or out of order{_CHANGED}")
+        ends = 0, windows.origin, windows.first, windows.stop, size
+        if not (
+            self.gaps.shape == nodes.shape == self.marks.shape[:1]
+            and all((low <= high).all() for low, high in pairwise(ends))
+            and (windows.stop[:-1] <= windows.first[1:]).all()
+        ):
+            raise ValueError(f"the events do not match their windows{_CHANGED}")
+        self.gaps.flags.writeable = nodes.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     def mark(self, number: int, events: Ints) -> Floats:
         """Return one mark of `events`."""

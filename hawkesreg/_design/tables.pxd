@@ -1,5 +1,8 @@
 # Compiled access to piecewise.Packed, and to marks.
 
+from hawkesreg._support.bounds cimport expect, indices, offsets_of
+
+
 cdef struct Tables:
     Py_ssize_t size
     const Py_ssize_t *first
@@ -13,9 +16,14 @@ cdef struct Tables:
 
 cdef inline Tables unpack(object packed) except *:
     """Point into the arrays of `packed`, which the caller must keep alive."""
-    cdef const Py_ssize_t[::1] first = packed.first, n_coefs = packed.n_coefs
     cdef const double[::1] low = packed.low, high = packed.high, limit = packed.limit
     cdef const double[:, ::1] coefs = packed.coefs
+    cdef const Py_ssize_t[::1] first = packed.first, n_coefs = packed.n_coefs
+    cdef Py_ssize_t n_cells = coefs.shape[0]
+    offsets_of(packed.first, first.shape[0] - 1, n_cells, "kernels", empty=False)
+    indices(packed.n_coefs, n_cells, coefs.shape[1] + 1, "kernels")
+    expect(low.shape[0] == high.shape[0] == limit.shape[0] == n_cells, "kernels")
+    expect(coefs.shape[1] > 0, "kernels")
     cdef Tables tables
     tables.size, tables.stride = first.shape[0] - 1, coefs.shape[1]
     tables.first, tables.n_coefs, tables.coefs = &first[0], &n_coefs[0], &coefs[0, 0]

@@ -20,7 +20,7 @@ class Convolver:
     def add(
         self,
         queries: Queries,
-        where: Ints,
+        rows: Ints,
         sums: Floats,
         squares: Floats | None = None,
         weights: Floats | None = None,

@@ -4,6 +4,9 @@ cimport cython
 from libc.string cimport memset
 
 from hawkesreg._design.tables cimport Tables, cell_value, mark_of, unpack
+from hawkesreg._support.bounds cimport (
+    checked_queries, checked_states, expect, expect_shape, indices,
+)
 from hawkesreg._support.loops cimport (
     LEAST_FACTOR, LEAST_VALUE, add_powers, add_scaled, fade_each, scale_and_flush, spend,
 )
@@ -37,14 +40,18 @@ cdef class Convolver:
 
     def __init__(self, timeline, states, mix, packed, table_rows, table_marks, checkpoint):
         self.gaps, self.nodes, self.n_nodes = timeline.gaps, timeline.nodes, timeline.n_nodes
-        self.decays, self.orders, self.n_states = states.decays, states.orders, len(states)
-        self.marks, self.state_marks = timeline.marks, states.marks
-        self.table_marks = np.array(table_marks, np.intp)
+        self.marks, self.n_states = timeline.marks, len(states)
+        self.decays, self.orders, self.state_marks = checked_states(states, self.marks.shape[1])
+        expect(mix.shape[1] == self.n_states, "kernels")
         rows, columns = np.nonzero(mix)
         self.mix_rows, self.mix_states = rows.copy(), columns.copy()
         self.weights = mix[rows, columns]
         self.packed, self.tables = packed, unpack(packed)
-        self.table_rows, self.support = np.array(table_rows, np.intp), packed.limit.max(initial=-1)
+        self.support, n_tables = packed.limit.max(initial=-1), self.tables.size
+        self.table_rows = indices(np.array(table_rows, np.intp), n_tables, len(mix), "kernels")
+        self.table_marks = indices(
+            np.array(table_marks, np.intp), n_tables, self.marks.shape[1] + 1, "marks"
+        )
         self.size = len(mix) * self.n_nodes
         self.values = np.zeros((self.n_states + 1, self.n_nodes))
         self.factors, self.fades, self.powers = np.ones((3, self.n_states + 1))
@@ -133,18 +140,21 @@ cdef class Convolver:
             spend(&self.spent, 20 * (n + 1), self.checkpoint)
         return 0
 
-    def add(
-        self, queries, const Py_ssize_t[::1] where, double[:, ::1] sums, squares=None, weights=None
-    ):
-        """Add the (F, d) sums of query q to ``sums[where[q]]``, and their squares to `squares`.
+    def add(self, queries, rows, double[:, ::1] sums, squares=None, weights=None):
+        """Add the (F, d) sums of query q to ``sums[rows[q]]``, and their squares to `squares`.
 
         With `weights`, the sums of query q are first multiplied by ``weights[q]``.
         """
-        cdef const Py_ssize_t[::1] origins = queries.origin, stops = queries.stop
-        cdef const double[::1] offsets = queries.offset
+        cdef const Py_ssize_t[::1] origins, stops
+        cdef const double[::1] offsets
+        origins, stops, offsets = checked_queries(queries, self.gaps.shape[0])
+        cdef const Py_ssize_t[::1] where = indices(rows, len(queries), sums.shape[0], "nodes")
         cdef bint squaring = squares is not None, weighing = weights is not None
         cdef double[:, ::1] square_sums = squares if squaring else sums
         cdef const double[::1] factors = weights if weighing else offsets
+        expect(sums.shape[1] == self.size and factors.shape[0] == len(queries), "sums and nodes")
+        if squaring:
+            expect_shape(squares, (sums.shape[0], self.size), "sums and nodes")
         cdef double factor
         cdef double *row
         cdef Py_ssize_t q

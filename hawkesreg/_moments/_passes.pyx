@@ -7,6 +7,7 @@ cimport cython
 from libc.math cimport exp, expm1, fabs
 from libc.string cimport memcpy
 
+from hawkesreg._support.bounds cimport expect, expect_shape, ranges
 from hawkesreg._support.loops cimport (
     LEAST_FACTOR, add_scaled, fade_each, scale_and_flush, spend,
 )
@@ -40,7 +41,10 @@ cdef class Walk:
 
     def __init__(self, timeline, pieces, decays, checkpoint):
         self.gaps, self.nodes, self.decays = timeline.gaps, timeline.nodes, decays
-        self.origin, self.first, self.stop = pieces.origin, pieces.first, pieces.stop
+        self.origin, self.first = ranges(pieces.origin, pieces.first, self.gaps.shape[0])
+        self.first, self.stop = ranges(pieces.first, pieces.stop, self.gaps.shape[0])
+        for lengths in pieces.lead, pieces.tail, pieces.duration:
+            expect_shape(lengths, (len(pieces),), "windows")
         self.lead, self.tail = pieces.lead, pieces.tail
         self.duration = pieces.duration
         self.n_pieces, self.n_nodes, self.n_kernels = len(pieces), timeline.n_nodes, len(decays)
@@ -122,6 +126,8 @@ def find_peaks(
     Both fall between events, so they are reached at the start of a window or just after a jump.
     """
     cdef Walk walk = Walk(timeline, pieces, decays, checkpoint)
+    expect_shape(starts.base, (walk.n_pieces, walk.size), "states")
+    expect(jumps.shape[0] == walk.n_kernels, "kernels")
     cdef Py_ssize_t d = walk.n_nodes, piece, i, stop, k, a
     out = np.zeros(walk.size)
     cdef double[::1] peaks = out
@@ -177,6 +183,7 @@ def integrate_jumps(timeline, pieces, const double[:, ::1] starts, decays, check
     decay times the integral of U, and `half` (p, p), where half + half' is r times that of U U'.
     """
     cdef Walk walk = Walk(timeline, pieces, decays, checkpoint)
+    expect_shape(starts.base, (walk.n_pieces, walk.size), "states")
     cdef Py_ssize_t d = walk.n_nodes, n_kernels = walk.n_kernels
     out = np.zeros(walk.size), np.zeros((walk.size, walk.size))
     cdef double[::1] single = out[0]
@@ -230,6 +237,9 @@ def multiply_outer_sum(
     cdef Walk walk = Walk(timeline, timeline.windows, decays, checkpoint)
     cdef Py_ssize_t d = walk.n_nodes, piece, i, k, s, begin
     cdef bint carrying = carried is not None
+    expect(vector.shape[0] == walk.size, "coefficients")
+    if carrying:
+        expect_shape(carried.base, (walk.n_pieces, walk.n_kernels, d), "states")
     out = np.zeros(walk.size)
     cdef double[::1] product = out
     cdef double[::1] convolved = np.zeros(walk.gaps.shape[0])

@@ -7,6 +7,9 @@ each event's weight. So it follows a recursion, and no event costs a product wit
 from libc.string cimport memset
 
 from hawkesreg._design.tables cimport Tables, cell_value, mark_of, unpack
+from hawkesreg._support.bounds cimport (
+    checked_queries, checked_states, expect, expect_shape, indices, offsets_of,
+)
 from hawkesreg._support.loops cimport (
     LEAST_FACTOR, LEAST_VALUE, add_products, add_scaled, fade_each, scale_and_flush, spend,
 )
@@ -15,9 +18,9 @@ import numpy as np
 
 
 def sum_products(
-    timeline, queries, const Py_ssize_t[::1] targets, const double[::1] weights, states,
+    timeline, queries, query_targets, const double[::1] weights, states,
     const double[:, :, ::1] by_state, packed, const double[:, :, ::1] by_table,
-    const Py_ssize_t[::1] table_marks, terms, const double[:, ::1] by_term, layout, checkpoint,
+    marks_of_tables, terms, const double[:, ::1] by_term, layout, checkpoint,
 ):
     """Sum products of the elements of y at `queries`, in time order, by target and with weights.
 
@@ -27,17 +30,29 @@ def sum_products(
     y begins with K blocks of w elements, for `layout` (K, w). Returns the products of each block
     with itself and the later ones, (target, pair of blocks, w), and the squares of the rest.
     """
-    cdef const double[::1] gaps = timeline.gaps, decays = states.decays, offsets = queries.offset
+    cdef const double[::1] gaps = timeline.gaps, term_values = terms.data, decays, offsets
     cdef const int[::1] nodes = timeline.nodes
-    cdef const Py_ssize_t[::1] origins = queries.origin, stops = queries.stop
-    cdef const Py_ssize_t[::1] orders = states.orders, state_marks = states.marks
-    cdef const Py_ssize_t[::1] term_rows = terms.indptr.astype(np.intp)
-    cdef const Py_ssize_t[::1] term_columns = terms.indices.astype(np.intp)
-    cdef const double[::1] term_values = terms.data
+    cdef const Py_ssize_t[::1] origins, stops, targets, orders, state_marks, table_marks
+    cdef const Py_ssize_t[::1] term_rows, term_columns
     cdef const double[:, ::1] marks = timeline.marks
     cdef Tables tables = unpack(packed)
     cdef Py_ssize_t d = timeline.n_nodes, size = by_term.shape[1], n_states = len(states)
     cdef Py_ssize_t n_kernels = layout[0], width = layout[1], p = n_kernels * width
+    cdef Py_ssize_t row, n_rows = weights.shape[0]
+    origins, stops, offsets = checked_queries(queries, gaps.shape[0])
+    expect(len(queries) == n_rows, "times and their weights")
+    for row in range(1, n_rows):
+        if origins[row] == origins[row - 1] and stops[row] < stops[row - 1]:
+            expect(False, "times and their order")
+    targets = indices(query_targets, n_rows, d, "nodes")
+    decays, orders, state_marks = checked_states(states, marks.shape[1])
+    table_marks = indices(marks_of_tables, tables.size, marks.shape[1] + 1, "marks")
+    term_rows = offsets_of(terms.indptr, n_rows, term_values.shape[0], "terms")
+    term_columns = indices(terms.indices, term_values.shape[0], by_term.shape[0], "terms")
+    expect_shape(by_state.base, (d, n_states, size), "coefficients")
+    expect_shape(by_table.base, (d, tables.size, size), "coefficients")
+    expect(n_kernels >= 0 and 0 <= p <= size, "coefficients")
+
     out = np.zeros((d, n_kernels * (n_kernels + 1) // 2, width)), np.zeros((d, size - p))
     cdef double[:, :, ::1] blocks = out[0]
     cdef double[:, ::1] squares = out[1]
@@ -46,7 +61,7 @@ def sum_products(
     cdef double[::1] factors = np.ones(n_states + 1), fades = np.ones(n_states + 1)
     cdef double[::1] y = np.zeros(size + 1), weighted = np.zeros(size + 1)
     cdef const double *left
-    cdef Py_ssize_t origin = -1, position = -1, row, i, earlier, m, q, k, table, cell
+    cdef Py_ssize_t origin = -1, position = -1, i, earlier, m, q, k, table, cell
     cdef double power = 0, age, faded = -1, spent = 0
 
     with nogil:

@@ -1,13 +1,14 @@
 """The main pass for exponential kernels, without the GIL.
 
 U[k, s](t) is the sum of exp(-decay[k] * age) over the events of source s before t, and the paper's
-H is decay[k] * U. The Timeline, Pieces and Queries that callers hand in are trusted.
+H is decay[k] * U.
 """
 
 cimport cython
 from libc.stdint cimport int32_t
 from libc.string cimport memset
 
+from hawkesreg._support.bounds cimport checked_queries, expect, expect_shape, indices, ranges
 from hawkesreg._support.loops cimport (
     LEAST_FACTOR, LEAST_VALUE, TILE, Chunk, add_tile, fade_each, hr_level, spend,
 )
@@ -31,9 +32,10 @@ def states_at(timeline, queries, const double[::1] decays, checkpoint):
 
     A query that follows another in its realization walks back only as far as that one.
     """
-    cdef const double[::1] gaps = timeline.gaps, offsets = queries.offset
+    cdef const double[::1] gaps = timeline.gaps, offsets
     cdef const int[::1] nodes = timeline.nodes
-    cdef const Py_ssize_t[::1] origins = queries.origin, stops = queries.stop
+    cdef const Py_ssize_t[::1] origins, stops
+    origins, stops, offsets = checked_queries(queries, gaps.shape[0])
     cdef Py_ssize_t d = timeline.n_nodes, q, k, i, low, high, size, known, s
     cdef bint follows
     out = np.zeros((len(queries), decays.shape[0] * d))
@@ -93,6 +95,11 @@ cdef class Summer:
         """`out` has sums and squares; with the first tile it also gets counts and together."""
         self.gaps, self.all_nodes, self.d = timeline.gaps, timeline.nodes, timeline.n_nodes
         self.decays, self.checkpoint, self.spent, self.size = decays, checkpoint, 0, 0
+        cdef Py_ssize_t d = self.d, size = d * len(decays)
+        shapes = {"sums": (d, size), "squares": (d, size), "counts": (d,), "together": (d, d)}
+        for name, shape in shapes.items():
+            expect_shape(out[name], shape, "sums and nodes")
+        expect(size > 0 and tiles.start >= 0 and (tiles.stop - 1) * TILE < d, "sums and nodes")
         self.sums, self.squares = out["sums"], out["squares"]
         self.counts, self.together = out["counts"], out["together"]
         self.first_tile, self.stop_tile = tiles.start, tiles.stop
@@ -245,10 +252,13 @@ cdef class Summer:
                 self.flush()
         return 0
 
-    def add(self, pieces, const double[:, ::1] starts, const Py_ssize_t[::1] rows):
-        """Add the events of `pieces`. Piece i starts at U = ``starts[rows[i]]``, or at 0 for -1."""
-        cdef const Py_ssize_t[::1] first = pieces.first, stop = pieces.stop
+    def add(self, pieces, const double[:, ::1] starts, which):
+        """Add the events of `pieces`. Piece i starts at U = ``starts[which[i]]``; at 0 for -1."""
+        cdef const Py_ssize_t[::1] first, stop, rows
         cdef const double[::1] lead = pieces.lead
+        first, stop = ranges(pieces.first, pieces.stop, self.gaps.shape[0])
+        rows = indices(which, first.shape[0], starts.shape[0], "states", -1)
+        expect(lead.shape[0] == first.shape[0] and starts.shape[1] == self.sums.shape[1], "states")
         cdef Py_ssize_t piece, k, s
         cdef double value
         with nogil:
