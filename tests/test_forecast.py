@@ -46,11 +46,14 @@ def test_means_and_both_simulators_solve_the_renewal_equation(name):
     assert (ahead.mean_se == 0).all() == smooth
     assert (np.abs(ahead["mean"] - expected.ravel()) < 4 * ahead.mean_se + 0.002).all()
 
-    past = Past(-PAST.time.to_numpy()[::-1], PAST.node.to_numpy()[::-1], np.zeros((7, 0)))
-    baselines = Profile.constant(np.array([2.0]), process.baseline.to_numpy())
+    latest, ends = PAST[::-1], np.array([2.0])
+    past = Past(np.array([0, 7]), -latest.time.to_numpy(), latest.node.to_numpy(), np.zeros((7, 0)))
+    baselines = Profile.constant(ends, process.baseline.to_numpy())
     for thinning, n_runs in ((False, 20_000), (True, 2000)):
-        futures, counts = Futures(process._parameters, 0.0, None, thinning), 0
-        for _, draws in futures.batches(past, baselines, 2, n_runs, np.random.default_rng(0)):
+        futures = Futures(process._parameters, past, baselines, ends, 0.0, None, thinning)
+        counts = 0
+        for batch in futures.batches(n_runs, np.random.default_rng(0)):
+            draws = batch.draws
             counts += np.histogram2d(draws.times, draws.nodes, (4, 3), [(0, 2), (0, 3)])[0]
         assert (np.abs(counts / n_runs - expected) < 5 * np.sqrt(expected / n_runs) + 0.002).all()
 

@@ -131,7 +131,7 @@ class Timeline:
             raise ValueError(f"some events are on none of the {self.n_nodes:,} nodes{_CHANGED}")
         if not self.gaps.min(initial=0) >= 0:
             raise ValueError(f"some times are missing or out of order{_CHANGED}")
-        ends = 0, windows.origin, windows.first, windows.stop, size
+        ends: Any = 0, windows.origin, windows.first, windows.stop, size
         if not (
             self.gaps.shape == nodes.shape == self.marks.shape[:1]
             and all((low <= high).all() for low, high in pairwise(ends))

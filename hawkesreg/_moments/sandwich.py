@@ -76,7 +76,8 @@ class Scatter:
         sizes = np.round(timeline.windows.duration / tick).astype(np.int64)
         passed = np.cumsum(sizes) - sizes
         ticks = np.round((locator.times[events] - locator.starts[windows]) / tick).astype(np.int64)
-        every = np.add.outer(np.arange(sizes.sum() * busy.any()) * d, np.flatnonzero(busy))
+        all_ticks = np.arange(sizes.sum() * busy.any(), dtype=np.int64)
+        every = np.add.outer(all_ticks * d, np.flatnonzero(busy))
         keys = np.r_[(passed[windows] + ticks - 1) * d + timeline.nodes[events], every.ravel()]
         keys, counts = np.unique(keys, return_counts=True)
         numbers, targets = np.divmod(keys, d)
@@ -93,7 +94,8 @@ class Scatter:
             return self._ticks(events, self._means.busy)
         counts = np.ones(len(events))
         if self._means is not None:
-            keys = locator.first_tied[events] * timeline.n_nodes + timeline.nodes[events]
+            instants = locator.first_tied[events].astype(np.int64)
+            keys = instants * timeline.n_nodes + timeline.nodes[events]
             _, kept, sizes = np.unique(keys, return_index=True, return_counts=True)
             events, counts = events[kept], sizes.astype(float)
         windows, targets = locator.window_of(events), timeline.nodes[events].astype(np.intp)

@@ -2,28 +2,15 @@ from collections.abc import Callable
 
 from numpy.random import BitGenerator
 
-from .._design.piecewise import Packed
-from .._design.shapes import States
 from .._support.arrays import Floats, Ints
+from .parameters import Pool
 from .past import Draws
+from .simulators import Offspring, Responses, Schedule
 
 def clusters(
-    tick: float,
-    knots: Floats,
-    low: Floats,
-    high: Floats,
-    first: Ints,
-    reach: Floats,
-    targets: Ints,
-    kernels: Ints,
-    scales: Floats,
-    laws: Ints,
-    shapes: Floats,
-    packed: Packed,
-    masses: Floats,
-    ceilings: Floats,
-    pool_first: Ints,
-    pool: Floats,
+    schedule: Schedule,
+    offspring: Offspring,
+    pool: Pool,
     founders: Draws,
     n_runs: int,
     limit: int,
@@ -31,21 +18,12 @@ def clusters(
     checkpoint: Callable[[], None],
 ) -> tuple[Floats, Ints, Ints, Ints]: ...
 def thinning(
-    tick: float,
-    knots: Floats,
-    low: Floats,
-    high: Floats,
-    states: States,
-    by_state: Floats,
-    by_table: Floats,
-    exciting: Floats,
-    packed: Packed,
-    ceilings: Floats,
-    table_marks: Ints,
-    pool_first: Ints,
-    pool: Floats,
+    schedule: Schedule,
+    responses: Responses,
+    pool: Pool,
     recent: Draws,
     owed: Floats,
+    n_runs: int,
     limit: int,
     generator: BitGenerator,
     checkpoint: Callable[[], None],

@@ -10,9 +10,9 @@ from .._data.windows import Observed
 from .._design.kernels import Dictionary
 from .._design.reader import Reader
 from .._support.arrays import Floats, read_only
-from .._support.checks import check_count, check_level, is_number
+from .._support.checks import check_level, is_number
 from .._support.linalg import spectral_radius
-from .forecast import forecast_counts
+from .forecast import check_n_sims, check_steps, forecast_counts
 from .goodness import check_residuals
 from .intensity import Intensity
 from .parameters import Parameters
@@ -211,11 +211,11 @@ class Predictor:
         data : pandas.DataFrame or Events, optional
             The events so far. By default a result's own, and none for a known process.
         steps : int
-            The horizon is cut into this many equal intervals.
+            The horizon is cut into this many equal intervals, up to 10^6.
         alpha : float
             Prediction intervals have level ``1 - alpha``. They take the parameters as known.
         n_sims : int
-            Simulated futures behind the intervals; 0 gives the exact means alone.
+            Simulated futures behind the intervals, up to 10^8; 0 gives the exact means alone.
         seed : int or numpy.random.Generator
         start : time, or mapping from group to time, optional
             Where the forecast begins; later events are ignored. By default, the window's end.
@@ -244,9 +244,9 @@ class Predictor:
             reader.nodes,
             present,
             present.clock.length("horizon", horizon),
-            check_count("steps", steps),
+            check_steps(steps),
             check_level("alpha", alpha),
-            0 if is_number(n_sims) and n_sims == 0 else check_count("n_sims", n_sims),
+            0 if is_number(n_sims) and n_sims == 0 else check_n_sims(n_sims),
             max_events,
             np.random.default_rng(seed),
         )

@@ -2,21 +2,46 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._data.events import Events
-from .._design.profile import Profile
-from .._support.arrays import Ints
-from .._support.checks import counted, show, warn
-from .._support.memory import require_memory
+from .._support.arrays import Floats, Ints
+from .._support.checks import check_count, counted, show, warn
+from .._support.memory import TooLargeError, require_memory
 from .._support.quoting import unalias
 from .expectation import Expectation
 from .parameters import Parameters
 from .past import Draws
 from .present import Present
-from .simulation import BYTES_PER_EVENT, Futures
+from .simulation import Batch, Futures
+
+# Each of these takes about a minute for one node.
+_MOST_STEPS, _MOST_SIMS = 10**6, 10**8
+# So many simulated counts take one core about half an hour.
+_MOST_COUNTS = 1e11
+# Whole groups are counted together, up to this many counts, which stay in cache.
+_GROUPED_COUNTS = 2**18
+# The peak memory of a row of a forecast, and of one simulated count in it.
+_BYTES_PER_ROW, _BYTES_PER_COUNT = 200, 24
+
+
+def _check_most(name: str, value: Any, most: int, advice: str) -> int:
+    if (count := check_count(name, value)) > most:
+        raise TooLargeError(f"{name} may be at most {most:,}, not {show(value)}; {advice}")
+    return count
+
+
+def check_steps(value: Any) -> int:
+    """Return the number of a forecast's intervals."""
+    return _check_most("steps", value, _MOST_STEPS, "use fewer steps")
+
+
+def check_n_sims(value: Any) -> int:
+    """Return the number of futures of each group."""
+    return _check_most("n_sims", value, _MOST_SIMS, "a few thousand serve most purposes")
 
 
 def prepare_futures(
@@ -25,21 +50,17 @@ def prepare_futures(
     present: Present,
     horizon: float,
     max_events: int | None,
-) -> tuple[Futures, Profile]:
-    """Return a simulator and the baselines, or refuse what cannot be simulated."""
+) -> Futures:
+    """Return a simulator, or refuse what cannot be simulated."""
     check_closed(parameters, nodes)
-    baselines = present.baselines(parameters, horizon)
+    futures = present.futures(parameters, horizon, max_events)
     if not parameters.inhibits and parameters.radius >= 1:
         warn(
             f"the process is explosive (spectral radius {parameters.radius:.4g}), so its counts "
             "grow without bound; trust only short horizons",
             RuntimeWarning,
         )
-    elif max_events is None:
-        least = baselines.integral().sum() / len(present.pasts)
-        task = f"a future of about {least:.3g} events or more"
-        require_memory(least * BYTES_PER_EVENT, task, "Choose a shorter horizon.")
-    return Futures(parameters, present.tick, max_events), baselines
+    return futures
 
 
 def check_closed(parameters: Parameters, nodes: pd.Index) -> None:
@@ -52,26 +73,60 @@ def check_closed(parameters: Parameters, nodes: pd.Index) -> None:
         )
 
 
+def _within_horizon(batch: Batch, present: Present, horizon: float, shares: Any) -> Batch:
+    """Keep the events from the end of the unseen time to the horizon.
+
+    In discrete time, each is first put some share of the way through its tick.
+    """
+    draws, tick, unseen = batch.draws, present.tick, present.unseen[batch.groups]
+    if not tick and not unseen.any():
+        return batch
+    if tick:
+        draws = replace(draws, times=draws.times + tick * (shares - 0.5))
+    # An event at the very end of a tick belongs to that tick, however it is rounded.
+    starts = unseen[batch.places()[0]] + 1e-6 * tick
+    kept = (starts <= draws.times) & (draws.times <= starts + horizon)
+    return replace(batch, draws=draws if kept.all() else draws.take(kept))
+
+
 def _count(
-    batches: Iterator[tuple[slice, Draws]],
+    present: Present,
+    futures: Futures,
+    horizon: float,
     shape: tuple[int, int, int],
-    step: float,
-    unseen: float,
-    tick: float,
     rng: np.random.Generator,
-) -> Ints:
-    """Return simulated counts, of `shape` (runs, steps, d), from `unseen` on."""
-    counts = np.zeros(shape, dtype=np.int64)
-    for runs, draws in batches:
-        times = draws.times - unseen
-        if tick:  # An interval may hold part of a tick.
-            times += tick * (rng.random(len(times)) - 0.5)
-            times[times > step * shape[1]] = -1
-        draws, times = draws.take(times >= 0), times[times >= 0]
-        steps = np.minimum(times // step, shape[1] - 1).astype(np.intp)
-        cells = np.ravel_multi_index((draws.runs, steps, draws.nodes), shape)
-        counts[runs] = np.bincount(cells, minlength=counts[runs].size).reshape(-1, *shape[1:])
-    return counts
+) -> Iterator[tuple[slice, Ints]]:
+    """Yield some groups and the simulated counts of each, of `shape` (steps, d, runs)."""
+    n_steps, n_nodes, n_runs = shape
+    parts = []
+    for batch in futures.batches(n_runs, rng, _GROUPED_COUNTS // (n_steps * n_nodes * n_runs)):
+        # An interval that holds part of a tick gets that share of its events.
+        shares = rng.random(len(batch.draws.times)) if present.tick else None
+        batch = _within_horizon(batch, present, horizon, shares)
+        (groups, runs), unseen = batch.places(), present.unseen[batch.groups]
+        steps = (batch.draws.times - unseen[groups]) * (n_steps / horizon)
+        rows = groups * n_steps + np.minimum(steps, n_steps - 1).astype(np.intp)
+        size = batch.runs.stop - batch.runs.start
+        cells = (rows * n_nodes + batch.draws.nodes) * size + runs
+        counts = np.bincount(cells, minlength=len(unseen) * n_steps * n_nodes * size)
+        parts.append(counts.reshape(-1, n_steps, n_nodes, size))
+        if batch.runs.stop == n_runs:
+            counts, parts = np.concatenate(parts, axis=-1) if len(parts) > 1 else parts[0], []
+            yield batch.groups, counts
+
+
+def _check_counts(shape: tuple[int, int, int], n_sims: int) -> None:
+    """Refuse a forecast of `shape` (groups, steps, d) that has too many rows or counts."""
+    n_groups, rows = shape[0], float(shape[1]) * shape[2]
+    task = f"a forecast of {counted(shape[1], 'step')} with {counted(n_sims, 'simulation')}"
+    task += f" for {counted(n_groups, 'group')}" * (n_groups > 1)
+    advice = "Use fewer steps, or a lower n_sims."
+    require_memory(rows * (_BYTES_PER_ROW * n_groups + _BYTES_PER_COUNT * n_sims), task, advice)
+    if (n_counts := n_groups * rows * n_sims) > _MOST_COUNTS:
+        raise TooLargeError(
+            f"{task} takes {n_counts:.3g} simulated counts, and the limit is {_MOST_COUNTS:.0e}. "
+            + advice
+        )
 
 
 def forecast_counts(
@@ -86,33 +141,31 @@ def forecast_counts(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """Return one row for each group, interval and node."""
-    shape, step = (len(present.pasts), n_steps, len(nodes)), horizon / n_steps
-    require_memory(
-        8.0 * n_steps * len(nodes) * (3 * n_sims + 16 * len(present.pasts)),
-        f"a forecast of {counted(n_steps, 'step')} with {counted(n_sims, 'simulation')}",
-        "Use fewer steps, or a lower n_sims.",
-    )
-    futures, baselines = prepare_futures(parameters, nodes, present, horizon, max_events)
-    longest = max(past.length for past in present.pasts) + present.unseen.max() + step * n_steps
+    shape, step = (present.past.n_groups, n_steps, len(nodes)), horizon / n_steps
+    _check_counts(shape, n_sims)
+    futures = prepare_futures(parameters, nodes, present, horizon, max_events)
+    futures.check(n_sims)
+    longest = present.past.length + present.unseen.max() + step * n_steps
     expectation = Expectation(parameters, step, n_steps, longest + present.tick, present.tick)
-    mean, error = np.zeros(shape), np.zeros(shape)
-    bounds = np.full((2, *shape), np.nan)
-    for group, past in enumerate(present.pasts):
-        own, unseen = baselines.window(group), present.unseen[group]
-        exact = expectation.counts(past, own, unseen)
-        if exact is None and n_sims < 2:
-            raise ValueError(
-                "this process has no exact forecast, because of its kernels, its size or "
-                "inhibition, so n_sims must be at least 2"
-            )
-        if n_sims:
-            batches = futures.batches(past, own, unseen + horizon, n_sims, rng)
-            counts = _count(batches, (n_sims, *shape[1:]), step, unseen, present.tick, rng)
-            levels = [alpha / 2, 1 - alpha / 2]
-            bounds[:, group] = np.quantile(counts, levels, axis=0, method="inverted_cdf")
-        mean[group] = counts.mean(axis=0) if exact is None else exact
-        if exact is None:
-            error[group] = counts.std(axis=0, ddof=1) / n_sims**0.5
+    mean: Floats = expectation.counts(present.past, futures.baselines, present.unseen)
+    simulated = np.isnan(mean)
+    if simulated.any() and n_sims < 2:
+        raise ValueError(
+            "this process has no exact forecast, because of its kernels, its size or "
+            "inhibition, so n_sims must be at least 2"
+        )
+    error, bounds = np.zeros(shape), np.full((2, *shape), np.nan)
+    if n_sims:
+        if not simulated.any() and parameters.radius < 1:
+            futures.check(n_sims, means=mean.sum(axis=(1, 2)))
+        # The least counts that these shares of the runs do not pass.
+        ranks = np.ceil(n_sims * np.array([alpha / 2, 1 - alpha / 2]) - 1).astype(np.intp).clip(0)
+        for some, counts in _count(present, futures, horizon, (*shape[1:], n_sims), rng):
+            if simulated[some].any():
+                mean[some] = np.where(simulated[some], counts.mean(axis=-1), mean[some])
+                error[some] = simulated[some] * counts.std(axis=-1, ddof=1) / n_sims**0.5
+            counts.sort(axis=-1)
+            bounds[:, some] = np.moveaxis(counts[..., ranks], -1, 0)
 
     groups, steps, codes = np.indices(shape).reshape(3, -1)
     columns = {
@@ -129,28 +182,26 @@ def forecast_counts(
 
 
 def draw_futures(
-    present: Present,
-    futures: Futures,
-    baselines: Profile,
-    horizon: float,
-    n_runs: int,
-    rng: np.random.Generator,
+    present: Present, futures: Futures, horizon: float, n_runs: int, rng: np.random.Generator
 ) -> tuple[Draws, Ints]:
     """Return future events and their groups, in order."""
+    futures.check(n_runs, kept=not present.unseen.any())
     parts, owners, n_events = [], [], 0
-    for group, (past, unseen) in enumerate(zip(present.pasts, present.unseen, strict=True)):
-        end, own = unseen + horizon, baselines.window(group)
-        for runs, draws in futures.batches(past, own, end, n_runs, rng):
-            if unseen or present.tick:
-                draws = replace(draws, times=draws.times + present.tick / 2)
-                slack = 1e-6 * present.tick
-                draws = draws.take((draws.times > unseen + slack) & (draws.times <= end + slack))
-            parts.append(replace(draws, runs=draws.runs + runs.start) if runs.start else draws)
-            owners.append(group)
-            n_events += len(draws.times)
-            require_memory(n_events * BYTES_PER_EVENT, "keeping these futures", "Lower n_sims.")
-    draws, groups = Draws.join(parts), np.repeat(owners, [len(part.times) for part in parts])
-    if n_runs == len(present.pasts) == 1:
+    for batch in futures.batches(n_runs, rng):
+        batch = _within_horizon(batch, present, horizon, 1.0)
+        groups, runs = batch.places()
+        groups += batch.groups.start
+        runs += batch.runs.start
+        parts.append(replace(batch.draws, runs=runs))
+        owners.append(groups)
+        n_events += len(runs)
+        if n_events > futures.room:
+            raise TooLargeError(
+                f"keeping these futures takes more memory than this process can use, which holds "
+                f"{counted(futures.room, 'event')}. Lower n_sims, or choose a shorter horizon."
+            )
+    draws, groups = Draws.join(parts), np.concatenate(owners) if len(owners) > 1 else owners[0]
+    if n_runs == present.past.n_groups == 1:
         order = np.argsort(draws.times)
         draws = Draws(draws.times[order], draws.nodes[order], draws.runs, draws.rows[order])
     else:
@@ -166,7 +217,6 @@ def simulate_futures(
     events: Events,
     present: Present,
     futures: Futures,
-    baselines: Profile,
     horizon: float,
     n_sims: int | None,
     rng: np.random.Generator,
@@ -175,7 +225,7 @@ def simulate_futures(
     layout = events._layout
     if n_sims is not None and "run" in (layout.time, layout.node, layout.groups):
         raise ValueError("n_sims adds a column 'run', but the table has one; rename that column")
-    draws, groups = draw_futures(present, futures, baselines, horizon, n_sims or 1, rng)
+    draws, groups = draw_futures(present, futures, horizon, n_sims or 1, rng)
     table = {layout.time: present.times(groups, draws.times)}
     if layout.node is not None:
         table[layout.node] = pd.Categorical.from_codes(draws.nodes, events.nodes)

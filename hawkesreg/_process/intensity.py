@@ -218,7 +218,7 @@ class Intensity:
         tick, windows = self._timeline.tick, self._timeline.windows
         profile, felt = self._baselines.profile, windows.stop > windows.origin
         if tick and windows.duration.sum() <= _POINTS * tick:
-            sizes = np.round(windows.duration / tick).astype(np.intp) * felt
+            sizes = np.round(windows.duration / tick).astype(np.int64) * felt
             own = np.repeat(windows.window, sizes)
             elapsed = (
                 np.arange(len(own)) - np.repeat(np.cumsum(sizes) - sizes, sizes) + 0.5

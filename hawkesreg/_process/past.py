@@ -1,11 +1,14 @@
 """What the events before a forecast still do after its start."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from .._data.queries import at_ends
 from .._data.timeline import Timeline
 from .._design.delays import Delay
 from .._design.shapes import States, poisson_term
@@ -45,121 +48,152 @@ class Draws:
 
 @dataclass(frozen=True)
 class Past:
-    """The events of one realization up to the start of a forecast, the latest first."""
+    """The events of some groups up to the start of a forecast.
 
+    Group g has ``first[g]:first[g + 1]``, the latest first.
+    """
+
+    first: Ints
     ages: Floats
     nodes: Ints
     marks: Floats
 
     @classmethod
-    def empty(cls, n_marks: int) -> "Past":
+    def empty(cls, n_groups: int, n_marks: int) -> "Past":
         """Return a past without events."""
-        return cls(np.zeros(0), np.zeros(0, dtype=np.intp), np.zeros((0, n_marks)))
+        first = np.zeros(n_groups + 1, dtype=np.intp)
+        return cls(first, np.zeros(0), first[:0], np.zeros((0, n_marks)))
 
     @classmethod
-    def at_end(cls, timeline: Timeline, window: int) -> "Past":
-        """Return the past at the end of a window."""
-        windows = timeline.windows
-        origin, stop = windows.origin[window], windows.stop[window]
-        if origin == stop:
-            return cls.empty(timeline.marks.shape[1])
-        last = windows.tail[window] + (stop == windows.first[window]) * windows.before[window]
-        ages = last + np.r_[0, timeline.gaps[stop - 1 : origin : -1].cumsum()]
-        return cls(
-            ages,
-            timeline.nodes[origin:stop][::-1].astype(np.intp),
-            timeline.marks[origin:stop][::-1],
-        )
+    def at_end(cls, timeline: Timeline, windows: Ints) -> "Past":
+        """Return the past at the end of each of `windows`."""
+        ends = at_ends(timeline.windows.take(windows))
+        sizes = ends.stop - ends.origin
+        first = np.r_[0, np.cumsum(sizes)]
+        events = np.repeat(ends.stop - 1 + first[:-1], sizes) - np.arange(first[-1])
+        ages = np.roll(timeline.gaps[events], 1)
+        ages[first[:-1][sizes > 0]] = 0
+        # One sum through all the groups would round away the short ages of the later ones.
+        for start, stop in pairwise(first.tolist()):
+            ages[start:stop] = ages[start:stop].cumsum()
+        ages += np.repeat(ends.offset, sizes)
+        return cls(first, ages, timeline.nodes[events].astype(np.intp), timeline.marks[events])
+
+    @property
+    def n_groups(self) -> int:
+        """The number of groups, with those that have no events."""
+        return len(self.first) - 1
+
+    @cached_property
+    def groups(self) -> Ints:
+        """The group of each event."""
+        return np.repeat(np.arange(self.n_groups), np.diff(self.first))
 
     @property
     def length(self) -> float:
         """The age of the oldest event."""
         return float(self.ages.max(initial=0.0))
 
+    def take(self, groups: slice) -> "Past":
+        """Return the past of some neighbouring groups."""
+        first = self.first[groups.start : groups.stop + 1]
+        own = slice(first[0], first[-1])
+        return Past(first - first[0], self.ages[own], self.nodes[own], self.marks[own])
+
     def older(self, time: float) -> "Past":
         """Return this past as it is after some more time."""
-        return replace(self, ages=self.ages + time)
+        return replace(self, ages=self.ages + time) if time else self
 
-    def mark(self, number: int) -> Floats:
-        """Return one mark of the events."""
-        return self.marks[:, number - 1] if number else np.ones(len(self.ages))
+    def mark(self, number: int, events: Any = slice(None)) -> Floats | float:
+        """Return one mark of `events`."""
+        return self.marks[events, number - 1] if number else 1.0
 
     def within(self, lag: float) -> tuple[Draws, Floats]:
-        """Return the events up to that age, in time order at negative times, and their marks."""
-        order = np.arange(np.searchsorted(self.ages, lag, "right"))[::-1]
-        draws = Draws(-self.ages[order], self.nodes[order], 0 * order, np.arange(len(order)))
-        return draws, self.marks[order]
+        """Return the events up to that age, and their marks.
+
+        Their runs are their groups, in each of which they are in order, at negative times.
+        """
+        events = np.flatnonzero(self.ages <= lag)
+        events = events[np.lexsort((-events, self.groups[events]))]
+        rows = np.arange(len(events))
+        draws = Draws(-self.ages[events], self.nodes[events], self.groups[events], rows)
+        return draws, self.marks[events]
 
     def owed(self, states: States, by_state: Floats) -> Floats:
-        """Return what multiplies each state in each intensity from now on, of shape (M, d)."""
-        owed = np.zeros(by_state.shape[1:])
+        """Return what multiplies each state in each intensity from now on: (groups, M, d)."""
+        n_nodes = len(by_state)
+        owed = np.zeros((self.n_groups, *by_state.shape[1:]))
         for decay, order, mark in zip(states.decays, states.orders, states.marks, strict=True):
-            felt = slice(np.searchsorted(self.ages, (60 + 2.5 * order) / decay))
-            values = poisson_term(order, decay * self.ages[felt]) * self.mark(mark)[felt]
-            level = np.bincount(self.nodes[felt], values, len(by_state))
+            felt = np.flatnonzero(self.ages < (60 + 2.5 * order) / decay)
+            values = poisson_term(order, decay * self.ages[felt]) * self.mark(mark, felt)
+            cells = self.groups[felt] * n_nodes + self.nodes[felt]
+            levels = np.bincount(cells, values, self.n_groups * n_nodes).reshape(-1, n_nodes)
             # A state of order r, shifted, is the sum over q of those of order q and r - q.
             chain = np.flatnonzero(
                 (states.decays == decay) & (states.marks == mark) & (states.orders >= order)
             )
-            owed[chain - order] += np.tensordot(level, by_state[:, chain], 1)
+            owed[:, chain - order] += np.tensordot(levels, by_state[:, chain], 1)
         return owed
 
 
 @dataclass(frozen=True)
-class _Brood:
+class Brood:
     """The children still to come through one kernel, at one scale, on some targets.
 
-    `reach` sums their expected numbers over the parents. `shares` sums the coefficients, source
-    by source, over `targets`.
+    Each parent has an age, a source, a group and a scale. The kernel's survival function falls from
+    `now` to `then` between the present and its group's `ends`, which gives it `expected` children.
+    `shares` sums the coefficients, source by source, over `targets`.
     """
 
     delay: Delay
-    scales: Floats
-    ages: Floats
-    sources: Ints
-    reach: Floats
+    ends: Floats
     targets: Ints
     shares: Floats
-
-    def draw(self, n_runs: int, end: float, rng: np.random.Generator) -> Draws:
-        size = rng.poisson(n_runs * self.reach[-1])
-        parents = np.searchsorted(self.reach[:-1], rng.random(size) * self.reach[-1], "right")
-        ages, scales, sources = self.ages[parents], self.scales[parents], self.sources[parents]
-        now, then = self.delay.survival(ages / scales), self.delay.survival((ages + end) / scales)
-        lags = scales * self.delay.lag_at(now - rng.random(size) * (now - then))
-        first = sources * len(self.targets)
-        low, high = self.shares[first], self.shares[first + len(self.targets)]
-        cells = np.searchsorted(self.shares, low + rng.random(size) * (high - low), "right") - 1
-        nodes = self.targets[np.clip(cells - first, 0, len(self.targets) - 1)]
-        return Draws(
-            np.clip(lags - ages, 0, end), nodes, rng.integers(n_runs, size=size), 0 * nodes
-        )
-
-
-class Heirs:
-    """Draws the direct children that a past has between now and `end`."""
-
-    def __init__(self, parameters: Parameters, past: Past, end: float) -> None:
-        self._end = end
-        self._broods = list(self._find(parameters, past)) if len(past.ages) else []
-
-    def _find(self, parameters: Parameters, past: Past) -> Iterator[_Brood]:
-        n_nodes = len(parameters.tensor)
-        every = np.arange(n_nodes)
-        for k, delay in enumerate(parameters.kernel._delays()):
-            for targets in every[:, None] if np.ndim(delay.scale) else [every]:
-                coefs = parameters.tensor[targets, :, k]
-                scales = np.broadcast_to(delay.scale, (n_nodes, n_nodes))[targets[0], past.nodes]
-                left = delay.survival(past.ages / scales)
-                left -= delay.survival((past.ages + self._end) / scales)
-                left *= past.mark(parameters.kernel._marks[k])
-                reach = np.cumsum(coefs.sum(axis=0)[past.nodes] * np.maximum(left, 0.0))
-                if reach[-1] > _NEGLIGIBLE:
-                    felt = slice(np.searchsorted(reach, reach[-1] - _NEGLIGIBLE) + 1)
-                    ages, sources, shares = past.ages[felt], past.nodes[felt], np.cumsum(coefs.T)
-                    kept = scales[felt].copy(), ages, sources, reach[felt].copy()
-                    yield _Brood(delay, *kept, targets, np.r_[0, shares])
+    ages: Floats
+    sources: Ints
+    groups: Ints
+    scales: Floats
+    now: Floats
+    then: Floats
+    expected: Floats
 
     def draw(self, n_runs: int, rng: np.random.Generator) -> Draws:
-        """Return the children in `n_runs` independent futures."""
-        return Draws.join([brood.draw(n_runs, self._end, rng) for brood in self._broods])
+        """Return the children in `n_runs` futures of each group, numbered through the groups."""
+        reach = np.cumsum(self.expected)
+        size = rng.poisson(n_runs * reach[-1])
+        parents = np.searchsorted(reach[:-1], rng.random(size) * reach[-1], "right")
+        now, groups = self.now[parents], self.groups[parents]
+        survival = now - rng.random(size) * (now - self.then[parents])
+        times = self.scales[parents] * self.delay.lag_at(survival) - self.ages[parents]
+        first = self.sources[parents] * len(self.targets)
+        low, high = self.shares[first], self.shares[first + len(self.targets)]
+        cells = np.searchsorted(self.shares, low + rng.random(size) * (high - low), "right") - 1
+        nodes = self.targets.take(cells - first, mode="clip")
+        runs = groups * n_runs + rng.integers(n_runs, size=size)
+        return Draws(np.clip(times, 0, self.ends[groups]), nodes, runs, 0 * nodes)
+
+
+def find_broods(parameters: Parameters, past: Past, ends: Floats) -> Iterator[Brood]:
+    """Yield the direct children that `past` has before its groups' `ends`, without inhibition."""
+    n_nodes, later = len(parameters.tensor), past.ages + ends[past.groups]
+    every = np.arange(n_nodes)
+    for k, delay in enumerate(parameters.kernel._delays() if len(past.ages) else []):
+        for targets in every[:, None] if np.ndim(delay.scale) else [every]:
+            coefs = np.maximum(parameters.tensor[targets, :, k], 0.0)
+            scales = np.broadcast_to(delay.scale, (n_nodes, n_nodes))[targets[0], past.nodes]
+            now, then = delay.survival(past.ages / scales), delay.survival(later / scales)
+            left = np.maximum(now - then, 0.0) * past.mark(parameters.kernel._marks[k])
+            expected = coefs.sum(axis=0)[past.nodes] * left
+            if expected.sum() > _NEGLIGIBLE:
+                felt = np.flatnonzero(expected > _NEGLIGIBLE / len(expected) / 2)
+                parents = past.ages, past.nodes, past.groups, scales, now, then, expected
+                kept: Any = (values[felt] for values in parents)
+                yield Brood(delay, ends, targets, np.r_[0, np.cumsum(coefs.T)], *kept)
+
+
+def count_children(broods: Iterable[Brood], n_groups: int) -> Floats:
+    """Return the expected size of `broods` in each group."""
+    counts = np.zeros(n_groups)
+    for brood in broods:
+        counts += np.bincount(brood.groups, brood.expected, n_groups)
+    return counts

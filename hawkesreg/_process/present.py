@@ -15,13 +15,16 @@ from .._data.spans import Spans, Ticks
 from .._data.windows import Bound, difference
 from .._design.profile import Profile
 from .._support.arrays import Floats, Ints
+from .._support.memory import require_memory
 from .parameters import Parameters
 from .past import Past
-from .simulation import whole_ticks
+from .simulation import Futures, whole_ticks
 
 # A table that states no end is taken to reach the start of a forecast, unless the baselines alone
 # would give this many events after its last. None then has a chance of under one in a thousand.
 _MOST_MISSED = 7.0
+# The peak memory of a stretch in which the baselines are linear: its own, and that of each node.
+_BYTES_PER_CELL, _BYTES_PER_VALUE = 200, 50
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Present:
     grid: Grid | None
     ends: Bound
     unseen: Floats
-    pasts: list[Past]
+    past: Past
     numbers: Ints
     groups: pd.Index | None = None
     covariates: Covariates | None = None
@@ -51,7 +54,7 @@ class Present:
             events._layout.grid,
             windows.end.take(last),
             np.zeros(len(last)),
-            [Past.at_end(events._timeline, window) for window in last],
+            Past.at_end(events._timeline, last),
             chosen,
             None if events.groups is None else events.groups[chosen],
             events._covariates,
@@ -94,14 +97,14 @@ class Present:
     @classmethod
     def before(cls, events: Events) -> "Present":
         """Return the start of each group's first window, with no events before it."""
-        windows, past = events._axis[1], Past.empty(events._timeline.marks.shape[1])
+        windows = events._axis[1]
         numbers = windows.groups[windows.opens]
         return cls(
             events._clock,
             events._layout.grid,
             windows.start.take(windows.opens),
             np.zeros(len(numbers)),
-            [past] * len(numbers),
+            Past.empty(len(numbers), events._timeline.marks.shape[1]),
             numbers,
             events.groups,
             events._covariates,
@@ -110,20 +113,28 @@ class Present:
     @classmethod
     def at_zero(cls, layout: Layout) -> "Present":
         """Return time 0, with no events before it."""
-        zero, clock = np.zeros(1, dtype=np.intp), Clock("number", layout.unit, whole=False)
+        zero, clock = np.zeros(1, dtype=np.int64), Clock("number", layout.unit, whole=False)
         grid = Grid(layout.resolution) if layout.ties == "discrete" else None
         ends = Bound(zero if grid else 0.0 * zero, 0.0 * zero)
-        return cls(clock, grid, ends, 0.0 * zero, [Past.empty(0)], zero)
+        return cls(clock, grid, ends, 0.0 * zero, Past.empty(1, 0), zero)
 
     @property
     def tick(self) -> float:
         """The length of a tick; 0 where time is continuous."""
         return 0.0 if self.grid is None else self.grid.tick
 
-    def baselines(self, parameters: Parameters, horizon: float) -> Profile:
+    def futures(
+        self, parameters: Parameters, horizon: float, max_events: int | None, thinning: bool = False
+    ) -> Futures:
+        """Return a simulator of what follows the ends, through the unseen time and the horizon."""
+        baselines, ends = self._baselines(parameters, horizon), self.unseen + horizon
+        return Futures(parameters, self.past, baselines, ends, self.tick, max_events, thinning)
+
+    def _baselines(self, parameters: Parameters, horizon: float) -> Profile:
         """Return the baselines from the ends until the horizon, with a window for each group."""
         lengths = self.unseen + horizon
-        self.times(np.arange(len(self.pasts)), lengths)  # The clock must reach it.
+        self.times(np.arange(len(lengths)), lengths)  # The clock must reach it.
+        self._require_cells(parameters, sum(lengths.tolist()))
         if self.grid is None:
             spans = Spans.between(self.clock, self.ends, self.ends, self.numbers)
             spans = replace(spans, high=spans.low + lengths / self.clock.units_per_stamp)
@@ -132,6 +143,17 @@ class Present:
             stop = first + whole_ticks(lengths, self.tick).astype(np.int64)
             spans = Spans.of_ticks(self.clock, Ticks(self.grid, first, stop), self.numbers)
         return parameters.baselines(spans, self.covariates)
+
+    def _require_cells(self, parameters: Parameters, length: float) -> None:
+        """Refuse cycles that change too often, in so much time, for their values to be held."""
+        baseline = parameters.recipe.baseline
+        cycles = [] if baseline is None else baseline.calendar.cycles.values()
+        n_cells = sum(length / self.clock.length("period", c.period) * c.bins for c in cycles)
+        require_memory(
+            n_cells * (_BYTES_PER_CELL + _BYTES_PER_VALUE * len(parameters.tensor)),
+            f"a future in which the baseline changes {n_cells:.3g} times",
+            "Choose a shorter horizon.",
+        )
 
     def times(self, groups: Ints, later: Floats) -> pd.Index:
         """Return the user's times, `later` than the ends of those groups."""

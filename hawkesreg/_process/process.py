@@ -17,7 +17,7 @@ from .base import Predictor
 from .forecast import check_closed, draw_futures, simulate_futures
 from .parameters import Parameters
 from .present import Present
-from .simulation import Futures, check_size
+from .simulation import check_size
 
 
 class HawkesProcess(Predictor):
@@ -111,11 +111,10 @@ class HawkesProcess(Predictor):
         present = Present.at_zero(self._reader.layout) if fitted is None else Present.before(fitted)
         if fitted is None and present.tick:  # The first tick is the one that begins at 0.
             present = replace(present, ends=present.ends.nudged(-1))
-        futures = Futures(parameters, present.tick, max_events, thinning=method == "thinning")
-        baselines = present.baselines(parameters, end)
+        futures = present.futures(parameters, end, max_events, thinning=method == "thinning")
         if fitted is not None:
-            return simulate_futures(parameters, fitted, present, futures, baselines, end, None, rng)
-        draws, groups = draw_futures(present, futures, baselines, end, 1, rng)
+            return simulate_futures(parameters, fitted, present, futures, end, None, rng)
+        draws, groups = draw_futures(present, futures, end, 1, rng)
         times = present.times(groups, draws.times) if present.tick else draws.times
         nodes = (
             pd.Categorical.from_codes(draws.nodes, self.nodes) if self._labelled else draws.nodes

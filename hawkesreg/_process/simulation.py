@@ -1,31 +1,31 @@
-"""Simulate futures of a process: lay out its parameters for the compiled simulators."""
+"""Simulate the futures of a process in batches, within the limits on their size."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NoReturn
 
 import numpy as np
 
-from .._design.discrete import on_ticks
-from .._design.piecewise import pack
 from .._design.profile import Profile
-from .._support.arrays import Floats
+from .._support.arrays import Floats, Ints
 from .._support.checks import check_count, counted
-from .._support.memory import memory_limit, require_memory
-from .._support.runner import Runner
-from . import _simulate
+from .._support.memory import TooLargeError, memory_limit, require_memory
 from .parameters import Parameters
-from .past import Draws, Heirs, Past
+from .past import Draws, Past, count_children, find_broods
+from .simulators import Clusters, Schedule, Simulator, Thinning, surely_passes
 
 BYTES_PER_EVENT = 120
 # For a process whose excitation alone would explode.
 _DEFAULT_MAX_EVENTS = 1_000_000
-# Runs are simulated together, up to about this many events.
+# Each of these takes one core over half an hour: the events of all runs, and their draws of a
+# node's spontaneous events in a stretch of time.
+_MOST_EVENTS, _MOST_DRAWS = 1e10, 1e11
+# The runs of one group are simulated together, up to about this many events.
 _BATCH_EVENTS = 1_000_000
-
-# Takes the number of runs and a limit on their events, past which it stops.
-Simulator = Callable[[int, int, np.random.Generator], Draws]
+# Whole groups are too, up to about this many, which stay in cache; and up to so many nodes in all.
+_GROUPED_EVENTS, _GROUPED_NODES = 50_000, 2**15
+# A batch is at most this many times the size of those before it, from which it is judged.
+_GROWTH = 50
 
 
 def whole_ticks(length: Any, tick: float) -> Any:
@@ -43,151 +43,136 @@ def check_size(parameters: Parameters, rates: Floats, end: float) -> None:
             "not below 1. To simulate it all the same, give max_events"
         )
     adjacency = parameters.tensor.sum(axis=2)
-    expected = np.linalg.solve(np.eye(len(adjacency)) - adjacency, rates).sum() * end
+    expected = float(np.linalg.solve(np.eye(len(adjacency)) - adjacency, rates).sum()) * end
     task = f"simulating about {expected:.3g} events"
     require_memory(expected * BYTES_PER_EVENT, task, "Choose an earlier end.")
 
 
-class Futures:
-    """Independent runs of one process from time 0, each of at most `max_events`.
+@dataclass(frozen=True)
+class Batch:
+    """The events of some `runs` of some `groups`. Their own runs are numbered group by group."""
 
-    With a `tick`, time is discrete, and an event's time is the middle of its tick.
+    groups: slice
+    runs: slice
+    draws: Draws
+
+    def places(self) -> tuple[Ints, Ints]:
+        """Return the group and the run of each event, counted from the batch's first."""
+        n_runs = self.runs.stop - self.runs.start
+        groups = self.draws.runs // n_runs
+        return groups, self.draws.runs - groups * n_runs
+
+
+class Futures:
+    """Independent runs of one process, each of at most `max_events`.
+
+    Each group of `past` runs from time 0 to its end, with a window of `baselines`. With a `tick`,
+    time is discrete, and an event's time is the middle of its tick.
     """
 
     def __init__(
-        self, parameters: Parameters, tick: float, max_events: int | None, thinning: bool = False
+        self,
+        parameters: Parameters,
+        past: Past,
+        baselines: Profile,
+        ends: Floats,
+        tick: float,
+        max_events: int | None,
+        thinning: bool = False,
     ) -> None:
-        self._parameters, self._tick = parameters, tick
+        self._parameters, self._past, self.baselines = parameters, past, baselines
+        self._ends, self._tick = whole_ticks(ends, tick) * tick if tick else ends, tick
         self._thins = thinning or parameters.inhibits
-        self._limit = int(memory_limit() // BYTES_PER_EVENT)
+        self.room = int(memory_limit() // BYTES_PER_EVENT)
+        self._limit = self.room
         if max_events is not None:
-            self._limit = min(check_count("max_events", max_events), self._limit)
+            self._limit = min(check_count("max_events", max_events), self.room)
         elif parameters.exciting_radius >= 1:
-            self._limit = _DEFAULT_MAX_EVENTS
+            self._limit = min(_DEFAULT_MAX_EVENTS, self.room)
+        cells = np.arange(len(baselines.starts))
+        total = baselines.combined(np.ones((1, baselines.size)))
+        with np.errstate(over="ignore"):
+            areas = total.at(cells, total.starts + total.widths / 2)[:, 0] * total.widths
+            self._spontaneous = np.add.reduceat(areas, baselines.first[:-1])
+
+    def check(self, n_runs: int, *, kept: bool = False, means: Floats | float = 0.0) -> None:
+        """Refuse `n_runs` of each group that would pass a limit; all at once if they are `kept`.
+
+        They are judged by their spontaneous events, or by the groups' `means` if those are known.
+        """
+        expected = np.maximum(self._spontaneous, means)
+        # An event takes at most this many from the others, so some share of them is sure to come.
+        inhibition = -np.minimum(self._parameters.tensor, 0).sum(axis=(0, 2)).min()
+        busiest, total = float(expected.max()), float(expected.sum()) * n_runs
+        least = (total if kept else busiest) / (1 + inhibition) * bool(n_runs)
+        shorter = "Choose a shorter horizon" + (", or a lower n_sims." if n_runs > 1 else ".")
+        capped = n_runs and self._limit < self.room
+        if capped and surely_passes(busiest / (1 + inhibition), self._limit):
+            self._refuse_run()
+        task = f"simulating about {least:.3g} events or more"
+        require_memory(least * BYTES_PER_EVENT, task, shorter)
+        if max(total, busiest) > _MOST_EVENTS:
+            raise TooLargeError(
+                f"these futures would hold about {max(total, busiest):.3g} events or more, and the "
+                f"limit is {_MOST_EVENTS:.0e}. {shorter}"
+            )
+        n_draws = float(n_runs) * len(self.baselines.starts) * self.baselines.size
+        if n_draws > _MOST_DRAWS:
+            raise TooLargeError(
+                f"n_sims times the nodes times the stretches of their baselines, in all groups, is "
+                f"{n_draws:.3g}, and the limit is {_MOST_DRAWS:.0e}. {shorter}"
+            )
+
+    def _refuse_run(self) -> NoReturn:
+        advice = "Raise max_events, or" if self._limit < self.room else "Memory holds no more, so"
+        raise ValueError(
+            f"the simulation passed its limit of {counted(self._limit, 'event')} before the end; "
+            f"the process may be explosive (spectral radius {self._parameters.radius:.4g}). "
+            f"{advice} choose an earlier end"
+        )
 
     def batches(
-        self, past: Past, baselines: Profile, end: float, n_runs: int, rng: np.random.Generator
-    ) -> Iterator[tuple[slice, Draws]]:
-        """Yield some of the runs, and their events; the runs of a batch are numbered from 0."""
-        end = whole_ticks(end, self._tick) * self._tick if self._tick else end
-        cells = np.flatnonzero(np.diff(np.r_[baselines.starts, end]) > 0)
-        knots = np.r_[baselines.starts[cells], end]
-        schedule: dict[str, Any] = {
-            "tick": self._tick,
-            "knots": knots,
-            "low": baselines.at(cells, knots[:-1]),
-            "high": baselines.at(cells, knots[1:]),
-        }
-        simulate = (self._thinning if self._thins else self._clusters)(past, schedule)
+        self, n_runs: int, rng: np.random.Generator, most_groups: int = _GROUPED_NODES
+    ) -> Iterator[Batch]:
+        """Yield `n_runs` of every group, in order: several whole groups at once, or part of one."""
+        parameters, past, ends, tick = self._parameters, self._past, self._ends, self._tick
+        method = (
+            Thinning(parameters, past.length + tick + ends.max(), tick)
+            if self._thins
+            else Clusters(parameters)
+        )
+        most_groups = min(most_groups, _GROUPED_NODES // self.baselines.size)
+        # A group's events are about proportional to those that no simulated event causes.
+        founders = self._spontaneous + 1 / _GROWTH
+        if past.n_groups > 1:
+            founders += count_children(find_broods(parameters, past, ends), past.n_groups)
+        passed = np.r_[0, np.cumsum(founders)] * n_runs
+        first = n_events = 0
+        while first < past.n_groups:
+            done = passed[first]
+            more = min(_GROWTH * done, _GROUPED_EVENTS * done / max(n_events, done, 1))
+            stop = min(int(np.searchsorted(passed, done + more, "right")) - 1, first + most_groups)
+            groups = slice(first, max(stop, first + 1))
+            schedule = Schedule.of(self.baselines, groups, ends[groups], tick)
+            simulate = method.after(past.take(groups), schedule)
+            for batch in self._runs(simulate, groups, n_runs, stop > first, rng):
+                n_events += len(batch.draws.times)
+                yield batch
+            first = groups.stop
+
+    def _runs(
+        self, simulate: Simulator, groups: slice, n_runs: int, small: bool, rng: np.random.Generator
+    ) -> Iterator[Batch]:
+        """Yield the runs of `groups`: at once if they are `small`, or else in growing batches."""
         done = n_events = 0
         while done < n_runs:
-            size = min(n_runs - done, 1 + min(50 * done, _BATCH_EVENTS * done // (n_events + 1)))
-            allowed = self._limit + (20 * _BATCH_EVENTS if size > 1 else 0)
-            draws = simulate(size, allowed, rng)
-            if (
-                len(draws.runs) > allowed
-                or np.bincount(draws.runs, minlength=1).max() > self._limit
+            size = 1 + min(_GROWTH * done, _BATCH_EVENTS * done // (n_events + 1))
+            size = n_runs if small else min(n_runs - done, size)
+            spare = 20 * _BATCH_EVENTS if small or size > 1 else 0
+            draws = simulate(size, min(self._limit + spare, self.room), rng)
+            if draws is None or (
+                len(draws.runs) > self._limit and np.bincount(draws.runs).max() > self._limit
             ):
-                raise ValueError(
-                    f"the simulation passed its limit of {counted(self._limit, 'event')} before "
-                    f"the end; the process may be explosive (spectral radius "
-                    f"{self._parameters.radius:.4g}). Raise max_events, or choose an earlier end"
-                )
-            yield slice(done, done + size), draws
+                self._refuse_run()
+            yield Batch(groups, slice(done, done + size), draws)
             done, n_events = done + size, n_events + len(draws.runs)
-
-    @cached_property
-    def _offspring(self) -> dict[str, Any]:
-        """The laws of an event's children."""
-        tensor, delays = self._parameters.tensor, self._parameters.kernel._delays()
-        sources, targets, kernels = np.nonzero(tensor.transpose(1, 0, 2))
-        pool = self._parameters.pool
-        n_marks = pool.marks.shape[1] + 1
-        stretches = sources * n_marks + self._parameters.kernel._marks[kernels]
-        order = np.argsort(stretches, kind="stable")
-        sources, targets, kernels = sources[order], targets[order], kernels[order]
-        scales = np.stack([np.broadcast_to(d.scale, tensor.shape[:2]) for d in delays], axis=2)
-        tables = [delay.table for delay in delays if delay.table is not None]
-        is_table = np.array([delay.table is not None for delay in delays])
-        return {
-            "first": np.searchsorted(stretches[order], np.arange(len(tensor) * n_marks + 1)),
-            "reach": np.r_[0.0, np.cumsum(tensor[targets, sources, kernels])],
-            "targets": targets,
-            "kernels": kernels,
-            "scales": scales[targets, sources, kernels].astype(float),
-            "laws": np.array([delay.code for delay in delays], dtype=np.intp),
-            "shapes": np.where(is_table, np.cumsum(is_table) - 1.0, [d.shape for d in delays]),
-            "packed": pack(tables),
-            "masses": np.concatenate([[], *(np.cumsum(np.maximum(t.masses(), 0)) for t in tables)]),
-            "ceilings": np.concatenate([[], *(table.ceilings() for table in tables)]),
-            "pool_first": pool.first,
-            "pool": pool.marks,
-        }
-
-    def _clusters(self, past: Past, schedule: dict[str, Any]) -> Simulator:
-        """Draw the past's children and the spontaneous events, then every event's children."""
-        heirs = Heirs(self._parameters, past, schedule["knots"][-1])
-
-        def simulate(n_runs: int, limit: int, rng: np.random.Generator) -> Draws:
-            founders, tick = heirs.draw(n_runs, rng), self._tick
-            if tick:
-                middles = np.minimum(founders.times, schedule["knots"][-1] - tick / 2) // tick + 0.5
-                founders = replace(founders, times=middles * tick)
-            with rng.bit_generator.lock:
-                found = _simulate.clusters(
-                    **schedule,
-                    **self._offspring,
-                    founders=founders,
-                    n_runs=n_runs,
-                    limit=limit,
-                    generator=rng.bit_generator,
-                    checkpoint=Runner().checkpoint,
-                )
-            return Draws(*found)
-
-        return simulate
-
-    def _thinning(self, past: Past, schedule: dict[str, Any]) -> Simulator:
-        """Propose events at a rate that the intensity cannot pass, and keep the right share."""
-        parameters, tick = self._parameters, self._tick
-        past = past.older(tick)  # Time 0 is then the start of the first tick.
-        expansion = on_ticks(parameters.kernel._expand(past.length + schedule["knots"][-1]), tick)
-        states, tables = expansion.states, list(expansion.tables.values())
-        require_memory(
-            16.0 * len(parameters.tensor) ** 2 * (len(states) + len(expansion.shapes)),
-            f"thinning with {len(parameters.tensor):,} nodes",
-            "The cluster method needs less.",
-        )
-        by_state, by_table = expansion.loadings(expansion.by_shape(parameters.tensor))
-        recent, marks = past.within(max((table.knots[-1] for table in tables), default=-1.0))
-        pool = parameters.pool
-        layout: dict[str, Any] = {
-            **schedule,
-            "states": states,
-            "table_marks": expansion.table_marks,
-            "pool_first": pool.first + len(marks),
-            "pool": np.vstack([marks[:, : pool.marks.shape[1]], pool.marks]),
-            "by_state": by_state,
-            "by_table": by_table,
-            "exciting": np.maximum(by_table, 0).sum(axis=2),
-            "packed": pack(tables),
-            "ceilings": np.concatenate([[], *(table.remaining_ceilings() for table in tables)]),
-            "recent": recent,
-            "owed": past.owed(states, by_state),
-            "checkpoint": Runner().checkpoint,
-        }
-
-        def simulate(n_runs: int, limit: int, rng: np.random.Generator) -> Draws:
-            runs: list[Draws] = []
-            new = slice(len(recent.times), None)
-            while len(runs) < n_runs and limit >= 0:
-                with rng.bit_generator.lock:
-                    found: Any = _simulate.thinning(
-                        **layout, limit=limit, generator=rng.bit_generator
-                    )
-                times, nodes, zeros, rows = (np.array(values[new]) for values in found)
-                runs.append(Draws(times + tick / 2, nodes, zeros + len(runs), rows - len(marks)))
-                limit -= len(runs[-1].times)
-            return Draws.join(runs)
-
-        return simulate

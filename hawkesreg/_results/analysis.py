@@ -11,7 +11,7 @@ from .._data.events import Events
 from .._data.windows import Observed
 from .._network.communities import find_communities
 from .._network.parents import find_parents
-from .._process.forecast import prepare_futures, simulate_futures
+from .._process.forecast import check_n_sims, prepare_futures, simulate_futures
 from .._support.checks import check_count
 from .._support.extras import import_extra
 from .inference import Inference
@@ -91,12 +91,10 @@ class Analysis(Inference):
         """
         events, present = self._present(data, start, group, exog)
         parameters, length = self._parameters, events._clock.length("horizon", horizon)
-        n_runs = None if n_sims is None else check_count("n_sims", n_sims)
-        futures, baselines = prepare_futures(parameters, self.nodes, present, length, max_events)
+        n_runs = None if n_sims is None else check_n_sims(n_sims)
+        futures = prepare_futures(parameters, self.nodes, present, length, max_events)
         rng = np.random.default_rng(seed)
-        return simulate_futures(
-            parameters, events, present, futures, baselines, length, n_runs, rng
-        )
+        return simulate_futures(parameters, events, present, futures, length, n_runs, rng)
 
     @property
     def total_effects(self) -> pd.DataFrame:
