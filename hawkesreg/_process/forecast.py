@@ -1,5 +1,6 @@
 """Forecasts and simulated futures, given the events so far, on the user's clock."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 
 from .._data.events import Events
 from .._support.arrays import Floats, Ints
-from .._support.checks import check_count, counted, show, warn
+from .._support.checks import check_count, counted, is_number, show, warn
 from .._support.memory import TooLargeError, require_memory
 from .._support.quoting import unalias
 from .expectation import Expectation
@@ -29,9 +30,9 @@ _BYTES_PER_ROW, _BYTES_PER_COUNT = 200, 24
 
 
 def _check_most(name: str, value: Any, most: int, advice: str) -> int:
-    if (count := check_count(name, value)) > most:
+    if is_number(value) and most < value < math.inf:
         raise TooLargeError(f"{name} may be at most {most:,}, not {show(value)}; {advice}")
-    return count
+    return check_count(name, value)
 
 
 def check_steps(value: Any) -> int:
@@ -104,7 +105,7 @@ def _count(
         shares = rng.random(len(batch.draws.times)) if present.tick else None
         batch = _within_horizon(batch, present, horizon, shares)
         (groups, runs), unseen = batch.places(), present.unseen[batch.groups]
-        steps = (batch.draws.times - unseen[groups]) * (n_steps / horizon)
+        steps = (batch.draws.times - unseen[groups]) / (horizon / n_steps)
         rows = groups * n_steps + np.minimum(steps, n_steps - 1).astype(np.intp)
         size = batch.runs.stop - batch.runs.start
         cells = (rows * n_nodes + batch.draws.nodes) * size + runs
@@ -143,6 +144,8 @@ def forecast_counts(
     """Return one row for each group, interval and node."""
     shape, step = (present.past.n_groups, n_steps, len(nodes)), horizon / n_steps
     _check_counts(shape, n_sims)
+    if step < np.finfo(float).tiny:
+        raise ValueError(f"a horizon of {horizon:g} is too short to be cut into steps")
     futures = prepare_futures(parameters, nodes, present, horizon, max_events)
     futures.check(n_sims)
     longest = present.past.length + present.unseen.max() + step * n_steps

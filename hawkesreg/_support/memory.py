@@ -1,35 +1,41 @@
 """Refuse work that cannot fit in memory, before any of it is allocated."""
 
+import math
 import sys
-from collections.abc import Iterator
 
 import psutil
 
 from . import cgroups
+
+# Small work is served from heaps that are mapped already, and glibc reserves this much for each.
+_HEAP = 64 * 2**20
 
 
 class TooLargeError(MemoryError, ValueError):
     """Work that was refused for its size. No allocation has failed, so the caller can go on."""
 
 
-def _left_by_resource_limits() -> Iterator[int]:
-    """Yield what ``ulimit -v`` and ``ulimit -d`` leave. Both count the libraries that are loaded.
+def address_space_left() -> float:
+    """Return the bytes that ``ulimit -v`` and ``ulimit -d`` leave, which may be infinite.
 
-    Windows has no such limits, and macOS does not hold ordinary allocations to them.
+    Both count all that is mapped, such as the gigabyte that Arrow reserves. Windows has no such
+    limits, and macOS does not hold ordinary allocations to them.
     """
+    left = math.inf
     if sys.platform == "linux":
         import resource
 
         for kind, field in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
             limit = resource.getrlimit(kind)[0]
             if limit != resource.RLIM_INFINITY:
-                yield max(limit - getattr(psutil.Process().memory_info(), field), 0)
+                left = min(left, max(limit - getattr(psutil.Process().memory_info(), field), 0))
+    return left
 
 
 def memory_limit() -> int:
     """Return the bytes that new work in this process could use at most."""
-    machine = psutil.virtual_memory().total
-    return min([machine, *cgroups.memory_limits(), *_left_by_resource_limits()])
+    unmapped = max(address_space_left(), _HEAP)
+    return int(min(psutil.virtual_memory().total, unmapped, *cgroups.memory_limits()))
 
 
 def require_memory(size: float, task: str, advice: str) -> None:
@@ -43,4 +49,4 @@ def require_memory(size: float, task: str, advice: str) -> None:
 
 
 def _gigabytes(size: float) -> str:
-    return f"{size / 1e9:,.1f}" if 1e9 <= size < 1e21 else f"{size / 1e9:.2g}"
+    return f"{size / 1e9:,.1f}" if 1e9 <= size < 1e18 else f"{size / 1e9:.2g}"

@@ -1,19 +1,21 @@
 """Threads, the progress bar and Ctrl-C, for the length of one computation."""
 
 import copy
+import math
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
 from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from . import cgroups
+from .blas import hold_blas
 from .checks import check_count, show
+from .memory import address_space_left
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -21,20 +23,25 @@ Result = TypeVar("Result")
 # Below this many operations a task costs less than handing it to a thread.
 _THREAD_WORK = 2e6
 _BAR_DELAY_SECONDS = 1.0
+# Threads beyond the cores gain nothing, and thousands of them may fail to start.
+_MOST_SPARE_THREADS = 64
+# A thread maps a stack of 8 MB, a heap of 64 MB, and a buffer of 32 MB in each of two copies of
+# OpenBLAS, which ends the process if it cannot. They may take half of what is left.
+_ADDRESS_SPACE_PER_THREAD = 2 * 136 * 2**20
+
+
+def _count_cores() -> int:
+    """Return the cores that this process may run on, and that its quotas can keep busy."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *map(math.ceil, cgroups.cpu_quotas())])
 
 
 def count_threads(n_jobs: Any) -> int:
     """Return the threads that `n_jobs` asks for; None and -1 mean every core."""
-    if n_jobs is not None and n_jobs != -1:
-        return check_count("n_jobs, unless None or -1,", n_jobs)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-@cache
-def _pools() -> ThreadpoolController:
-    return ThreadpoolController()
+    if n_jobs is None or n_jobs == -1:
+        return _count_cores()
+    wanted = check_count("n_jobs, unless None or -1,", n_jobs)
+    return min(wanted, max(os.cpu_count() or 1, _MOST_SPARE_THREADS))
 
 
 def _someone_watches() -> bool:
@@ -91,9 +98,14 @@ class Runner:
         items = list(items)
         if self.threads == 1 or len(items) == 1 or work < _THREAD_WORK:
             return [task(item) for item in items]
-        with _pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(self.threads) as pool:
+
+        def in_thread(item: Item) -> Result:
+            with hold_blas(1):  # Some libraries keep a count for each thread.
+                return task(item)
+
+        with hold_blas(1), ThreadPoolExecutor(self.threads) as pool:
             try:
-                futures = [pool.submit(task, item) for item in items]
+                futures = [pool.submit(in_thread, item) for item in items]
                 return [future.result() for future in futures]
             except BaseException:
                 self._cancelled.set()
@@ -115,10 +127,9 @@ def running(threads: int, progress: Any, *, large: bool) -> Iterator[Runner]:
             miniters=0,
             leave=False,
         )
-    blas = _pools().select(user_api="blas")
-    allowed = min([threads if large else 1, *(pool["num_threads"] for pool in blas.info())])
+    threads = int(min(threads, 1 + address_space_left() / _ADDRESS_SPACE_PER_THREAD))
     try:
-        with blas.limit(limits=allowed):
+        with hold_blas(threads if large else 1):
             yield Runner(threads, bar)
     finally:
         if bar is not None:
