@@ -1,15 +1,24 @@
 """What a fit will cost, judged before it starts."""
 
+from typing import Any
+
 from .._data.events import Events
 from .._design.kernels import Dictionary, add_up
 from .._support.checks import counted
-from .._support.memory import require_memory
+from .._support.memory import check_at_most, require_memory
 
 # Operations in one ADMM step, above which a search over the trace norm takes minutes.
 _MOST_SEARCHED_STEP = 5e7
 # Automatic scales may give a small network this many features, at which a likelihood fit still
 # takes seconds. Twelve scales a factor of 6 apart span over eight decades.
 _AUTOMATIC_FEATURES, _MOST_SCALES = 200, 12
+# A path of so many fits takes minutes even for a few nodes.
+_MOST_FITS = 100_000
+
+
+def check_path_length(name: str, value: Any) -> int:
+    """Return the number of fits along a path."""
+    return check_at_most(name, value, _MOST_FITS, "use fewer multipliers")
 
 
 def most_scales(n_nodes: int, n_terms: int) -> int:
@@ -38,6 +47,7 @@ def require_fit_memory(
     n_results: int = 1,
 ) -> None:
     """Refuse a fit that is too large, by counting its p x p and d x p arrays."""
+    check_path_length("the number of fits in a path", n_results)
     n_nodes, n_events = len(events.nodes), events.nobs
     given = [term for term in kernel.terms if not term._is_automatic]
     n_kernels = sum(term._size for term in given)
@@ -58,7 +68,9 @@ def require_fit_memory(
         n_shapes = len(expansion.shapes)
         width = len(expansion.states) + n_shapes * (len(expansion.tables) + 3 * n_shapes)
         size += 8.0 * (2 if folds else 1) * width * n_nodes**2
-    if n_events < 3 * n_nodes:
+    if 2 * n_results * n_nodes > squares * n_features + rows * n_nodes:
+        advice = f"Most of that is for the {counted(n_results, 'result')}; use fewer multipliers."
+    elif n_events < 3 * n_nodes:
         advice = (
             f"There are only {counted(n_events, 'event')}, so most nodes have one or two: "
             "is the node column an id?"

@@ -1,10 +1,12 @@
 """The arguments of a fit, checked before any work begins."""
 
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from .._data.events import Events
 from .._data.labels import align
@@ -15,6 +17,7 @@ from .._support.arrays import Bools
 from .._support.checks import check_choice, check_count, check_flag, check_number, show, suggest
 from .._theory.bernstein import DEFAULT_X
 from .._theory.weights import Weights
+from .budget import check_path_length
 from .estimator import FIRST_ORDER, Settings
 
 _SCHEMES = ("adaptive", "centered", "bernstein", "uniform")
@@ -129,6 +132,8 @@ def check_multiplier(name: str, value: Any) -> float | None:
 
 def check_grid(name: str, values: Any) -> list[float]:
     """Return one multiplier, or several, as a list."""
+    if is_list_like(values) and isinstance(values, Sized) and len(values):
+        check_path_length(f"the length of {name}", len(values))
     listed = list(values) if np.ndim(values) == 1 else [values]
     if not listed:
         raise ValueError(f"{name} is empty; give at least one multiplier")

@@ -12,7 +12,8 @@ from .statistics import Statistics
 
 # Features of all events are kept if they fit in this many bytes, and in a quarter of memory.
 _MOST_KEPT = 4e9
-# Otherwise they are recomputed at every use, this many bytes at a time in each thread.
+# Otherwise they are recomputed at every use, this many bytes at a time in each thread, and no more
+# than a sixteenth of memory.
 _BATCH = 1.28e8
 
 
@@ -59,7 +60,9 @@ class EventRows:
         self._filed = np.argsort(small, kind="stable")[np.count_nonzero(drawer < 0) :]
         self._edges = np.searchsorted(drawer[self._filed], np.arange(n_drawers + 1))
         self._kept: Floats | None = None
-        if self._bytes(0, self._n_targets) <= min(_MOST_KEPT, memory.memory_limit() / 4):
+        limit = memory.memory_limit()
+        self._batch = min(_BATCH, limit / 16)
+        if self._bytes(0, self._n_targets) <= min(_MOST_KEPT, limit / 4):
             self._kept = self._compute(0, self._n_targets)
 
     def _span(self, first: int, stop: int) -> slice:
@@ -86,7 +89,7 @@ class EventRows:
         first = 0
         while first < self._n_targets:
             stop = self._n_targets if self._kept is not None else first
-            while stop < self._n_targets and self._bytes(first, stop + 1) <= _BATCH:
+            while stop < self._n_targets and self._bytes(first, stop + 1) <= self._batch:
                 stop += 1
             if stop == first:
                 filed = [self._filed[drawer] for drawer in self._drawers(first, parts)]

@@ -18,6 +18,7 @@ from .._design.discrete import on_ticks
 from .._design.profile import Profile
 from .._design.shapes import poisson_term
 from .._support.arrays import Floats, Ints
+from .._support.memory import memory_limit
 from .parameters import Parameters
 from .past import Past
 from .simulation import whole_ticks
@@ -27,6 +28,10 @@ from .simulation import whole_ticks
 _MOST_DENSE = 4 * 1500.0**3
 # Otherwise it is applied by a series, of at most about this many operations.
 _MOST_WORK = 2e9
+# The series takes about so many terms in the shortest stretch.
+_TERMS_PER_STRETCH = 20
+# The peak memory of forming one entry of F.
+_BYTES_PER_ENTRY = 60
 # Lengths are rounded to this many decimals, so that stretches which are alike share an exponential.
 _DECIMALS = 13
 # More distinct lengths than this are put together from their binary digits, which are fewer.
@@ -113,6 +118,14 @@ class Expectation:
         own = sparse.kron(linalg.block_diag(fading, np.eye(3) + rise), same)
         return sparse.csr_array(own + own @ fed)
 
+    def _is_too_large(self) -> bool:
+        """Whether F is not even worth forming: every state of a source feeds all of a target's."""
+        tensor, states = self._parameters.tensor, self._expansion.states
+        n_pairs, n_states = np.count_nonzero(tensor.any(axis=2)), len(states)
+        n_entries = float(n_pairs) * n_states * (np.count_nonzero(states.orders == 0) + 1)
+        size = _BYTES_PER_ENTRY * n_entries + 16.0 * len(tensor) ** 2 * n_states
+        return bool(_TERMS_PER_STRETCH * n_entries > _MOST_WORK or size > memory_limit())
+
     def _flow(self, length: float) -> Floats:
         """Return the matrix that takes a row of states across a stretch."""
         if length not in self._flows:
@@ -163,7 +176,7 @@ class Expectation:
         # Small matrices cost as much in overhead as those of 150 rows.
         dense = stretches.count_lengths() * max(generator.shape[0], 150.0) ** 3 <= _MOST_DENSE
         norm = 1 if self._tick else abs(generator).sum(axis=0).max()
-        terms = norm * stretches.edges[first[1:] - 1] + 20 * (np.diff(first) - 1)
+        terms = norm * stretches.edges[first[1:] - 1] + _TERMS_PER_STRETCH * (np.diff(first) - 1)
         affordable = dense | (terms * (generator.nnz + 1e4) <= _MOST_WORK)
         found = np.zeros((len(groups), d))
         # All groups take their first stretch together, then their second, and so on.
@@ -213,7 +226,7 @@ class Expectation:
         They are NaN if the equation fails, or costs too much.
         """
         counts = np.full((past.n_groups, self._n_steps, baselines.size), np.nan)
-        if self._parameters.inhibits or self._expansion.tables:
+        if self._parameters.inhibits or self._expansion.tables or self._is_too_large():
             return counts
         n_edges = 2 * self._n_steps + np.diff(baselines.first).max()
         size = max(_BLOCK // (int(n_edges) * (baselines.size + 2) + self._generator.shape[0]), 1)

@@ -1,6 +1,5 @@
 """Forecasts and simulated futures, given the events so far, on the user's clock."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -10,8 +9,8 @@ import pandas as pd
 
 from .._data.events import Events
 from .._support.arrays import Floats, Ints
-from .._support.checks import check_count, counted, is_number, show, warn
-from .._support.memory import TooLargeError, require_memory
+from .._support.checks import counted, show, warn
+from .._support.memory import TooLargeError, check_at_most, require_memory
 from .._support.quoting import unalias
 from .expectation import Expectation
 from .parameters import Parameters
@@ -29,20 +28,14 @@ _GROUPED_COUNTS = 2**18
 _BYTES_PER_ROW, _BYTES_PER_COUNT = 200, 24
 
 
-def _check_most(name: str, value: Any, most: int, advice: str) -> int:
-    if is_number(value) and most < value < math.inf:
-        raise TooLargeError(f"{name} may be at most {most:,}, not {show(value)}; {advice}")
-    return check_count(name, value)
-
-
 def check_steps(value: Any) -> int:
     """Return the number of a forecast's intervals."""
-    return _check_most("steps", value, _MOST_STEPS, "use fewer steps")
+    return check_at_most("steps", value, _MOST_STEPS, "use fewer steps")
 
 
 def check_n_sims(value: Any) -> int:
     """Return the number of futures of each group."""
-    return _check_most("n_sims", value, _MOST_SIMS, "a few thousand serve most purposes")
+    return check_at_most("n_sims", value, _MOST_SIMS, "a few thousand serve most purposes")
 
 
 def prepare_futures(

@@ -1,5 +1,6 @@
 """The intensity at the user's own times."""
 
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -21,14 +22,16 @@ def intensity_table(
 ) -> pd.DataFrame:
     """Return each target's baseline; if `excited`, plus what all earlier rows of the table add."""
     stamped, n_nodes = events._source.stamped, len(events.nodes)
-    if np.ndim(times) > 1:
-        raise ValueError(f"times must be one time or a flat list, not of shape {np.shape(times)}")
-    wanted, groups = pd.Series(times if is_list_like(times) else [times]), stamped.pick(group)
+    times, groups = times if is_list_like(times) else [times], stamped.pick(group)
+    times = times if isinstance(times, Sized) else list(times)
     require_memory(
-        8.0 * len(wanted) * len(groups) * (3 * n_nodes + 8),
-        f"the intensity at {counted(len(wanted), 'time')} in {counted(len(groups), 'group')}",
+        8.0 * len(times) * len(groups) * (3 * n_nodes + 20),
+        f"the intensity at {counted(len(times), 'time')} in {counted(len(groups), 'group')}",
         "Ask for fewer times, or for one group.",
     )
+    if np.ndim(times) > 1:
+        raise ValueError(f"times must be one time or a flat list, not of shape {np.shape(times)}")
+    wanted = pd.Series(times)
     if wanted.empty:
         targets = events.nodes[parameters.recipe.targets]
         return pd.DataFrame(np.zeros((0, len(targets))), columns=targets)

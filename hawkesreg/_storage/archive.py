@@ -1,11 +1,14 @@
 """The container: a ZIP file with one JSON tree, whose arrays are NumPy files beside it."""
 
+import errno
 import json
 import math
 import os
-import shutil
+import stat
 import uuid
 import zipfile
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,20 +37,46 @@ def _split(tree: Any, arrays: dict[str, np.ndarray]) -> Any:
     )
 
 
-def write_archive(tree: dict[str, Any], path: str | os.PathLike[str]) -> None:
-    """Write `tree` beside `path`, and move it there once it is whole."""
+def _find_target(path: str | os.PathLike[str]) -> Path:
+    """Return the file that `path` names, through any links, if it may be written."""
     target = Path(path).expanduser().resolve()
-    arrays: dict[str, np.ndarray] = {}
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot save to {os.fspath(path)!r}: its folder does not exist")
     if target.exists() and not target.is_file():
         raise OSError(f"cannot save to {os.fspath(path)!r}: it is a folder or a device, not a file")
+    # Moving a file into place asks only the folder, and os.access lets the superuser do anything.
+    if target.exists() and not (
+        target.stat().st_mode & stat.S_IWUSR and os.access(target, os.W_OK)
+    ):
+        raise PermissionError(
+            errno.EACCES, "cannot save to a write-protected file", os.fspath(path)
+        )
+    if not os.access(target.parent, os.W_OK):
+        raise PermissionError(errno.EACCES, "cannot save in a protected folder", os.fspath(path))
+    return target
+
+
+def _copy_access(source: Path, copy: Path) -> None:
+    """Give `copy` the mode of `source`; and its group and owner, as far as that is allowed."""
+    status = source.stat()
+    for owner in (-1, status.st_uid) if hasattr(os, "chown") else ():
+        with suppress(OSError):
+            os.chown(copy, owner, status.st_gid)
+    copy.chmod(stat.S_IMODE(status.st_mode))
+
+
+def write_archive(
+    tree: dict[str, Any], path: str | os.PathLike[str], verify: Callable[[Any], None]
+) -> None:
+    """Write `tree` beside `path`, and move it there once `verify` has accepted the open file."""
+    target = _find_target(path)
+    arrays: dict[str, np.ndarray] = {}
     text = json.dumps(_split({"format": FORMAT, "version": VERSION, **tree}, arrays))
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with open(draft, "xb") as file:
+        with open(draft, "x+b") as file:
             if target.exists():
-                shutil.copymode(target, draft)
+                _copy_access(target, draft)
             with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
                 archive.writestr(_TREE, text)
                 for name, array in arrays.items():
@@ -55,6 +84,8 @@ def write_archive(tree: dict[str, Any], path: str | os.PathLike[str]) -> None:
                         np.lib.format.write_array(member, array, allow_pickle=False)
             file.flush()
             os.fsync(file.fileno())
+            file.seek(0)
+            verify(file)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)

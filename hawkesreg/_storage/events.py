@@ -1,4 +1,4 @@
-"""Events as a tree. Compiled loops trust their indices, so reading checks every one."""
+"""Events as a tree. Reading checks that the parts fit together."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,16 +15,8 @@ from .._data.table import Coverage
 from .._data.ticks import Glimpse
 from .._data.windows import Bound, Stamped
 from .checks import checked, expect
-from .labels import (
-    read_frame,
-    read_index,
-    read_label,
-    read_zone,
-    write_frame,
-    write_index,
-    write_label,
-    write_zone,
-)
+from .labels import read_frame, read_index, read_label, write_frame, write_index, write_label
+from .zones import read_zone, write_zone
 
 
 def _write_covariates(covariates: Covariates) -> dict[str, Any]:

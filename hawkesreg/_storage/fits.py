@@ -5,6 +5,7 @@ The names of the fields of `Layout`, `Grid`, `Clock`, `Recipe`, `Baseline`, `Tun
 """
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,15 @@ from .._models.least_squares import HawkesLS
 from .._models.maximum_likelihood import HawkesMLE
 from .._results.record import Outcome, Tuning
 from .._results.results import HawkesResults
-from .._support.checks import check_flag
+from .._support.checks import DataWarning, check_flag, show, warn
 from .._theory.weights import Weights, check_weights
 from .archive import FormatError, read_archive, write_archive
 from .checks import checked, expect
 from .events import read_events, write_events
+from .labels import same_labels
 from .migrations import migrate
 from .recipe import Permission, read_recipe, write_recipe
+from .zones import is_portable
 
 _DESIGN_FACTS = ("scales", "n_estimated", "kernel_converged", "kernel_at_bound")
 
@@ -75,13 +78,45 @@ def save_results(res: HawkesResults, path: str | os.PathLike[str]) -> None:
         },
         "outcome": {**vars(outcome), "weights": vars(outcome.weights)},
     }
-    write_archive(tree, path)
+    write_archive(tree, path, partial(_verify, res))
+
+
+def _verify(res: HawkesResults, file: Any) -> None:
+    """Refuse a file of `res` that does not load, or that loads with other labels."""
+    try:
+        loaded = _restore(read_archive(file), Permission(False, {}))._design.events
+    except MemoryError:  # There is no room for a second copy, and the fit must not be lost for it.
+        return
+    except Exception as error:
+        raise ValueError(
+            f"cannot save this fit: its file would not load ({type(error).__name__}: {error}). "
+            "Nothing was written; use pickle"
+        ) from error
+    events = res._design.events
+    for what, before, after in (
+        ("nodes", events.nodes, loaded.nodes),
+        ("groups", events.groups, loaded.groups),
+        ("rows", events._source.index, loaded._source.index),
+    ):
+        if before is not None and not same_labels(before, after):
+            raise TypeError(
+                f"cannot save the labels of the {what}, such as {show(before[0])}: they would come "
+                "back changed; convert such labels to strings, or use pickle"
+            )
 
 
 def _restore(tree: dict[str, Any], permission: Permission) -> HawkesResults:
     events, facts = read_events(tree["events"]), tree["model"]
     recipe = read_recipe(tree["recipe"], events.nodes, events._timeline.marks.shape[1], permission)
     expect((recipe.baseline is None) == (events._covariates is None), "terms")
+    grid, zone = events._layout.grid, tree["events"]["clock"]["zone"]
+    on_wall = (grid and grid.wall) or (recipe.baseline and recipe.baseline.calendar.cycles)
+    if on_wall and not is_portable(zone):
+        warn(
+            f"this fit follows the wall clock of {show(zone)} on the machine that saved it, which "
+            f"is read here as {events._clock.zone}. If that is right, save it again",
+            DataWarning,
+        )
     kind = HawkesMLE if facts["likelihood"] else HawkesLS
     model = kind.__new__(kind)
     start = _read_kernel(facts["kernel"], events)
@@ -132,7 +167,7 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> HawkesResult
             return _restore(migrate(read_archive(file)), permission)
         except FormatError as error:
             raise ValueError(f"cannot load {os.fspath(path)!r}: {error}") from None
-        except MemoryError:
+        except (MemoryError, Warning):  # A warning is raised where warnings are errors.
             raise
         except Exception as error:
             raise ValueError(

@@ -1,10 +1,9 @@
-"""Labels and time zones as JSON, with their types."""
+"""Labels as JSON, with their types."""
 
 import datetime
 import decimal
 import fractions
 import uuid
-import zoneinfo
 from collections.abc import Callable
 from typing import Any
 
@@ -12,27 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.checks import show
-
-
-def write_zone(zone: Any) -> str | float | None:
-    """Return a zone's name, or its fixed offset in seconds."""
-    if zone is None:
-        return None
-    # These are where zoneinfo, pytz and dateutil keep the name.
-    names = (getattr(zone, place, None) for place in ("key", "zone", "_filename"))
-    if name := next(filter(None, names), None):
-        return name.split("zoneinfo/")[-1]
-    if (offset := zone.utcoffset(None)) is None:
-        raise TypeError(f"cannot save the time zone {show(zone)}; convert the times to a named one")
-    return offset.total_seconds()
-
-
-def read_zone(stored: str | float | None) -> datetime.tzinfo | None:
-    """Invert `write_zone`."""
-    if isinstance(stored, str):
-        # ZoneInfo refuses any name but a zone's; pandas then picks the class that it works with.
-        return pd.DatetimeTZDtype(tz=zoneinfo.ZoneInfo(stored).key).tz
-    return None if stored is None else datetime.timezone(datetime.timedelta(seconds=stored))
+from .zones import read_zone, write_zone
 
 
 def _write_time(time: Any) -> list[Any]:
@@ -46,6 +25,15 @@ def _read_timestamp(parts: Any) -> pd.Timestamp:
 
 def _read_timedelta(parts: Any) -> pd.Timedelta:
     return pd.Timedelta(np.timedelta64(parts[0], parts[1]))
+
+
+def _write_time_of_day(time: datetime.time) -> str:
+    if time.tzinfo is not None and time.utcoffset() is None:
+        raise TypeError(
+            f"cannot save the label {show(time)}, whose time zone has no fixed offset; convert "
+            "such labels to strings, or use pickle"
+        )
+    return time.isoformat()
 
 
 # The name in the file, the exact type, how to write it, and how to read it.
@@ -67,7 +55,7 @@ _KINDS: list[tuple[str, type, Callable[[Any], Any], Callable[[Any], Any]]] = [
         lambda v: datetime.timedelta(*v),
     ),
     ("date", datetime.date, datetime.date.isoformat, datetime.date.fromisoformat),
-    ("time", datetime.time, datetime.time.isoformat, datetime.time.fromisoformat),
+    ("time", datetime.time, _write_time_of_day, datetime.time.fromisoformat),
     (
         "Period",
         pd.Period,
@@ -113,6 +101,8 @@ def write_label(label: Any) -> Any:
 
 def read_label(stored: Any) -> Any:
     """Invert `write_label`."""
+    if stored != stored:  # Tuples with NaN are equal only if they hold the very same object.
+        return np.nan
     return _READERS[stored[0]](stored[1]) if isinstance(stored, list) else stored
 
 
@@ -154,6 +144,17 @@ def read_index(tree: dict[str, Any]) -> pd.Index:
         labels = [read_label(label) for label in tree["labels"]]
         index = pd.Index(labels, dtype=tree["dtype"], tupleize_cols=False)
     return index.rename(read_label(tree["name"]))
+
+
+def same_labels(first: pd.Index, second: pd.Index) -> bool:
+    """Whether two indexes have the same labels, whatever arrays hold them."""
+    # A missing value, alone or in a tuple, is not equal to itself; and nor is a repeated hour.
+    return first.equals(second) or all(
+        (pd.isna(left) is True and pd.isna(right) is True)
+        or repr(write_label(left)) == repr(write_label(right))
+        or (left == right) is True
+        for left, right in zip(first, second, strict=True)
+    )
 
 
 def write_frame(frame: pd.DataFrame) -> dict[str, Any]:

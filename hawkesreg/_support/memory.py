@@ -1,11 +1,13 @@
-"""Refuse work that cannot fit in memory, before any of it is allocated."""
+"""Refuse work that is too large, before any of it is allocated."""
 
 import math
 import sys
+from typing import Any
 
 import psutil
 
 from . import cgroups
+from .checks import check_count, is_number, show
 
 # Small work is served from heaps that are mapped already, and glibc reserves this much for each.
 _HEAP = 64 * 2**20
@@ -46,6 +48,13 @@ def require_memory(size: float, task: str, advice: str) -> None:
             f"{task} needs about {_gigabytes(size)} GB of memory, "
             f"and this process can use {_gigabytes(limit)} GB. {advice}"
         )
+
+
+def check_at_most(name: str, value: Any, most: int, advice: str) -> int:
+    """Return `value` as a whole number from 1 to `most`."""
+    if is_number(value) and most < value < math.inf:
+        raise TooLargeError(f"{name} may be at most {most:,}, not {show(value)}; {advice}")
+    return check_count(name, value)
 
 
 def _gigabytes(size: float) -> str:
