@@ -1,4 +1,4 @@
-"""Time and peak memory of large fits: python -m benchmarks.scale [CASE...]
+"""Time and peak memory of large fits and forecasts: python -m benchmarks.scale [CASE...]
 
 Each case runs in a process of its own, on one thread, and its memory includes the table.
 """
@@ -16,7 +16,7 @@ import pandas as pd
 import hawkesreg as hr
 
 from .networks import DECAYS, blocks_of_ten
-from .timing import hardware
+from .timing import hardware, timed
 
 
 def communities(n_nodes, n_events, decays=DECAYS):
@@ -76,6 +76,25 @@ def measure(make, decays=DECAYS, groups=None, repeats=1, summary=False, **option
     return line
 
 
+def forecasts(n_groups, positive=True):
+    """Three nodes, and about 14 events in each group; a future of one time unit has about 1.4."""
+    weights = [[0.3, 0, 0.1], [0.4, 0.1, 0], [0, 0.3, 0.2]]
+    table = hr.HawkesProcess([0.3, 0.2, 0.1], weights, hr.Exp(2)).simulate(10 * n_groups, seed=0)
+    table = table.assign(group=table.time // 10, time=table.time % 10)
+    formula = "node ~ Exp(node, decay=[1, 8])"
+    model = hr.HawkesLS.from_formula(formula, table, groups="group", n_jobs=1)
+    res = model.fit(1, 0, positive=positive)
+    calls = {
+        "forecast(n_sims=0)": partial(res.forecast, 1, n_sims=0),
+        "forecast()": partial(res.forecast, 1),
+        "simulate()": partial(res.simulate, 1, seed=0),
+    }
+    if not positive:  # Inhibition has no exact mean.
+        del calls["forecast(n_sims=0)"]
+    seconds, _ = timed(*calls.values(), repeats=3)
+    return ", ".join(f"{name} {each:.2f} s" for name, each in zip(calls, seconds, strict=True))
+
+
 ONE_SOLVE = {"weights": "centered"}
 CASES = {
     "d=300": partial(measure, partial(communities, 300, 5e6)),
@@ -91,6 +110,8 @@ CASES = {
     "trace-dense": partial(
         measure, partial(low_rank, 2000, 5e6), [2.0], l1=0.1, trace=2, tol=1e-4, **ONE_SOLVE
     ),
+    "forecasts": partial(forecasts, 20_000),
+    "inhibited": partial(forecasts, 20_000, positive=False),
 }
 
 

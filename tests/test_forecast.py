@@ -163,3 +163,69 @@ def test_bad_arguments(arguments, error, message):
     res = hr.HawkesLS(hr.Events.from_frame(poisson(2, 50, seed=0)), hr.Step([0, 1])).fit(1, 0)
     with pytest.raises(error, match=message):
         res.forecast(**arguments)
+
+
+@pytest.fixture(scope="module")
+def short_groups(frame):
+    """150 groups, some without events, that each end at a time of their own."""
+    table = frame.assign(g=frame.time // 10, time=frame.time % 10, size=1.0 + frame.index % 3)
+    ends = dict(enumerate(np.random.default_rng(0).uniform(2, 10, 150)))
+    return table[table.g % 40 != 7], ends
+
+
+@pytest.mark.parametrize("clock", [{}, {"ties": "discrete", "resolution": 0.05}], ids=str)
+@pytest.mark.parametrize(
+    "terms", ["Erlang(node, decay=2, order=2)", "Exp(node, decay=1):size + Periodic(7, bins=3)"]
+)
+def test_groups_together_have_the_means_that_each_has_alone(
+    monkeypatch, short_groups, terms, clock
+):
+    table, ends = short_groups
+    model = hr.HawkesLS.from_formula(f"node ~ {terms}", table, groups="g", end=ends, **clock)
+    res, options = model.fit(1, 0), {"steps": 2, "n_sims": 0, "start": 12}
+    together = res.forecast(3.33, **options)
+    for group in (0, 7, 88, 149):
+        alone = res.forecast(3.33, group=group, **options)
+        assert_allclose(together["mean"][together.group == group], alone["mean"], rtol=1e-10)
+    monkeypatch.setattr(expectation, "_BLOCK", 2000)
+    assert_allclose(res.forecast(3.33, **options)["mean"], together["mean"], rtol=1e-10)
+
+
+@pytest.mark.parametrize("clock", [{}, {"ties": "discrete", "resolution": 0.25}], ids=str)
+@pytest.mark.parametrize("thinning", [False, True])
+def test_groups_simulated_together_keep_their_own_pasts_and_gaps(short_groups, clock, thinning):
+    table, ends = short_groups
+    formula = "node ~ Exp(node, decay=0.5):size + Periodic(7, bins=3)"
+    res = hr.HawkesLS.from_formula(formula, table, groups="g", end=ends, **clock).fit(0, 0)
+    start = {group: end + 1.5 * (group % 2) for group, end in ends.items()}
+    exact = res.forecast(2, start=start, n_sims=0).set_index(["group", "node"])["mean"]
+    vars(res._parameters)["inhibits"] = thinning  # The same process, by the other method.
+    futures = res.simulate(2, start=start, n_sims=400, seed=0)
+    counts = futures.groupby(["g", "node", "run"], observed=False).size().unstack().loc[exact.index]
+    scores = [(counts.mean(axis=1) - exact) / counts.sem(axis=1)]
+    if thinning:
+        ahead = res.forecast(2, start=start, n_sims=400).set_index(["group", "node"])
+        scores.append((ahead["mean"] - exact) / ahead.mean_se)
+    for score in scores:
+        assert abs(score.mean()) < 0.25
+        assert 0.9 < score.std() < 1.1
+    assert (futures.time - futures.g.map(start)).between(-0.25 * bool(clock), 2).all()
+
+
+def test_each_group_is_silenced_by_its_own_past_alone():
+    process = hr.HawkesProcess([0.0, 20.0], [[0.0, 0.0], [-500.0, 0.0]], hr.Step([0, 3]))
+    groups = np.arange(90)
+    table = pd.DataFrame({"time": 0.5, "node": groups % 3 == 0, "g": groups}).astype({"node": int})
+    events = hr.Events.from_frame(table, groups="g", start=0, end=1)
+    means = process.forecast(1, events, n_sims=20).query("node == 1")["mean"]
+    assert np.array_equal(means > 0, groups % 3 == 0)
+
+
+@pytest.mark.parametrize("n_sims", [1, 2, 7, 40, 1000])
+def test_intervals_are_quantiles_of_the_simulated_futures(fitted, n_sims):
+    counts = fitted.simulate(9, n_sims=n_sims, seed=0).groupby(["run", "node"], observed=False)
+    for alpha in (0.05, 0.1, 0.5):
+        ahead = fitted.forecast(9, alpha=alpha, n_sims=n_sims, seed=0)
+        levels = [alpha / 2, 1 - alpha / 2]
+        expected = np.quantile(counts.size().unstack(), levels, axis=0, method="inverted_cdf")
+        assert_allclose([ahead.lower, ahead.upper], expected)

@@ -152,8 +152,6 @@ def forecast_counts(
         )
     error, bounds = np.zeros(shape), np.full((2, *shape), np.nan)
     if n_sims:
-        if not simulated.any() and parameters.radius < 1:
-            futures.check(n_sims, means=mean.sum(axis=(1, 2)))
         # The least counts that these shares of the runs do not pass.
         ranks = np.ceil(n_sims * np.array([alpha / 2, 1 - alpha / 2]) - 1).astype(np.intp).clip(0)
         for some, counts in _count(present, futures, horizon, (*shape[1:], n_sims), rng):

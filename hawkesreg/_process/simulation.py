@@ -26,6 +26,8 @@ _BATCH_EVENTS = 1_000_000
 _GROUPED_EVENTS, _GROUPED_NODES = 50_000, 2**15
 # A batch is at most this many times the size of those before it, from which it is judged.
 _GROWTH = 50
+# The size of clusters is estimated with up to this many products, which take a tenth of a second.
+_MOST_PRODUCTS = 10**8
 
 
 def whole_ticks(length: Any, tick: float) -> Any:
@@ -46,6 +48,26 @@ def check_size(parameters: Parameters, rates: Floats, end: float) -> None:
     expected = float(np.linalg.solve(np.eye(len(adjacency)) - adjacency, rates).sum()) * end
     task = f"simulating about {expected:.3g} events"
     require_memory(expected * BYTES_PER_EVENT, task, "Choose an earlier end.")
+
+
+def _cluster_sizes(parameters: Parameters, end: float, tick: float) -> Floats:
+    """Estimate, from below, the events before `end` that a spontaneous one of each node brings.
+
+    Such an event has half of the time left, on average, so each generation is discounted by the
+    share of that which its mean delay takes.
+    """
+    sizes = generation = np.ones(len(parameters.tensor))
+    if parameters.inhibits or parameters.radius >= 1 or not end:
+        return sizes
+    with np.errstate(over="ignore"):
+        discounts = np.exp(-2 * (parameters.kernel.mean_delay + tick) / end)
+    children = (parameters.tensor * discounts).sum(axis=2)
+    for _ in range(1 + _MOST_PRODUCTS // children.size):
+        generation = generation @ children
+        sizes = sizes + generation
+        if not generation.max() > 1e-3 * sizes.max():
+            break
+    return sizes
 
 
 @dataclass(frozen=True)
@@ -89,25 +111,24 @@ class Futures:
             self._limit = min(check_count("max_events", max_events), self.room)
         elif parameters.exciting_radius >= 1:
             self._limit = min(_DEFAULT_MAX_EVENTS, self.room)
-        cells = np.arange(len(baselines.starts))
-        total = baselines.combined(np.ones((1, baselines.size)))
+        self._spontaneous = self._integrate(np.ones(baselines.size))
+
+    def _integrate(self, weights: Floats) -> Floats:
+        """Return the integral of a weighted sum of the baselines, for each group."""
         with np.errstate(over="ignore"):
-            areas = total.at(cells, total.starts + total.widths / 2)[:, 0] * total.widths
-            self._spontaneous = np.add.reduceat(areas, baselines.first[:-1])
+            areas = self.baselines.combined(weights[None]).areas()[:, 0]
+            return np.add.reduceat(areas, self.baselines.first[:-1])
 
-    def check(self, n_runs: int, *, kept: bool = False, means: Floats | float = 0.0) -> None:
-        """Refuse `n_runs` of each group that would pass a limit; all at once if they are `kept`.
-
-        They are judged by their spontaneous events, or by the groups' `means` if those are known.
-        """
-        expected = np.maximum(self._spontaneous, means)
+    def check(self, n_runs: int, *, kept: bool = False) -> None:
+        """Refuse `n_runs` of each group that would pass a limit; all at once if they are `kept`."""
+        expected = self._integrate(_cluster_sizes(self._parameters, self._ends.min(), self._tick))
         # An event takes at most this many from the others, so some share of them is sure to come.
         inhibition = -np.minimum(self._parameters.tensor, 0).sum(axis=(0, 2)).min()
         busiest, total = float(expected.max()), float(expected.sum()) * n_runs
         least = (total if kept else busiest) / (1 + inhibition) * bool(n_runs)
         shorter = "Choose a shorter horizon" + (", or a lower n_sims." if n_runs > 1 else ".")
         capped = n_runs and self._limit < self.room
-        if capped and surely_passes(busiest / (1 + inhibition), self._limit):
+        if capped and surely_passes(self._spontaneous.max() / (1 + inhibition), self._limit):
             self._refuse_run()
         task = f"simulating about {least:.3g} events or more"
         require_memory(least * BYTES_PER_EVENT, task, shorter)
