@@ -7,6 +7,7 @@ import zoneinfo
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import PurePath
 from typing import Any
 
@@ -17,13 +18,13 @@ from .._support.arrays import Ints
 from .._support.checks import DataWarning, show, warn
 
 _LOCAL = "/etc/localtime"
-# A zone without a name is compared with named ones on each of these days, in seconds. dateutil and
-# pytz know no summer time after them.
-_DAYS = np.arange("1902", "2038", dtype="M8[D]").astype("M8[s]").astype(np.int64)
+# A zone without a name is compared with named ones in each of these weeks, in seconds. dateutil
+# and pytz know no summer time after them.
+_WEEKS = np.arange("1902-01-01", "2038-01-01", 7, dtype="M8[D]").astype("M8[s]").astype(np.int64)
+# Where its offset changes, they are compared more closely, down to quarters of an hour.
+_SPACINGS = 7 * 86_400, 86_400, 3600, 900
 # They must agree from here on. Earlier offsets have seconds, which libraries round differently.
 _MODERN = np.datetime64("1973", "s").astype(np.int64)
-# Clocks change on a quarter of an hour.
-_QUARTERS = np.arange(0, 86_400, 900, dtype=np.int64)
 
 
 def _offsets(zone: Any, seconds: Ints) -> Ints:
@@ -61,32 +62,43 @@ def _database_key(zone: Any) -> str | None:
         return None
     if isinstance(zone, zoneinfo.ZoneInfo):  # One that was read from a file may have any key.
         return key if zone is zoneinfo.ZoneInfo(key) else None
-    return key if key != name or hasattr(zone, "localize") else None
+    bundled = type(zone).__module__.startswith(("pytz", "dateutil.zoneinfo"))
+    return key if key != name or bundled else None
+
+
+def _survey(zone: Any) -> tuple[Ints, Ints]:
+    """Return times that are close together around each change of a zone, and its offsets then."""
+    times, offsets = _WEEKS, _offsets(zone, _WEEKS)
+    for coarse, fine in pairwise(_SPACINGS):
+        between = np.arange(fine, coarse, fine, dtype=np.int64)
+        added = np.add.outer(times[:-1][np.diff(offsets) != 0], between).ravel()
+        times, order = np.unique(np.r_[times, added], return_index=True)
+        offsets = np.r_[offsets, _offsets(zone, added)][order]
+    return times, offsets
 
 
 def _find_equal(zone: Any) -> str | float | None:
     """Return a name or a fixed offset that gives the same wall clock as `zone`, if any does."""
-    daily = _offsets(zone, _DAYS)
-    changes = np.add.outer(_DAYS[:-1][np.diff(daily) != 0], _QUARTERS).ravel()
-    times = np.r_[_DAYS, changes]
-    offsets, modern = np.r_[daily, _offsets(zone, changes)], times >= _MODERN
-    if not len(changes) and not _own_name(zone):
-        return float(daily[0])
+    times, offsets = _survey(zone)
+    fixed, modern = None if np.ptp(offsets) else float(offsets[0]), times >= _MODERN
+    if fixed is not None and not _own_name(zone):
+        return fixed
     paths = _own_name(zone), os.environ.get("TZ", "").lstrip(":"), _LOCAL
     likely = [
         key for path in paths for at in (path, os.path.realpath(path)) for key in _keys_in(at)
     ]
-    few = np.flatnonzero(modern)[::97]
-    for keys in (likely, sorted(zoneinfo.available_timezones())):
+    few = np.flatnonzero(modern)[::41]
+
+    def closest(keys: list[str]) -> str | None:
         misses = {}
         for key in filter(_named, dict.fromkeys(keys)):
             if (_offsets(_named(key), times[few]) == offsets[few]).all():
                 differs = _offsets(_named(key), times) != offsets
                 if not differs[modern].any():
                     misses[key] = differs.sum()
-        if misses:
-            return min(misses, key=misses.__getitem__)
-    return None if len(changes) else float(daily[0])
+        return min(misses, key=misses.__getitem__, default=None)
+
+    return closest(likely) or closest(sorted(zoneinfo.available_timezones())) or fixed
 
 
 class _Same:
