@@ -183,8 +183,10 @@ def test_a_run_that_must_pass_max_events_is_not_begun(fitted, frame, monkeypatch
         fertile.forecast(1, frame)
 
 
-def test_exact_means_need_no_room_for_events(monkeypatch):
-    monkeypatch.setattr(cgroups, "memory_limits", lambda: [10**8])
+def test_little_memory_allows_exact_means_and_many_small_futures(monkeypatch):
+    monkeypatch.setattr(cgroups, "memory_limits", lambda: [10**7])
+    ahead = small_process().forecast(100)
+    assert ((ahead.lower < ahead["mean"]) & (ahead["mean"] < ahead.upper)).all()
     assert small_process().forecast(1e8, n_sims=0)["mean"][0] == pytest.approx(0.6e8 / 0.7)
 
 

@@ -20,7 +20,7 @@ _DEFAULT_MAX_EVENTS = 1_000_000
 # Each of these takes one core over half an hour: the events of all runs, and their draws of a
 # node's spontaneous events in a stretch of time.
 _MOST_EVENTS, _MOST_DRAWS = 1e10, 1e11
-# The runs of one group are simulated together, up to about this many events.
+# The runs of one group are simulated together, up to about this many events if memory allows.
 _BATCH_EVENTS = 1_000_000
 # Whole groups are too, up to about this many, which stay in cache; and up to so many nodes in all.
 _GROUPED_EVENTS, _GROUPED_NODES = 50_000, 2**15
@@ -185,9 +185,9 @@ class Futures:
         self, simulate: Simulator, groups: slice, n_runs: int, small: bool, rng: np.random.Generator
     ) -> Iterator[Batch]:
         """Yield the runs of `groups`: at once if they are `small`, or else in growing batches."""
-        done = n_events = 0
+        done, n_events, most = 0, 0, min(_BATCH_EVENTS, self.room // 2)
         while done < n_runs:
-            size = 1 + min(_GROWTH * done, _BATCH_EVENTS * done // (n_events + 1))
+            size = 1 + min(_GROWTH * done, most * done // (n_events + 1))
             size = n_runs if small else min(n_runs - done, size)
             spare = 20 * _BATCH_EVENTS if small or size > 1 else 0
             draws = simulate(size, min(self._limit + spare, self.room), rng)
