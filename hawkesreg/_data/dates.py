@@ -148,12 +148,16 @@ def in_years(days: np.ndarray, text: pd.Series, what: str, year: int) -> np.ndar
 
 
 def add_clock(days: np.ndarray, clock: Ints, finest: bool) -> np.ndarray:
-    """Add nanoseconds to days, in the unit that pandas gives to text unless `finest` is needed."""
+    """Add days to `clock`, in nanoseconds, which is overwritten to spare memory.
+
+    The unit is the one that pandas gives to text, unless the `finest` is needed.
+    """
     fine = finest or pd.to_datetime(["2000-01-01"]).unit == "ns"
     first, last = (np.datetime64(end.date()) for end in (pd.Timestamp.min, pd.Timestamp.max))
     if fine and first + 1 < days.min() and days.max() < last - 1:
-        return days + clock.view("m8[ns]")
-    return days + (clock // 1000).view("m8[us]")
+        return np.add(days, clock.view("m8[ns]"), out=clock.view("M8[ns]"))
+    clock //= 1000
+    return np.add(days, clock.view("m8[us]"), out=clock.view("M8[us]"))
 
 
 def _times_of_day(text: pd.Series, parts: Parts, what: str) -> pd.Series:
@@ -211,6 +215,7 @@ def parse_dates(
         else:
             days = in_years(days, text, what, year)
     wall = pd.Series(add_clock(days, parts.clock, parts.n_decimals > 6), text.index, copy=False)
+    del days
     return apply_zones(wall, text, what, parts.zone_codes, parts.zones, zone)
 
 

@@ -126,7 +126,9 @@ def apply_zones(
         if np.isnan(minutes[code]):
             fault = "in a time zone that is unknown or ambiguous"
             refuse(text, codes == code, what, fault, "; read_events takes the zone as tz=")
-    utc = (wall - minutes.astype(np.int64).astype("m8[m]")[codes]).dt.tz_localize("UTC")
+    offsets = minutes.astype(np.int64).astype("m8[m]")
+    shifted = wall.to_numpy() - offsets[codes if len(names) > 1 else 0]
+    utc = pd.Series(shifted, wall.index, copy=False).dt.tz_localize("UTC")
     if "" in names:
         naive = codes == names.index("")
         if zone is None:

@@ -57,13 +57,6 @@ class Profile:
 
         return replace(self, low=combine(self.low), high=combine(self.high))
 
-    def window(self, number: int) -> "Profile":
-        """Return one window alone."""
-        cells = slice(*self.first[number : number + 2])
-        names = ("starts", "widths", "rows", "shares", "speeds")
-        each = {name: getattr(self, name)[cells] for name in names}
-        return replace(self, first=np.array([0, cells.stop - cells.start]), **each)
-
     def locate(self, windows: Ints, times: Floats) -> Ints:
         """Return the cell of each time; one outside its window gets the nearest."""
         if len(self.starts) == len(self.first) - 1:

@@ -20,7 +20,7 @@ from pandas.api.types import is_string_dtype
 from .._data.spellings import LONGEST, as_bytes
 from .._support._text import factorize_bytes, letters_of
 from .._support.arrays import Ints
-from .._support.runner import count_threads
+from .._support.runner import affordable_threads, count_threads
 from .columns import FEW_LABELS
 from .scan import Block
 from .table import MISSING
@@ -60,8 +60,7 @@ def _coded(cells: np.ndarray, block: Block) -> _Coded:
         codes, distinct = factorize_bytes(letters_of(cells))
         texts = [cell.decode() for cell in distinct]
     changes = str.maketrans(block.stand_ins)
-    small = codes.astype(np.min_scalar_type(len(texts)))
-    return _Coded(small, [text.translate(changes).strip() for text in texts])
+    return _Coded(codes, [text.translate(changes).strip() for text in texts])
 
 
 def _dates(cells: np.ndarray, block: Block, column: int) -> np.ndarray | None:
@@ -73,31 +72,62 @@ def _dates(cells: np.ndarray, block: Block, column: int) -> np.ndarray | None:
     return cells
 
 
-def _joined_numbers(pieces: list[np.ndarray]) -> np.ndarray | None:
-    numbers = np.concatenate(pieces)
-    # Among few values, the spelling may tell labels apart.
-    if len(pd.unique(numbers[:1000])) <= FEW_LABELS + 1:
-        return None
-    if numbers.dtype.kind == "f":
-        largest = max(np.fmax.reduce(numbers), -np.fmin.reduce(numbers))
-        return numbers if largest < _EXACT_FLOATS else None
-    return numbers
+class _Growing:
+    """An array that pieces are appended to, so that their memory is used again at once."""
+
+    def __init__(self) -> None:
+        self._values, self._size = np.empty(0, np.int64), 0
+
+    def add(self, piece: np.ndarray, expected: int) -> None:
+        """Append to an array that will end with about `expected` values."""
+        stop = self._size + len(piece)
+        dtype = np.result_type(self._values, piece) if self._size else piece.dtype
+        if stop > len(self._values) or dtype != self._values.dtype:
+            # Room that is never written to takes no memory.
+            larger = np.empty(max(stop, expected) * 9 // 8, dtype)
+            if self._size:
+                larger[: self._size] = self._values[: self._size]
+            self._values = larger
+        self._values[self._size : stop], self._size = piece, stop
+
+    def result(self) -> np.ndarray | None:
+        """Return the values, unless they are numbers whose text would be read otherwise."""
+        values = self._values[: self._size]
+        if values.dtype.kind == "S":
+            return values
+        # Among few values, the spelling may tell labels apart.
+        if len(pd.unique(values[:1000])) <= FEW_LABELS + 1:
+            return None
+        largest = max(np.fmax.reduce(values), -float(np.fmin.reduce(values)))
+        return values if values.dtype.kind == "i" or largest < _EXACT_FLOATS else None
 
 
-def _joined_categories(pieces: list[_Coded]) -> pd.Categorical:
-    book: dict[str, int] = {}
-    numbers = [[book.setdefault(text, len(book)) for text in piece.texts] for piece in pieces]
-    small = np.min_scalar_type(-len(book))
-    codes = [np.array(own, small)[piece.codes] for own, piece in zip(numbers, pieces, strict=True)]
-    return pd.Categorical.from_codes(np.concatenate(codes), list(book), validate=False)
+class _Texts:
+    def __init__(self) -> None:
+        self._pieces: list[pd.Series] = []
+
+    def add(self, piece: pd.Series, expected: int) -> None:
+        self._pieces.append(piece)
+
+    def result(self) -> Any:
+        return pd.concat(self._pieces).array
 
 
-_JOINS: dict[Mode, Any] = {
-    "numbers": _joined_numbers,
-    "dates": np.concatenate,
-    "categories": _joined_categories,
-    "text": lambda pieces: pd.concat(pieces).array,
-}
+class _Categories:
+    def __init__(self) -> None:
+        self._book: dict[str, int] = {}
+        self._codes: list[Ints] = []
+
+    def add(self, piece: _Coded, expected: int) -> None:
+        numbers = [self._book.setdefault(text, len(self._book)) for text in piece.texts]
+        self._codes.append(np.array(numbers, np.min_scalar_type(-len(self._book)))[piece.codes])
+
+    def result(self) -> pd.Categorical:
+        codes = np.concatenate(self._codes)
+        return pd.Categorical.from_codes(codes, list(self._book), validate=False)
+
+
+_COLLECTORS = {"numbers": _Growing, "dates": _Growing, "categories": _Categories, "text": _Texts}
 
 
 @dataclass(frozen=True)
@@ -161,37 +191,34 @@ class BlockReader:
                 pieces[column] = _dates(cells, block, column) if is_dates else _coded(cells, block)
         return pieces
 
-    def _in_threads(self, blocks: Iterator[Block]) -> Iterator[tuple[pd.Index, dict[int, Any]]]:
-        """Yield the lines and the columns of each block, with few blocks in memory."""
-        n_threads = min(count_threads(None), _MAX_THREADS)
+    def _in_threads(self, blocks: Iterator[Block]) -> Iterator[tuple[Block, dict[int, Any]]]:
+        """Yield each block with its columns, while few are in memory."""
+        n_threads = min(affordable_threads(count_threads(None)), _MAX_THREADS)
         # A small file needs no thread.
         for block in islice(blocks, 1 if n_threads > 1 else None):
-            yield block.lines, self._pieces(block)
-        waiting: deque[tuple[pd.Index, Future[dict[int, Any]]]] = deque()
+            yield block, self._pieces(block)
+        waiting: deque[tuple[Block, Future[dict[int, Any]]]] = deque()
         with ThreadPoolExecutor(n_threads) as pool:
             for block in blocks:
-                waiting.append((block.lines, pool.submit(self._pieces, block)))
+                waiting.append((block, pool.submit(self._pieces, block)))
                 if len(waiting) > n_threads:
-                    lines, future = waiting.popleft()
-                    yield lines, future.result()
-            yield from ((lines, future.result()) for lines, future in waiting)
+                    oldest, future = waiting.popleft()
+                    yield oldest, future.result()
+            yield from ((block, future.result()) for block, future in waiting)
 
     def read(self, blocks: Iterator[Block]) -> dict[int, pd.Series]:
         """Return the columns, indexed by line, but for those that prove to need the mode "text"."""
         lines: list[pd.Index] = []
-        pieces: dict[int, list[Any]] = {column: [] for column in self.modes}
-        for numbers, found in self._in_threads(blocks):
-            lines.append(numbers)
-            for column, piece in found.items():
-                pieces[column].append(piece)
+        collectors: dict[int, Any] = {c: _COLLECTORS[mode]() for c, mode in self.modes.items()}
+        for block, pieces in self._in_threads(blocks):
+            lines.append(block.lines)
+            for column in list(collectors):
+                if pieces[column] is None:
+                    del collectors[column]
+                else:
+                    collectors[column].add(pieces[column], block.expected_rows)
         if not lines:
             raise ValueError("it has no rows")
-        index, columns = lines[0].append(lines[1:]), {}
-        for column, mode in self.modes.items():
-            own = pieces.pop(column)
-            if (
-                all(piece is not None for piece in own)
-                and (values := _JOINS[mode](own)) is not None
-            ):
-                columns[column] = pd.Series(values, index=index, copy=False)
-        return columns
+        index = lines[0].append(lines[1:])
+        results = {column: collector.result() for column, collector in collectors.items()}
+        return {c: pd.Series(x, index, copy=False) for c, x in results.items() if x is not None}

@@ -148,7 +148,7 @@ class _Joiner:
             spans = first.values
             wrong = ~spans.between(pd.Timedelta(0), pd.Timedelta(days=2)) | (len(columns) > 1)
             refuse(spans, wrong, self.what, "not a time of day", "; check time=")
-            return spans.to_numpy().astype("m8[ns]").view(np.int64)
+            return spans.to_numpy().astype("m8[ns]", copy=True).view(np.int64)
         if len(columns) == 1 and self.options.epoch not in ("auto", False):
             return self._since_midnight(first, self.options.epoch)
         is_short = all(len(text.partition(".")[0]) < 3 for text in first.head)

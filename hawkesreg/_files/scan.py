@@ -17,6 +17,7 @@ import pandas as pd
 from .._support._text import survey_lines
 from .._support.arrays import Bools, Ints
 from .._support.checks import LINES, DataWarning, counted, show, warn
+from .content import size_of
 from .decoding import read_blocks
 from .layout import Layout
 from .options import SPACES, Options
@@ -25,7 +26,7 @@ from .table import BadLines, check_extent
 
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 # A block has at least so many bytes, and so many for each column, to repay a call of pandas.
-_BLOCK, _BLOCK_PER_COLUMN = 2**20, 2**12
+_BLOCK, _BLOCK_PER_COLUMN = 2**19, 2**12
 # Stands for a line break within a cell; decoded text has none of these.
 BREAK = "\r"
 # Stands for a separator that takes more than a byte.
@@ -45,7 +46,15 @@ class Survey(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """Ordinary lines, with their numbers; `stand_ins` are characters that stand for others."""
+    """Ordinary lines, with their numbers.
+
+    Attributes
+    ----------
+    stand_ins
+        Characters in the cells that stand for others.
+    expected_rows
+        About how many rows the file has, if the rest of it is like this block.
+    """
 
     data: bytes
     sep: str
@@ -53,6 +62,7 @@ class Block:
     survey: Survey
     lines: pd.Index
     stand_ins: dict[str, str]
+    expected_rows: int
 
 
 def _single_spaces(data: bytes, quoted: bool) -> bytes:
@@ -79,9 +89,11 @@ class Scanner:
         names = [f'"?{re.escape(name)}"?' for name in layout.title or []]
         title = f"\n{re.escape(self._sep).join(names)}(?=\n)".encode()
         self._title = re.compile(title) if re.search(rb"[0-9]", title) else None
+        self._size = size_of(stream)
+        self._block_size = max(_BLOCK, _BLOCK_PER_COLUMN * layout.width)
         self._bad_lines = BadLines(options)
         self._strays: list[tuple[int, str]] = []
-        self._n_rows = self._n_bytes = 0
+        self._n_rows = self._n_mended = self._n_bytes = 0
 
     def _survey(self, data: bytes) -> Survey:
         layout = self._layout
@@ -145,10 +157,10 @@ class Scanner:
                 row = self._rewritten(record.cells, first + place)
                 mended[place:done] = [row, *[None] * (record.n_lines - 1)]
                 # Short rows are filled up.
-                self._n_rows += row is not None
-                if self._n_rows % 256 == 0:
+                self._n_mended += row is not None
+                if row is not None and self._n_mended % 256 == 0:
                     advice = "Pass sep= or header= if they were misjudged."
-                    check_extent(self._n_rows, self._layout.width, self._n_bytes, advice)
+                    check_extent(self._n_mended, self._layout.width, self._n_bytes, advice)
         stop = max(stop, done)
         kept = np.flatnonzero([line is not None for line in mended[:stop]])
         text = "".join(f"{line}\n" for line in mended[:stop] if line is not None)
@@ -181,13 +193,15 @@ class Scanner:
             {} if self._given_sep.isascii() else {WIDE_SEP: self._given_sep}
         )
         used = {stand_in: text for stand_in, text in stand_ins.items() if stand_in.encode() in data}
-        return Block(data, sep, self._quoted, survey, lines.rename(LINES), used)
+        n_left = len(lines) * max(self._size - self._n_bytes, 0) // max(len(data), self._block_size)
+        self._n_rows += len(lines)
+        expected = self._n_rows + n_left
+        return Block(data, sep, self._quoted, survey, lines.rename(LINES), used, expected)
 
     def _body(self) -> Iterator[tuple[bytes, bool]]:
         """Yield the text after the header, with separators of one byte."""
         skipped = self._layout.first_line - 1
-        size = max(_BLOCK, _BLOCK_PER_COLUMN * self._layout.width)
-        for data, is_last in read_blocks(self._stream, size):
+        for data, is_last in read_blocks(self._stream, self._block_size):
             if skipped:
                 *before, data = data.split(b"\n", skipped)
                 skipped -= len(before)
@@ -200,7 +214,7 @@ class Scanner:
     def blocks(self) -> Iterator[Block]:
         """Yield the rows."""
         first, rest = self._layout.first_line, b""
-        self._n_rows = self._n_bytes = 0
+        self._n_rows = self._n_mended = self._n_bytes = 0
         for fresh, is_last in self._body():
             self._n_bytes += len(fresh)
             data, rest = rest + fresh, b""

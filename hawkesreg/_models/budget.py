@@ -5,7 +5,7 @@ from typing import Any
 from .._data.events import Events
 from .._design.kernels import Dictionary, add_up
 from .._support.checks import counted
-from .._support.memory import check_at_most, require_memory
+from .._support.memory import check_at_most, memory_limit, require_memory
 
 # Operations in one ADMM step, above which a search over the trace norm takes minutes.
 _MOST_SEARCHED_STEP = 5e7
@@ -62,7 +62,9 @@ def require_fit_memory(
         rows += 60 if folds else 20
     n_features = float(n_nodes) * n_kernels + n_terms
     size = 8 * n_features * (squares * n_features + (rows + 2 * n_results) * n_nodes)
-    if any(term._shared_decays is None for term in given):
+    task = f"a fit with {counted(n_nodes, 'node')} and {counted(n_kernels, 'kernel')}"
+    # Expanding thousands of kernels takes seconds, so what is too large already is refused first.
+    if size <= memory_limit() and any(term._shared_decays is None for term in given):
         # The general pass sums every state, and every correlation with a table, by pair of nodes.
         expansion = add_up(given)._expand(events._timeline.longest_lag())
         n_shapes = len(expansion.shapes)
@@ -78,5 +80,4 @@ def require_fit_memory(
     else:
         advice = "Merge or drop rare nodes, or use fewer kernels"
         advice += "; select='ebic' or a given l1 needs less." if folds else "."
-    task = f"a fit with {counted(n_nodes, 'node')} and {counted(n_kernels, 'kernel')}"
     require_memory(size, task, advice)

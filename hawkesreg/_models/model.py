@@ -27,10 +27,10 @@ from .._results.path import HawkesPath
 from .._results.record import Design
 from .._results.results import HawkesResults
 from .._support.arrays import Floats
-from .._support.checks import check_choice, check_count, check_flag
+from .._support.checks import check_choice, check_flag
 from .._support.runner import Runner, count_threads, running
 from .._theory.weights import Weights
-from .budget import require_fit_memory
+from .budget import check_path_length, require_fit_memory
 from .designs import check_clock, read_parameters, scaled_cone
 from .fitting import Fitting, estimate_design
 from .floor import JEFFREYS
@@ -323,7 +323,7 @@ class Model(ABC):
             See :meth:`fit`.
         """
         automatic = isinstance(l1, str) and check_multiplier("l1", l1) is None
-        shares = np.geomspace(1, _PATH_DEPTH, check_count("n_points", n_points))
+        shares = np.geomspace(1, _PATH_DEPTH, check_path_length("n_points", n_points))
         l1_values = shares if automatic else check_grid("l1", l1)
         traces = check_grid("trace", trace)
         options = check_options(

@@ -23,12 +23,11 @@ from .labels import (
     read_frame,
     read_index,
     read_label,
-    read_zone,
     write_frame,
     write_index,
     write_label,
-    write_zone,
 )
+from .zones import read_zone, write_zone
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,11 @@ def count_threads(n_jobs: Any) -> int:
     return min(wanted, max(os.cpu_count() or 1, _MOST_SPARE_THREADS))
 
 
+def affordable_threads(threads: int) -> int:
+    """Return how many of these threads the address space has room for."""
+    return int(min(threads, 1 + address_space_left() / _ADDRESS_SPACE_PER_THREAD))
+
+
 def _someone_watches() -> bool:
     """Whether standard error is a terminal or a notebook."""
     if type(sys.stderr).__module__.startswith("ipykernel"):
@@ -127,7 +132,7 @@ def running(threads: int, progress: Any, *, large: bool) -> Iterator[Runner]:
             miniters=0,
             leave=False,
         )
-    threads = int(min(threads, 1 + address_space_left() / _ADDRESS_SPACE_PER_THREAD))
+    threads = affordable_threads(threads)
     try:
         with hold_blas(threads if large else 1):
             yield Runner(threads, bar)
