@@ -26,7 +26,7 @@ from .scan import Block
 from .table import MISSING
 
 # One thread verifies blocks about as fast as so many read them.
-_MAX_THREADS = 3
+_MAX_THREADS = 2
 # From here on, a float loses hundredths of a second in 20240131093000.25; later, digits of an id.
 _EXACT_FLOATS = 1e13
 

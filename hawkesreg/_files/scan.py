@@ -26,7 +26,7 @@ from .table import BadLines, check_extent
 
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 # A block has at least so many bytes, and so many for each column, to repay a call of pandas.
-_BLOCK, _BLOCK_PER_COLUMN = 2**19, 2**12
+_BLOCK, _BLOCK_PER_COLUMN = 2**20, 2**12
 # Stands for a line break within a cell; decoded text has none of these.
 BREAK = "\r"
 # Stands for a separator that takes more than a byte.
