@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -70,6 +71,10 @@ def test_several_lists_of_events_need_a_key():
 IDS = [10**17 + 1, 10**17 + 2, None, 10**17 + 3]
 
 
+def allow(monkeypatch, size):
+    monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: SimpleNamespace(total=size))
+
+
 def parquet(table, **options):
     pq.write_table(pa.table(table), out := io.BytesIO(), **options)
     return out.getvalue()
@@ -94,6 +99,14 @@ def test_parquet_with_bytes_and_with_an_index_that_repeats_a_column():
     assert read(TABLE.assign(id=b"\xff\xfe").to_parquet()).id[0] == b"\xff\xfe"
     assert list(read(TABLE.set_index("time", drop=False).to_parquet())) == ["time", "node"]
     assert list(read(TABLE.assign(x=1).to_parquet(), usecols=["time", "x"])) == ["time", "x"]
+
+
+@pytest.mark.parametrize("encoding", ["PLAIN", "DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_measuring_parquet_text_takes_any_encoding(encoding, monkeypatch):
+    table = {"time": np.arange(5000) / 2, "node": [f"node {n}" for n in range(5000)]}
+    content = parquet(table, use_dictionary=False, column_encoding={"node": encoding})
+    allow(monkeypatch, 10**7)
+    assert read(content).node.tolist() == table["node"]
 
 
 TRAINS = {"x": [0.5, 1.25, 3.5, 4.75], "y": [0.75, 2.5], "z": [0.25, 1.5, 6.5]}
@@ -338,7 +351,7 @@ LIMITS = {
             },
             store_schema=False,
         ),
-        "expanding its 1 rows",
+        "expanding its 1 row ",
     ),
     "gzip": (lambda: gzip.compress(b"1,a\n" * 2**20) * 10, "more than the memory allows"),
 }
@@ -348,7 +361,7 @@ LIMITS = {
 def test_files_that_expand_are_refused_before_they_do(name, monkeypatch):
     make, message = LIMITS[name]
     content = make()
-    monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: type("", (), {"total": 10**8}))
+    allow(monkeypatch, 10**8)
     with pytest.raises(ValueError, match=message):
         read(content)
 

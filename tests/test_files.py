@@ -103,6 +103,10 @@ def test_paths_and_text_streams(tmp_path):
         assert_clean(hr.read_events(source))
 
 
+def test_a_text_stream_is_not_decoded_again():
+    assert_clean(hr.read_events(io.StringIO(TEXT), encoding="cp1252"))
+
+
 def test_a_legacy_code_page_is_read_with_a_warning_or_as_told():
     with pytest.warns(hr.DataWarning, match=r"Windows-1252.*Zürich.*encoding="):
         assert_clean(read(TEXT.encode("cp1252")))

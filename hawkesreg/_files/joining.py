@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from .._data.columns import canonical
 from .._data.dates import PIVOT, add_clock, month_number
 from .._data.durations import DAY, HOUR, MINUTE
 from .._data.spellings import as_bytes, split_dates
@@ -107,13 +108,12 @@ class _Joiner:
             raise ValueError(f"{self.what} has more parts than year to millisecond; check time=")
         clock = np.zeros(len(columns[0].values), dtype=np.int64)
         for column, (bound, size) in zip(columns, _CLOCK_PARTS, strict=False):
-            numbers = self.typist.numbers(column, self.what)
+            numbers = canonical(self.typist.numbers(column, self.what))
             split = (numbers % 1 != 0) & (column is not columns[-1])
             wrong = ~numbers.between(0, bound, "left") | split
             refuse(numbers, wrong, self.what, "not part of a time of day", "; check time=")
-            # Hours as floats, and seconds in single precision, have no digit below a microsecond.
-            is_coarse = numbers.dtype == np.float32 or size > 10**9
-            clock += _nanoseconds(numbers, size, 1000 if is_coarse else 1)
+            # Fractions of an hour or a minute have no digit below a microsecond.
+            clock += _nanoseconds(numbers, size, 1000 if size >= MINUTE else 1)
         return clock
 
     def _since_midnight(self, column: Column, epoch: str) -> Ints:

@@ -5,6 +5,7 @@ from typing import Any, BinaryIO
 import pandas as pd
 
 from .._data.frames import as_frame
+from .._support.checks import counted
 from .._support.extras import import_extra
 from .._support.memory import memory_limit, require_memory
 from .options import Options
@@ -22,12 +23,14 @@ def _text_bytes(array: Any, arrow: Any) -> int:
         return compute.sum(compute.binary_length(array.dictionary).take(array.indices)).as_py() or 0
     if arrow.types.is_struct(array.type):
         return sum(_text_bytes(part, arrow) for part in array.flatten())
-    return _text_bytes(array.values, arrow) if arrow.types.is_nested(array.type) else 0
+    return _text_bytes(array.values, arrow) if arrow.types.is_nested(array.type) else array.nbytes
 
 
 def _check_size(stream: BinaryIO, file: Any, fields: list[str], arrow: Any, parquet: Any) -> None:
     metadata, wanted = file.metadata, set(fields)
-    size, most, texts = 0, 0, set()
+    size = most = 0
+    # For each column of text, whether it is stored by differences, which have no dictionary.
+    texts: dict[str, bool] = {}
     for group in map(metadata.row_group, range(metadata.num_row_groups)):
         for number in range(metadata.num_columns):
             chunk = group.column(number)
@@ -37,13 +40,15 @@ def _check_size(stream: BinaryIO, file: Any, fields: list[str], arrow: Any, parq
                 if chunk.physical_type == "BYTE_ARRAY":
                     # No value is longer than its chunk, but each may repeat the longest.
                     most += chunk.num_values * chunk.total_uncompressed_size
-                    texts.add(chunk.path_in_schema)
-    task = f"expanding its {metadata.num_rows:,} rows"
+                    by_differences = any("DELTA" in name for name in chunk.encodings)
+                    texts[chunk.path_in_schema] = texts.get(chunk.path_in_schema) or by_differences
+    task = f"expanding its {counted(metadata.num_rows, 'row')}"
     require_memory(_COPIES * max(size, 8 * metadata.num_rows), task, _ADVICE)
     if _COPIES * (size + most) > memory_limit():
-        coded = parquet.ParquetFile(stream, metadata=metadata, read_dictionary=sorted(texts))
-        # Text that is stored by its differences from the text before comes in batches small enough.
-        for batch in coded.iter_batches(2**16, columns=sorted(texts), use_threads=False):
+        coded = [path for path, by_differences in texts.items() if not by_differences]
+        reader = parquet.ParquetFile(stream, metadata=metadata, read_dictionary=coded)
+        n_rows = 2**16 if len(coded) == len(texts) else 2**10
+        for batch in reader.iter_batches(n_rows, columns=list(texts), use_threads=False):
             size += sum(_text_bytes(array, arrow) for array in batch.columns)
             require_memory(_COPIES * size, task, _ADVICE)
 
@@ -64,11 +69,7 @@ def read_parquet(stream: BinaryIO, options: Options) -> Table:
     try:
         file = parquet.ParquetFile(stream)
         fields = file.schema_arrow.names
-        if (
-            options.usecols is not None
-            and options.names is None
-            and set(options.usecols) <= set(fields)
-        ):
+        if options.usecols and options.names is None and set(options.usecols) <= set(fields):
             fields = [name for name in fields if name in options.usecols]
         check_width(len(fields), "usecols= chooses some")
         _check_size(stream, file, fields, arrow, parquet)

@@ -1,5 +1,6 @@
 """``read_events``."""
 
+import io
 import os
 from collections.abc import Hashable, Sequence
 from typing import Any, BinaryIO
@@ -195,7 +196,8 @@ def read_events(
         sep=SPACES if sep == r"\s+" else sep,
         quoted=quoted,
         decimal=decimal,
-        encoding=encoding,
+        # A file that was opened as text is decoded already.
+        encoding="utf-8" if isinstance(path, io.TextIOBase) else encoding,
         dayfirst=dayfirst,
         date_format=date_format,
         year=year,

@@ -156,7 +156,7 @@ class Scanner:
                 done = place + record.n_lines
                 row = self._rewritten(record.cells, first + place)
                 mended[place:done] = [row, *[None] * (record.n_lines - 1)]
-                # Short rows are filled up.
+                # Filling up short rows can make a small file a large table.
                 self._n_mended += row is not None
                 if row is not None and self._n_mended % 256 == 0:
                     advice = "Pass sep= or header= if they were misjudged."
@@ -168,10 +168,8 @@ class Scanner:
 
     def _joined(self, data: bytes, survey: Survey, lines: pd.Index) -> tuple[bytes, str]:
         """Join the cells of a date, and of a message; return the text and its separator."""
-        letters, ends = (
-            np.frombuffer(data, np.uint8).copy(),
-            survey.ends.reshape(survey.n_lines, -1),
-        )
+        letters = np.frombuffer(data, np.uint8).copy()
+        ends = survey.ends.reshape(survey.n_lines, -1)
         inner = list(self._layout.date_cells[:-1])
         beside = ends[:, inner]
         quoted = ((letters[beside - 1] == _QUOTE) | (letters[beside + 1] == _QUOTE)).any(axis=1)
@@ -189,9 +187,9 @@ class Scanner:
             data, sep = self._joined(data, survey, lines)
             width = layout.width - len(layout.date_cells[1:])
             survey = Survey(*survey_lines(data, ord(sep), self._quoted, width, False, False))
-        stand_ins = {BREAK: "\n"} | (
-            {} if self._given_sep.isascii() else {WIDE_SEP: self._given_sep}
-        )
+        stand_ins = {BREAK: "\n"}
+        if not self._given_sep.isascii():
+            stand_ins[WIDE_SEP] = self._given_sep
         used = {stand_in: text for stand_in, text in stand_ins.items() if stand_in.encode() in data}
         n_left = len(lines) * max(self._size - self._n_bytes, 0) // max(len(data), self._block_size)
         self._n_rows += len(lines)
@@ -225,9 +223,8 @@ class Scanner:
             lines = pd.RangeIndex(first, first + n_lines)
             if odd := self._odd_lines(data, survey):
                 # A quoted cell near the end may go on in the next block.
-                stop = (
-                    n_lines if is_last else data.count(b"\n", 0, max(len(data) - LONGEST_CELL, 0))
-                )
+                safe = len(data) if is_last else max(len(data) - LONGEST_CELL, 0)
+                stop = data.count(b"\n", 0, safe)
                 data, numbers, rest, n_lines = self._mend(data, odd, first, stop)
                 survey, lines = self._survey(data) if data else survey, pd.Index(numbers)
             first += n_lines

@@ -37,6 +37,9 @@ class Splitter:
         is_row: Callable[[list[str]], bool] = lambda cells: False,
     ) -> None:
         self._sep, self._quoted, self._width, self._is_row = sep, quoted, width, is_row
+        # The last line that a quote ran on to in vain. No row before it tries that again, which
+        # keeps the work linear.
+        self._searched: tuple[Sequence[str], int] = (), 0
 
     def plain(self, line: str) -> list[str]:
         """Split a line in which quotes mean nothing."""
@@ -68,11 +71,15 @@ class Splitter:
         line = lines[first]
         if self._quoted is False or '"' not in line:
             return Record(self.plain(line))
-        record = self._strictly(lines[n] for n in range(first, len(lines)))
+        is_searched = self._searched[0] is lines and first < self._searched[1]
+        ahead = iter(range(first, first + 1 if is_searched else len(lines)))
+        record = self._strictly(lines[number] for number in ahead)
         if record is not None:
             others = lines[first + 1 : first + record.n_lines]
             if self._quoted or not any(self._is_row(self.plain(other)) for other in others):
                 return record
+        if not is_searched:
+            self._searched = lines, next(ahead, len(lines)) - 1
         # Web servers and some databases put a backslash before a quote.
         if '\\"' in line and (record := self._strictly(iter([line]), escapechar="\\")):
             return record

@@ -120,4 +120,8 @@ def read_other_sheets(stream: BinaryIO, options: Options) -> Table:
             sheets = pd.read_excel(stream, None, header=None, dtype=object, na_filter=False)
         except ImportError as error:
             raise ImportError(f"{error} Or save the table as .xlsx or CSV.") from error
+        except ValueError as error:
+            raise ValueError(
+                f"it is no workbook that pandas knows; save it as .xlsx ({error})"
+            ) from None
     return from_cells(_rows(values(sheets[_choose(sheets, set(), options.sheet, values)])), options)
