@@ -298,6 +298,12 @@ def test_the_cells_of_a_sheet_keep_their_types():
     assert list(joined.time) == stamps("2024-01-31 22:00", "2024-01-31 23:00", "2024-02-01 02:00")
 
 
+def test_every_date_of_a_sheet_gets_the_zone():
+    noon = datetime.datetime(2024, 1, 31, 12)
+    table = read(workbook([["time", "end"], [noon, noon]]), tz="Asia/Tokyo")
+    assert table.time[0] == table.end[0] == pd.Timestamp("2024-01-31 03:00Z")
+
+
 def test_dates_that_excel_converted_in_part():
     rows = [["time"], [datetime.datetime(2024, 12, 1)], ["13/01/2024"]]
     with pytest.warns(hr.DataWarning, match="swaps day and month"):

@@ -13,7 +13,7 @@ from .._support.checks import DataWarning, refuse, show, warn
 from .numerals import PATTERNS, first_marked, looks_like_number, possible_marks, to_numbers
 from .options import Options
 from .table import MISSING, Column, Table, mostly, on_all_rows
-from .times import from_numbers, from_text, from_typed, is_compact
+from .times import from_numbers, from_text, from_typed, in_zone, is_compact
 
 # These are names too, and stay so among few whole numbers.
 _NAMES_TOO = ("NA", "None", "null", "nan", "-", ".")
@@ -177,6 +177,10 @@ class Typist:
             if _quotes_measurements(column):
                 values = self._as_numbers(as_text_column(column), what)
             return column.values if values is None else on_all_rows(values, table.index)
+        elif column.values.dtype.kind == "M":  # A sheet's dates have no zone.
+            with suppress(ValueError):
+                return in_zone(column.values, column.values, what, self._options)
+            return column.values
         elif not _has_long_ids(column.values):
             return column.values
         return _as_labels(column) if values is None else on_all_rows(values, table.index)
