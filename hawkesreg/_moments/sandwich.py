@@ -27,6 +27,8 @@ from .features import Features
 _TILE = 64
 # From this many events a tick on, all of a target's ticks are visited.
 BUSY = 0.25
+# After so many of its time scales, an exponential is below the rounding of a float.
+_FADED = 40
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ class Means:
 class _Instants:
     """Pairs of a time and a target, in time order, with the `counts` of its events there.
 
-    `times` are since the start of the `windows`, and `numbers` tell different times apart.
+    `times` are since the start of the `windows`, and `numbers` tell different times apart. To spare
+    memory, the first two end where neither a baseline's terms nor a carried state needs them.
     """
 
     queries: Queries
@@ -50,6 +53,22 @@ class _Instants:
     windows: Ints
     times: Floats
     numbers: Ints
+
+
+def _with_ones(top: sparse.csr_array, n_rows: int, n_ones: int) -> sparse.csr_array:
+    """Extend `top` to `n_rows` by rows that begin with `n_ones` ones, which is 0 or 1.
+
+    SciPy's own stacking takes several times the memory of its result.
+    """
+    n_top = top.shape[0]
+    size = top.nnz + (n_rows - n_top) * n_ones
+    values, columns = np.ones(size), np.zeros(size, dtype=np.intp)
+    values[: top.nnz], columns[: top.nnz] = top.data, top.indices
+    starts = np.arange(-n_top, n_rows + 1 - n_top, dtype=np.intp)
+    starts *= n_ones
+    starts += top.nnz
+    starts[:n_top] = top.indptr[:-1]
+    return sparse.csr_array((values, columns, starts), shape=(n_rows, top.shape[1]))
 
 
 class Scatter:
@@ -92,33 +111,50 @@ class Scatter:
         events = np.flatnonzero(timeline.fitted())
         if timeline.tick and self._means is not None:
             return self._ticks(events, self._means.busy)
-        counts = np.ones(len(events))
-        if self._means is not None:
+        if self._means is None:
+            counts = np.ones(len(events))
+        else:
             instants = locator.first_tied[events].astype(np.int64)
             keys = instants * timeline.n_nodes + timeline.nodes[events]
             _, kept, sizes = np.unique(keys, return_index=True, return_counts=True)
             events, counts = events[kept], sizes.astype(float)
-        windows, targets = locator.window_of(events), timeline.nodes[events].astype(np.intp)
-        if self._terms is not None:
-            times = self._terms.times[events]
-        else:
-            times = locator.times[events] - locator.starts[windows] - timeline.tick / 2
         queries = locator.before(events)
+        placed = events if self._terms is not None else events[: self._n_near_start(events)]
+        windows = locator.window_of(placed)
+        if self._terms is not None:
+            times = self._terms.times[placed]
+        else:
+            times = locator.times[placed] - locator.starts[windows] - timeline.tick / 2
+        targets = timeline.nodes[events].astype(np.intp)
         return _Instants(queries, targets, counts, windows, times, queries.stop)
+
+    def _n_near_start(self, events: Ints) -> int:
+        """Return how many of `events` come before every carried state has faded away."""
+        timeline, decays = self._timeline, self._features.kernel._shared_decays
+        if timeline.carried is None or decays is None:
+            return 0
+        locator, continued = self._features.locator, timeline.carried.any(axis=1)
+        last = np.max(locator.starts[continued], initial=-np.inf) + _FADED / np.min(decays)
+        return int(np.searchsorted(events, np.searchsorted(locator.times, last + timeline.tick)))
 
     @cached_property
     def _rest(self) -> sparse.csr_array:
         """The end of x at each instant."""
         instants = self._instants
         if self._terms is None:
-            return sparse.csr_array(np.ones((len(instants.targets), self._n_rest)))
+            return _with_ones(
+                sparse.csr_array((0, self._n_rest)), len(instants.targets), self._n_rest
+            )
         profile = self._terms.profile
         cells = profile.locate(instants.windows, instants.times)
         return profile.mix_at(cells, instants.times) @ profile.table
 
     @cached_property
     def _carried(self) -> tuple[sparse.csr_array, sparse.csr_array] | None:
-        """Two matrices whose product is what other parts of a distributed table add to H."""
+        """Two matrices whose product is what other parts of a distributed table add to H.
+
+        The first has rows only for the instants that have `times`.
+        """
         timeline, decays = self._timeline, self._features.kernel._shared_decays
         if timeline.carried is None or decays is None:
             return None
@@ -141,14 +177,15 @@ class Scatter:
         for block, values in self._features.at(queries, targets, checkpoint):
             some = chosen[block]
             if self._carried is not None:
-                values += (self._carried[0][some] @ self._carried[1]).toarray()
+                near = some < self._carried[0].shape[0]
+                values[near] += (self._carried[0][some[near]] @ self._carried[1]).toarray()
             yield some, np.hstack([values, self._rest[some].toarray()])
 
     @cached_property
     def _weights(self) -> Floats:
         instants, tick = self._instants, self._timeline.tick
         if not tick or self._means is None:
-            return instants.counts**2
+            return instants.counts if self._means is None else instants.counts**2
         means = np.empty(len(instants.counts))
         for some, x in self._x(np.arange(len(means))):
             means[some] = tick * np.einsum("ia,ia->i", x, self._means.coefs[instants.targets[some]])
@@ -186,9 +223,14 @@ class Scatter:
         """
         timeline, expansion, size = self._timeline, self._features.expansion, self._features.size
         d, n_kernels, n_rest = timeline.n_nodes, self._features.kernel._size, self._n_rest
-        instants, weights, terms, carried = self._instants, self._weights, self._rest, self._carried
-        if carried is not None:
-            terms = sparse.hstack([terms, carried[0]], format="csr")
+        instants, weights, carried = self._instants, self._weights, self._carried
+        if carried is None:
+            terms = self._rest
+        else:  # A distributed table has no terms but the constant.
+            ones = sparse.csr_array(np.ones((carried[0].shape[0], n_rest)))
+            terms = _with_ones(
+                sparse.hstack([ones, carried[0]], format="csr"), len(weights), n_rest
+            )
         packed, upper = pack(list(expansion.tables.values())), np.triu_indices(n_kernels)
         blocks, rest = np.empty((d, d, n_kernels, n_kernels)), np.empty((d, n_rest))
 
