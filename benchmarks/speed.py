@@ -49,7 +49,7 @@ def multiply_adds():
 
 def statistics(n_nodes, repeats):
     frame, kernel = sample(n_nodes), hr.Exp(DECAYS)
-    arrays, timeline = as_arrays(frame), hr.Events.from_frame(frame, start=0)._timeline
+    arrays, timeline = as_arrays(frame), hr.Events.from_frame(frame, start=0).timeline
 
     def with_tick():
         model = ModelHawkesSumExpKernLeastSq(np.array(DECAYS), n_threads=1).fit(arrays)
@@ -119,7 +119,7 @@ def trace_norm(shape):
 
 def threads(n_nodes, n_events):
     frame = sample(n_nodes, n_events)
-    timeline, kernel = hr.Events.from_frame(frame)._timeline, hr.Exp(DECAYS)
+    timeline, kernel = hr.Events.from_frame(frame).timeline, hr.Exp(DECAYS)
     passes = (lambda n=n: Statistics(timeline, kernel).total(Runner(n)) for n in (1, 2))
     fits = (
         lambda n=n: hr.HawkesLS.from_formula(FORMULA, frame, n_jobs=n).fit(4, 0) for n in (1, 2)

@@ -77,7 +77,7 @@ def test_every_spelling_of_a_clock_gives_the_same_ticks(name, rate):
         pd.DataFrame({"time": times, "node": rng.integers(0, 3, len(ticks))})
     )
     assert (events.ties, events.resolution) == ("discrete", pytest.approx(tick, rel=1e-5))
-    assert_allclose(events._timeline.gaps[1:] / events.resolution, np.diff(ticks), atol=1e-9)
+    assert_allclose(events.timeline.gaps[1:] / events.resolution, np.diff(ticks), atol=1e-9)
     assert events.duration / events.resolution == pytest.approx(np.ptp(ticks) + 1)
 
 
@@ -165,8 +165,8 @@ def test_jitter_stays_in_the_tick_keeps_every_event_and_ignores_the_order(as_dat
         for rows in (table, table.sample(frac=1, random_state=0))
     ]
     events = fits[0].model.events
-    assert (events.nobs, events.resolution, events._census.n_tied) == (len(table), 10, 0)
-    moved = events._clock.times(events._unsorted(events._source.stamped.stamps)) - table.time
+    assert (events.nobs, events.resolution, events.census.n_tied) == (len(table), 10, 0)
+    moved = events.clock.times(events.unsorted(events.source.stamped.stamps)) - table.time
     shifts = moved.dt.total_seconds() if as_dates else moved
     assert 0 <= shifts.min() < 0.1 < 9.9 < shifts.max() < 10
     assert fits[0].params.equals(fits[1].params)
@@ -204,7 +204,7 @@ SPELLINGS = [
 
 def times_of(text, **arguments):
     events = hr.Events.from_frame(pd.DataFrame({"time": text}), node=None, **arguments)
-    return list(events._clock.times(events._unsorted(events._source.stamped.stamps)))
+    return list(events.clock.times(events.unsorted(events.source.stamped.stamps)))
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)

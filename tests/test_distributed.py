@@ -68,8 +68,8 @@ def test_statistics_and_folds_equal_those_in_memory(sample, cuts):
         hr.HawkesLS.from_formula("node ~ Exp(node, decay=[0.5, 3])", data, groups="g", **bounds)
         for data in (table, partitioned(table, cuts))
     ]
-    for name, value in vars(models[0].events._census).items():
-        assert_allclose(getattr(models[1].events._census, name), value)
+    for name, value in vars(models[0].events.census).items():
+        assert_allclose(getattr(models[1].events.census, name), value)
     both = [model._design(Runner()).statistics for model in models]
     for ours, theirs in zip(*(s.moments(s.split(3), Runner()) for s in both), strict=True):
         for name, value in vars(ours).items():

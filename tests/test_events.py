@@ -64,9 +64,9 @@ def test_lags_of_one_nanosecond_survive_any_span(years, dated):
     stamps = np.array([now - years * 31_557_600 * 10**9 - 1000, now, now + 1, now + 3])
     frame = table(stamps.view("datetime64[ns]") if dated else stamps, list("abbb"))
     events = hr.Events.from_frame(frame, unit="ns")
-    assert events._timeline.gaps[2:].tolist() == [1, 2]
+    assert events.timeline.gaps[2:].tolist() == [1, 2]
     assert events.duration == pytest.approx(years * 31_557_600e9 + 1003, rel=1e-15)
-    assert events._timeline.gaps[1] == pytest.approx(events.duration - 3, rel=1e-15)
+    assert events.timeline.gaps[1] == pytest.approx(events.duration - 3, rel=1e-15)
 
 
 @pytest.mark.parametrize(

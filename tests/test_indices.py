@@ -29,7 +29,7 @@ def changed(array, place, value):
 
 @pytest.fixture(scope="module")
 def timeline():
-    return hr.Events.from_frame(TABLE, groups="g", start=5)._timeline
+    return hr.Events.from_frame(TABLE, groups="g", start=5).timeline
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_events_cannot_be_changed_behind_the_check():
     events = hr.Events.from_frame(TABLE)
     for copy in (events, pickle.loads(pickle.dumps(events))):
         with pytest.raises(ValueError, match="read-only"):
-            copy._source.stamped.nodes[0] = -1
+            copy.source.stamped.nodes[0] = -1
     with pytest.raises(ValueError, match="on none of the 2 nodes"):
         hr.HawkesLS(replace(events, nodes=events.nodes[:2]), hr.Exp(1))
 

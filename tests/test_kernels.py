@@ -56,13 +56,13 @@ def test_the_power_law_is_within_its_stated_error(exponent, span):
     kernel = hr.PowerLaw(0.3, exponent)
     lags = np.r_[0, np.geomspace(1e-6, span, 2000)]
     exact = (exponent - 1) / 0.3 * (1 + lags / 0.3) ** -exponent
-    assert_allclose(kernel._expand(span).shapes[0](lags), exact, rtol=1e-7)
+    assert_allclose(kernel.expand(span).shapes[0](lags), exact, rtol=1e-7)
 
 
 @pytest.mark.parametrize("ratio", [1.2, 30, 1e4])
 def test_interpolated_decays_are_exact_to_rounding(ratio):
     decays = ratio ** np.random.default_rng(0).random((12, 12, 2))
-    expansion, lags = hr.Exp(decays)._expand(1.0), np.geomspace(1e-3 / ratio, 50, 300)
+    expansion, lags = hr.Exp(decays).expand(1.0), np.geomspace(1e-3 / ratio, 50, 300)
     assert len(expansion.shapes) < decays.size
     found = expansion.blend @ np.array([shape(lags) for shape in expansion.shapes])
     assert_allclose(found / decays[..., None], np.exp(-decays[..., None] * lags), atol=1e-12)
@@ -78,7 +78,7 @@ def close(actual, expected, error):
 @settings(max_examples=6)
 @given(sample=messy_windows(most_nodes=N_NODES, least_events=6))
 def test_statistics_equal_brute_force(case, sample):
-    brute, timeline = Brute(sample[0], case), as_events(sample[0], N_NODES)._timeline
+    brute, timeline = Brute(sample[0], case), as_events(sample[0], N_NODES).timeline
     statistics = Statistics(timeline, case.kernel)
     for n_parts in (3, 1):
         moments = combine(statistics.moments(timeline.split(n_parts), Runner()))
@@ -179,6 +179,6 @@ def test_bad_kernels_get_an_error_that_names_the_term(frame, term, message):
 
 def test_a_faint_trace_counts_in_a_piece_that_ends_on_an_event_of_its_source():
     windows = [Window([0.0, 1.5, 2.5, 2.75], [0, 1, 0, 1], 0, 3)]
-    statistics = Statistics(as_events(windows, N_NODES)._timeline, hr.Erlang(7.4, 1))
+    statistics = Statistics(as_events(windows, N_NODES).timeline, hr.Erlang(7.4, 1))
     moments = combine(statistics.moments(statistics.timeline.split(4), Runner()))
     assert moments.integral[0] == pytest.approx(2 - np.exp(-7.4 * 3) - np.exp(-7.4 / 2), rel=1e-12)

@@ -170,7 +170,7 @@ def test_the_pooled_regression_is_the_likelihood_of_a_process(frame, decay):
     events, runner = hr.Events.from_frame(frame, start=100, end=1400), Runner()
     model = hr.HawkesMLE(events, hr.Exp(decay))
     best = model.fit(l1=0)
-    statistics = Statistics(events._timeline, best.kernel)
+    statistics = Statistics(events.timeline, best.kernel)
     sample = EventSample.draw(statistics, np.ones(4, dtype=bool), events.nobs)
     baseline = best.baseline.to_numpy()
     columns = [

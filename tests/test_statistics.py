@@ -24,7 +24,7 @@ def close(actual, expected):
 
 
 def check_moments(windows, n_nodes, decays, n_parts):
-    literal, timeline = Paper(windows, n_nodes, decays), as_events(windows, n_nodes)._timeline
+    literal, timeline = Paper(windows, n_nodes, decays), as_events(windows, n_nodes).timeline
     statistics = Statistics(timeline, hr.Exp(decays))
     moments = combine(statistics.moments(timeline.split(n_parts), Runner()))
     gram, linear = literal.normal_equations()
@@ -72,7 +72,7 @@ def test_loss_equals_quadrature(sample, decays, seed):
 @pytest.mark.parametrize("n_parts", [1, 3])
 def test_kernels_far_slower_than_the_window_keep_their_digits(decays, n_parts):
     windows = [Window([-1, 0.5, 1, 1, 1, 2.5, 4], [0, 1, 0, 1, 1, 0, 1], 0, 4)]
-    timeline = as_events(windows, 2)._timeline
+    timeline = as_events(windows, 2).timeline
     parts = Statistics(timeline, hr.Exp(decays)).moments(timeline.split(n_parts), Runner())
     gram, _ = Paper(windows, 2, decays).normal_equations()
     assert_allclose(combine(parts).outer_integral / 4, gram[1:, 1:], rtol=1e-9)
@@ -87,7 +87,7 @@ def test_a_long_run_with_rescaled_states_and_lanczos():
 
 
 def test_faded_states_leave_no_subnormal_numbers():
-    timeline = hr.Events.from_arrays([[0.0], np.arange(1.0, 900)], ties="strict")._timeline
+    timeline = hr.Events.from_arrays([[0.0], np.arange(1.0, 900)], ties="strict").timeline
     moments = Statistics(timeline, hr.Exp([1, 360])).total(Runner())
     for values in (moments.event_sum, moments.event_square, moments.outer_integral):
         assert np.abs(values[values != 0]).min() > np.finfo(float).tiny
@@ -158,7 +158,7 @@ def test_many_tiles_chunks_and_a_long_tie_equal_the_sums_over_pairs(decay):
     times = np.sort(np.r_[rng.integers(0, 4000, 1400) / 20, np.full(1300, 77.0)])
     sources = np.eye(d)[nodes := rng.integers(d, size=len(times))]
     events = hr.Events.from_frame(pd.DataFrame({"time": times, "node": nodes}), ties="strict")
-    moments = Statistics(events._timeline, hr.Exp([decay, 1.0])).total(Runner())
+    moments = Statistics(events.timeline, hr.Exp([decay, 1.0])).total(Runner())
     lags = np.subtract.outer(times, times)
     fades = np.exp(-decay * np.abs(lags))
     at_events = decay * (fades * (lags > 0)) @ sources

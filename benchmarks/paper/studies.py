@@ -92,7 +92,7 @@ def losses(end, seed):
 def cost(end, seed):
     """The time of each loss's precomputation, and of one value after it."""
     model, truth = make_model("block", end, seed)
-    timeline, runner = model.events._timeline, Runner()
+    timeline, runner = model.events.timeline, Runner()
     baseline, coef = make_process("block").baseline.to_numpy(), to_stacked(truth)
     before, (moments, rows) = timed(
         lambda: Statistics(timeline, model.kernel).total(runner),

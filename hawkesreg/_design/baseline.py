@@ -16,7 +16,7 @@ from .._support.quoting import shorten, unalias
 from .calendar import Periodic, Trend
 from .cone import find_cone, independent_columns
 from .encoder import Encoder
-from .formula import Specification
+from .formula import Formula
 from .limits import MOST_COLUMNS
 from .profile import Profile
 
@@ -111,7 +111,7 @@ def _filled(profile: Profile, matrix: Floats) -> Profile:
     return replace(profile, low=matrix[: len(profile.low)], high=matrix[-len(profile.low) :])
 
 
-def _check_calendar_columns(wanted: Specification, spans: Spans) -> None:
+def _check_calendar_columns(wanted: Formula, spans: Spans) -> None:
     """Refuse functions of time that are sure to make too many columns, before cutting by them."""
     levels = {name: function.fewest_levels(spans) for name, function in wanted.calendar.items()}
     crossed = max(math.prod(levels.get(f.code, 1) for f in term) for term in wanted.baseline)
@@ -153,7 +153,7 @@ class Baseline:
 
     @classmethod
     def learn(
-        cls, wanted: Specification, spans: Spans, covariates: Covariates, scope: Mapping[str, Any]
+        cls, wanted: Formula, spans: Spans, covariates: Covariates, scope: Mapping[str, Any]
     ) -> "Baseline":
         """Return the baseline that a formula asks for, on the fitted `spans`."""
         _check_calendar_columns(wanted, spans)
@@ -209,7 +209,7 @@ class Baseline:
         return _filled(profile, _check_finite(self.encoder(table), self.encoder)[:, self.kept])
 
 
-def _tidy(name: str, wanted: Specification) -> str:
+def _tidy(name: str, wanted: Formula) -> str:
     """Take the quotes off the functions of time, which stood as columns."""
     for function in wanted.calendar:
         name = name.replace(unalias(function), unalias(function, ""))

@@ -14,7 +14,7 @@ from .._support.checks import show, suggest
 from .._support.quoting import alias, shorten, unalias
 from .calendar import CALENDAR, Periodic, Trend
 from .expressions import Factor
-from .kernels import KERNELS, Dictionary, count_kernels
+from .kernels import KERNELS, Basis, Dictionary, add_up, count_kernels
 from .limits import MOST_COLUMNS, MOST_LABELS, MOST_MARKS, check_kernel_count
 from .syntax import split_formula
 
@@ -31,7 +31,7 @@ class KernelTerm:
 
 
 @dataclass(frozen=True)
-class Specification:
+class Formula:
     """What a formula asks for.
 
     `node` is None for a single process, and `targets` for all nodes. In the terms of the
@@ -44,6 +44,11 @@ class Specification:
     baseline: list[tuple[Factor, ...]]
     calendar: dict[str, Periodic | Trend]
     intercept: bool
+
+    @property
+    def basis(self) -> Basis:
+        """The kernels, without their marks and sources."""
+        return add_up([Basis(term.kernel) for term in self.kernels])
 
 
 def caller_scope() -> dict[str, Any]:
@@ -160,7 +165,7 @@ def _check_sizes(terms: list[tuple[Factor, ...]]) -> None:
             raise ValueError(f"it has {count:,} {what}, and the limit is {most:,}")
 
 
-def _parse(text: str, scope: Mapping[str, Any]) -> Specification:
+def _parse(text: str, scope: Mapping[str, Any]) -> Formula:
     if "~" not in re.sub("`[^`]*`", "", text):
         raise ValueError(f"it has no '~'; write it like {_EXAMPLE}, or '~ Exp()'")
     left, right = split_formula(text)
@@ -202,10 +207,10 @@ def _parse(text: str, scope: Mapping[str, Any]) -> Specification:
         raise ValueError(f"it has no kernel term; write it like {_EXAMPLE}")
     if sum(isinstance(function, Trend) for function in calendar.values()) > 1:
         raise ValueError("it has two different Trend terms; keep one")
-    return Specification(node, targets, kernels, baseline, calendar, len(terms) < len(right))
+    return Formula(node, targets, kernels, baseline, calendar, len(terms) < len(right))
 
 
-def parse_formula(text: Any, scope: Mapping[str, Any]) -> Specification:
+def parse_formula(text: Any, scope: Mapping[str, Any]) -> Formula:
     """Parse `text`. The arguments of kernels are Python, evaluated in `scope`."""
     if not isinstance(text, str):
         raise TypeError(f"formula must be a string such as {_EXAMPLE}, not {type(text).__name__}")

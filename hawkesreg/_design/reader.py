@@ -9,9 +9,10 @@ import pandas as pd
 from .._data.clock import unit_length
 from .._data.covariates import Covariates, read_exog
 from .._data.doubts import announce, doubt_times
-from .._data.events import Events
+from .._data.events import log_of
 from .._data.frames import view_frame
 from .._data.labels import match
+from .._data.log import EventLog
 from .._data.sketch import Sketch
 from .._data.source import Layout
 from .._data.table import find_outages, read_coverage
@@ -35,65 +36,64 @@ class Reader:
     layout: Layout
     nodes: pd.Index
     recipe: Recipe
-    fitted: Events | None = None
+    fitted: EventLog | None = None
 
-    def __call__(self, data: Any, observed: Observed = _WHOLE, exog: Any = None) -> Events:
+    def __call__(self, data: Any, observed: Observed = _WHOLE, exog: Any = None) -> EventLog:
         if data is None and self.fitted is None:
             raise TypeError("data must be a table of events, with columns time and node")
-        if data is None or data is self.fitted:
-            events = _with_window(self.fitted, observed)
-        elif not isinstance(data, Events):
+        given = self.fitted if data is None else log_of(data)
+        if given is None:
             events = self._from_table(view_frame(data, "data"), observed)
+        elif given is self.fitted:
+            events = _with_window(given, observed)
         elif self.recipe.marks or self.recipe.baseline is not None:
             raise TypeError("this model reads marks or covariates, so data must be a table")
         else:
-            events = self._on_clock(self._on_nodes(_with_window(data, observed)))
+            events = self._on_clock(self._on_nodes(_with_window(given, observed)))
         return events if exog is None else self._with_exog(events, exog, extend=False)
 
-    def scored(self, data: Any, observed: Observed, exog: Any) -> Events:
+    def scored(self, data: Any, observed: Observed, exog: Any) -> EventLog:
         """Return events to be judged, and warn if the fit's windows do not suit them."""
         events, fitted = self(data, observed, exog), self.fitted
         if fitted is None or events is fitted or observed.windows is not None:
             return events
-        if fitted._coverage.outages is None or isinstance(data, Events):
+        if fitted.coverage.outages is None or log_of(data):
             return events
-        n_rows = len(events._source.index)
+        n_rows = len(events.source.index)
         outside = round(_share_in_outages(events) * n_rows)
-        if fitted._in_memory and outside > (_share_in_outages(fitted) + _MORE_OUTSIDE) * n_rows:
+        if fitted.in_memory and outside > (_share_in_outages(fitted) + _MORE_OUTSIDE) * n_rows:
             warn(
                 f"{counted(outside, 'event')} of {n_rows:,} lie between the windows of the fit, "
                 "and are not scored; pass this table's own as windows=",
                 DataWarning,
             )
-        rows = events._source.rows or events._source.stamped
-        announce(list(doubt_times(Sketch.of(rows), rows, events._layout, events._coverage)))
+        rows = events.source.rows or events.source.stamped
+        announce(list(doubt_times(Sketch.of(rows), rows, events.layout, events.coverage)))
         return events
 
-    def with_future(self, events: Events, exog: Any) -> Events:
+    def with_future(self, events: EventLog, exog: Any) -> EventLog:
         """Return `events` with any later rows of the covariates."""
         return events if exog is None else self._with_exog(events, exog, extend=True)
 
-    def _on_clock(self, events: Events) -> Events:
+    def _on_clock(self, events: EventLog) -> EventLog:
         """Time `events` as the fit was: on its ticks, or continuously."""
-        own, layout = events._layout, self.layout
+        own, layout = events.layout, self.layout
         tick = layout.resolution if layout.ties == "discrete" else None
         if (tick is None and self.fitted is None) or (own.grid and own.grid.tick) == tick:
             return events
         if not layout.settled:
-            stamped = events._source.stamped
+            stamped = events.source.stamped
             layout = layout.settle(Glimpse.of(stamped), stamped.stamps, len(self.nodes))
         layout = replace(own, grid=layout.grid, ties=layout.ties)
-        return replace(events, _source=replace(events._source, layout=layout))
+        return replace(events, source=replace(events.source, layout=layout))
 
-    def _with_exog(self, events: Events, exog: Any, *, extend: bool) -> Events:
-        if not self.recipe.exog_names or events._covariates is None:
+    def _with_exog(self, events: EventLog, exog: Any, *, extend: bool) -> EventLog:
+        if not self.recipe.exog_names or events.covariates is None:
             raise ValueError("exog is given, but the model has no term that uses it")
         table = read_exog(exog, self.recipe.exog_names, self.layout.time, self.layout.groups)
-        return replace(
-            events, _covariates=events._covariates.with_exog(table, events._spans, extend)
-        )
+        return replace(events, covariates=events.covariates.with_exog(table, events.spans, extend))
 
-    def _from_table(self, data: pd.DataFrame, observed: Observed) -> Events:
+    def _from_table(self, data: pd.DataFrame, observed: Observed) -> EventLog:
         layout, recipe, fitted = self.layout, self.recipe, self.fitted
         start, end, windows = observed
         usual = Observed(
@@ -113,20 +113,24 @@ class Reader:
             events = recipe.with_marks(events, np.hstack([m.values(events) for m in recipe.marks]))
         if fitted is None:
             return events
-        if (known := fitted._covariates) is not None:
+        if (known := fitted.covariates) is not None:
             covariates = Covariates(events.groups, constants, known.exog, known.known_until)
-            events = replace(events, _covariates=covariates)
-        if fitted._in_memory and _same_rows(events, fitted):
-            return _with_window(replace(events, _coverage=fitted._coverage), observed)
-        return events._with(outages=fitted._coverage.outages) if usual.windows is None else events
+            events = replace(events, covariates=covariates)
+        if fitted.in_memory and _same_rows(events, fitted):
+            return _with_window(replace(events, coverage=fitted.coverage), observed)
+        return (
+            events.with_coverage(outages=fitted.coverage.outages)
+            if usual.windows is None
+            else events
+        )
 
-    def _on_nodes(self, events: Events) -> Events:
+    def _on_nodes(self, events: EventLog) -> EventLog:
         """Number the nodes of `events` as the process does."""
-        clock = events._clock
-        if self.fitted is not None and clock.kind != self.fitted._clock.kind:
+        clock = events.clock
+        if self.fitted is not None and clock.kind != self.fitted.clock.kind:
             raise ValueError(
                 f"the times in data are {clock.kind}s, but the model was fitted on "
-                f"{self.fitted._clock.kind}s"
+                f"{self.fitted.clock.kind}s"
             )
         if clock.kind != "number" and unit_length(clock.unit) != unit_length(self.layout.unit):
             raise ValueError(
@@ -137,9 +141,9 @@ class Reader:
         codes = match(events.nodes, self.nodes)
         # In one table, 1 and "1" are two nodes.
         codes[pd.Index(codes).duplicated(keep=False) & ~events.nodes.isin(self.nodes)] = -1
-        if events._layout.node is None and len(self.nodes) == 1:
+        if events.layout.node is None and len(self.nodes) == 1:
             codes[:] = 0
-        nodes = events._source.stamped.nodes
+        nodes = events.source.stamped.nodes
         strangers = nodes[codes[nodes] < 0]
         if len(strangers) == len(nodes) or (len(strangers) and not self.recipe.ignores_others):
             label = events.nodes[strangers[0]]
@@ -147,33 +151,35 @@ class Reader:
                 f"data has {counted(len(strangers), 'event')} on nodes that the model does not "
                 f"have (first: {show(label)}){suggest(label, self.nodes)}"
             )
-        return events._recoded(self.nodes, codes)
+        return events.recoded(self.nodes, codes)
 
 
-def _with_window(events: Any, observed: Observed) -> Events:
+def _with_window(events: EventLog, observed: Observed) -> EventLog:
     """Return `events` with what is given in place of their own start, end or windows."""
     if all(given is None for given in observed):
         return events
-    rows, layout = events._source.rows or events._source.stamped, events._layout
+    rows, layout = events.source.rows or events.source.stamped, events.layout
     asked = read_coverage(rows, layout, observed)
     if observed.windows is not None and not isinstance(observed.windows, str):
-        return replace(events, _coverage=asked)
+        return replace(events, coverage=asked)
     names = [name for name in ("start", "end") if getattr(observed, name) is not None]
-    events = events._with(**{name: getattr(asked, name) for name in names})
+    events = events.with_coverage(**{name: getattr(asked, name) for name in names})
     if observed.windows is None:
         return events
-    return events._with(outages=find_outages(Sketch.of(rows), rows, layout, events._coverage.hull))
+    return events.with_coverage(
+        outages=find_outages(Sketch.of(rows), rows, layout, events.coverage.hull)
+    )
 
 
-def _share_in_outages(events: Events) -> float:
-    stamped = events._source.stamped
-    whole = events._with(start=stamped.bound("start", None), end=stamped.bound("end", None))
+def _share_in_outages(events: EventLog) -> float:
+    stamped = events.source.stamped
+    whole = events.with_coverage(start=stamped.bound("start", None), end=stamped.bound("end", None))
     return 1 - whole.nobs / len(stamped.stamps)
 
 
-def _same_rows(events: Events, fitted: Events) -> bool:
+def _same_rows(events: EventLog, fitted: EventLog) -> bool:
     """Whether a table is the fitted one again, which then keeps its window."""
-    new, old = events._source.stamped, fitted._source.stamped
+    new, old = events.source.stamped, fitted.source.stamped
     return (
         new.clock.tick == old.clock.tick
         and new.stamps.dtype == old.stamps.dtype

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._data.covariates import Covariates, as_exog, by_group, pick_columns, read_exog
 from .._data.doubts import Explainer, Levels
-from .._data.events import Events, check_fittable, read_table, reviewed
 from .._data.labels import get_column, locate, match_rows
+from .._data.log import EventLog, check_fittable, read_table, reviewed
 from .._data.source import Layout
 from .._data.spans import Spans
 from .._data.windows import Observed
@@ -20,8 +20,8 @@ from .._support.checks import counted, show
 from .._support.quoting import unalias
 from .baseline import Baseline
 from .encoder import Encoder, resolve_names
-from .formula import KernelTerm, Specification
-from .kernels import Dictionary, Term, add_up, check_kernel
+from .formula import Formula, KernelTerm
+from .kernels import Basis, Role, add_up, check_kernel
 from .limits import MOST_MARKS
 from .profile import Placed, Profile
 
@@ -33,9 +33,9 @@ class Mark:
     encoder: Encoder
     sources: Bools
 
-    def values(self, events: Events, *, learnt: bool = False) -> Floats:
+    def values(self, events: EventLog, *, learnt: bool = False) -> Floats:
         """Return the marks in the order of the table; 0 for the events of other nodes."""
-        source, counted_rows = events._source, np.flatnonzero(self.sources[events._table_nodes()])
+        source, counted_rows = events.source, np.flatnonzero(self.sources[events.table_nodes()])
         found = np.zeros((len(source.index), len(self.encoder.names)))
         if len(counted_rows):
             table = source.columns[list(self.encoder.training)].take(counted_rows)
@@ -100,14 +100,12 @@ class Recipe:
         """Return the columns that each mark reads, and the nodes on which it does."""
         return [(list(mark.encoder.training), nodes[mark.sources]) for mark in self.marks]
 
-    def with_marks(self, events: Events, raw: Floats) -> Events:
+    def with_marks(self, events: EventLog, raw: Floats) -> EventLog:
         """Return `events` with marks, which are in the order of the table, scaled and attached."""
-        stamped = events._source.stamped
+        stamped = events.source.stamped
         in_order = raw if stamped.order is None else raw[stamped.order]
         marks = in_order / self.means[stamped.nodes, 1:]
-        return replace(
-            events, _source=replace(events._source, stamped=replace(stamped, marks=marks))
-        )
+        return replace(events, source=replace(events.source, stamped=replace(stamped, marks=marks)))
 
     def terms(self, spans: Spans, covariates: Covariates | None) -> Profile:
         """Return the columns of the baseline over `spans`; a plain one has only the constant."""
@@ -115,16 +113,16 @@ class Recipe:
             return Profile.constant(spans.durations, np.ones(1))
         return self.baseline.profile(spans, covariates)
 
-    def placed(self, events: Events) -> Placed:
+    def placed(self, events: EventLog) -> Placed:
         """Return the columns of the baseline over the windows of `events`."""
-        profile, windows = self.terms(events._spans, events._covariates), events._timeline.windows
+        profile, windows = self.terms(events.spans, events.covariates), events.timeline.windows
         owners = np.repeat(windows.window, np.diff(windows.stop, prepend=0))
-        times = events._in_windows(np.arange(len(owners)), owners)
+        times = events.in_windows(np.arange(len(owners)), owners)
         return Placed(profile, profile.locate(owners, times), times)
 
-    def levels(self, events: Events) -> Levels:
+    def levels(self, events: EventLog) -> Levels:
         """Return the baseline that best fits all the events together, were there no excitation."""
-        placed, spans, fitted = self.placed(events), events._spans, events._timeline.fitted()
+        placed, spans, fitted = self.placed(events), events.spans, events.timeline.fitted()
         profile, scale = placed.profile, spans.clock.units_per_stamp
         cells = np.arange(len(profile.widths))
         mix = profile.mix_at(cells, profile.starts + profile.widths / 2) @ profile.table
@@ -146,7 +144,7 @@ def read_with_columns(
     observed: Observed,
     mark_needs: list[tuple[list[str], Any]],
     group_names: list[str],
-) -> tuple[Events, pd.DataFrame]:
+) -> tuple[EventLog, pd.DataFrame]:
     """Return the events, with the columns that marks read, and the groups' covariates."""
     mark_names = list(dict.fromkeys(name for names, _ in mark_needs for name in names))
     columns = pick_columns(data, list(dict.fromkeys([*mark_names, *group_names])), "the formula's")
@@ -160,12 +158,12 @@ def read_with_columns(
             what = f"mark column {show(unalias(name, ''))}"
             lacking[what] = lacking.get(what, False) | (columns[name].isna().to_numpy() & counts)
     events = read_table(data, layout, observed, columns, lacking)
-    source = events._source
-    constants = by_group(source.columns[group_names], events._table_groups, events.groups)
-    return replace(events, _source=replace(source, columns=source.columns[mark_names])), constants
+    source = events.source
+    constants = by_group(source.columns[group_names], events.table_groups, events.groups)
+    return replace(events, source=replace(source, columns=source.columns[mark_names])), constants
 
 
-def _roles(wanted: Specification, events: Events) -> tuple[Events, Bools, list[Bools]]:
+def _roles(wanted: Formula, events: EventLog) -> tuple[EventLog, Bools, list[Bools]]:
     """Return the events of the nodes that are used, the targets, and each term's sources."""
     roles = []
     for labels in (wanted.targets, *(term.sources for term in wanted.kernels)):
@@ -176,16 +174,18 @@ def _roles(wanted: Specification, events: Events) -> tuple[Events, Bools, list[B
         roles.append(role)
     used = np.any(roles, axis=0)
     if not used.all():
-        events = events._recoded(events.nodes[used], np.where(used, np.cumsum(used) - 1, -1))
+        events = events.recoded(events.nodes[used], np.where(used, np.cumsum(used) - 1, -1))
     return events, roles[0][used], [role[used] for role in roles[1:]]
 
 
-def _learn_mark(term: KernelTerm, sources: Bools, events: Events, scope: Mapping[str, Any]) -> Mark:
-    columns = events._source.columns
+def _learn_mark(
+    term: KernelTerm, sources: Bools, events: EventLog, scope: Mapping[str, Any]
+) -> Mark:
+    columns = events.source.columns
     names, taken = resolve_names(term.mark, [unalias(name, "") for name in columns], scope)
     if not names:
         raise ValueError(f"the mark {':'.join(map(str, term.mark))} uses no column of data")
-    training = columns[names][sources[events._table_nodes()]]
+    training = columns[names][sources[events.table_nodes()]]
     return Mark(
         Encoder.learn(
             [term.mark], training, taken, intercept=False, full_rank=False, most=MOST_MARKS
@@ -194,9 +194,7 @@ def _learn_mark(term: KernelTerm, sources: Bools, events: Events, scope: Mapping
     )
 
 
-def _with_vectors(
-    data: pd.DataFrame, wanted: Specification, scope: Mapping[str, Any]
-) -> pd.DataFrame:
+def _with_vectors(data: pd.DataFrame, wanted: Formula, scope: Mapping[str, Any]) -> pd.DataFrame:
     """Make columns of the caller's variables that have a value for each row, as R would."""
     factors = [factor for term in wanted.kernels for factor in term.mark]
     vectors = {
@@ -208,18 +206,18 @@ def _with_vectors(
 
 
 def _learn_kernels(
-    wanted: Specification, sources: list[Bools], events: Events, scope: Mapping[str, Any]
-) -> tuple[Dictionary, list[Mark]]:
+    wanted: Formula, sources: list[Bools], events: EventLog, scope: Mapping[str, Any]
+) -> tuple[Basis, list[Mark]]:
     terms, marks, n_marks, union = [], [], 0, np.any(sources, axis=0)
     for term, own in zip(wanted.kernels, sources, strict=True):
-        kernel = check_kernel(term.kernel, len(events.nodes), events._clock.unit)
+        kernel = check_kernel(term.kernel, len(events.nodes), events.clock.unit)
         if not term.mark:
-            terms.append(kernel if (own == union).all() else Term(kernel, 0, "", own))
+            terms.append(kernel if (own == union).all() else kernel.with_role(Role(0, "", own)))
             continue
         marks.append(_learn_mark(term, own, events, scope))
         for name in marks[-1].encoder.names:
             n_marks += 1
-            terms.append(Term(kernel, n_marks, name, own))
+            terms.append(kernel.with_role(Role(n_marks, name, own)))
         if n_marks > MOST_MARKS:
             raise ValueError(
                 f"{marks[-1].encoder} makes {n_marks:,} marks, and the limit is {MOST_MARKS}"
@@ -227,9 +225,9 @@ def _learn_kernels(
     return add_up(terms), marks
 
 
-def _mark_means(events: Events, raw: Floats) -> Floats:
-    timeline = events._timeline
-    values = raw[events._in_table(np.arange(len(timeline.nodes)))]
+def _mark_means(events: EventLog, raw: Floats) -> Floats:
+    timeline = events.timeline
+    values = raw[events.in_table(np.arange(len(timeline.nodes)))]
     counts = np.maximum(np.bincount(timeline.nodes, minlength=timeline.n_nodes), 1)
     means = [np.bincount(timeline.nodes, column, timeline.n_nodes) / counts for column in values.T]
     return np.column_stack(
@@ -238,13 +236,13 @@ def _mark_means(events: Events, raw: Floats) -> Floats:
 
 
 def learn_recipe(
-    wanted: Specification,
+    wanted: Formula,
     data: pd.DataFrame,
     layout: Layout,
     observed: Observed,
     exog: Any,
     scope: Mapping[str, Any],
-) -> tuple[Events, Dictionary, Recipe]:
+) -> tuple[EventLog, Basis, Recipe]:
     """Read a table as a formula asks."""
     data = _with_vectors(data, wanted, scope)
     needs = [
@@ -266,11 +264,11 @@ def learn_recipe(
     every = events
     events, targets, sources = _roles(wanted, events)
     check_fittable(events)
-    if not events._counts[targets].any():
+    if not events.counts[targets].any():
         raise ValueError("no event of the targets lies in the window")
     kernel, marks = _learn_kernels(wanted, sources, events, scope)
     raw = np.hstack(
-        [np.zeros((len(events._source.index), 0)), *(m.values(events, learnt=True) for m in marks)]
+        [np.zeros((len(events.source.index), 0)), *(m.values(events, learnt=True) for m in marks)]
     )
     named = wanted.targets is not None and all(term.sources is not None for term in wanted.kernels)
     recipe = replace(
@@ -284,15 +282,15 @@ def learn_recipe(
         events = recipe.with_marks(events, raw)
     if wanted.baseline:
         table = read_exog(exog, exog_names, layout.time, layout.groups) if exog_names else None
-        known = events._clock.times(
-            events._coverage.end.stamps.max(keepdims=True) + events._clock.whole
+        known = events.clock.times(
+            events.coverage.end.stamps.max(keepdims=True) + events.clock.whole
         )
-        if events._layout.grid:
-            known = events._spans.times(events._spans.high.max(keepdims=True) + events._spans.slack)
+        if events.layout.grid:
+            known = events.spans.times(events.spans.high.max(keepdims=True) + events.spans.slack)
         covariates = Covariates(events.groups, constants, table, known)
-        baseline = Baseline.learn(wanted, events._spans, covariates, taken)
+        baseline = Baseline.learn(wanted, events.spans, covariates, taken)
         recipe = replace(recipe, baseline=baseline, group_names=group_names, exog_names=exog_names)
-        events = replace(events, _covariates=covariates)
+        events = replace(events, covariates=covariates)
     used = [unalias(name, "") for names in (group_names, *(n for n, _ in needs)) for name in names]
     explainer = Explainer(used, partial(recipe.levels, events) if wanted.baseline else None)
     return reviewed(events, every, data, explainer), kernel, recipe

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-from .._data.events import Events
+from .._data.log import EventLog
 from .._support.arrays import Floats, Ints
 from .partitions import Share
 
@@ -61,10 +61,10 @@ class Segments:
     members: list[Ints]
 
 
-class DistributedEvents(Events):
+class DistributedEvents(EventLog):
     """Events of which only counts are here."""
 
-    _in_memory = False
+    in_memory = False
     parts: list[Any]
     shares: list[Share]
     segments: Segments
@@ -74,5 +74,5 @@ class DistributedEvents(Events):
         vars(self).update(facts)
 
     @property
-    def _source(self) -> NoReturn:
+    def source(self) -> NoReturn:  # type: ignore[override]
         needs_memory()

@@ -3,14 +3,14 @@
 from typing import Any
 
 from .._data.source import Layout
-from .._design.formula import Specification
-from .._design.kernels import Dictionary, add_up
+from .._design.formula import Formula
+from .._design.kernels import Basis
 
 
-def check_distributed_model(kernel: Dictionary, likelihood: bool) -> None:
+def check_distributed_model(kernel: Basis, likelihood: bool) -> None:
     """Refuse a model that cannot be fitted on a Dask DataFrame."""
-    terms = [term._in_unit("s") for term in kernel.terms if not term._is_automatic]
-    if likelihood or any(term._shared_decays is None for term in terms):
+    terms = [term.in_unit("s") for term in kernel.terms if not term.is_automatic]
+    if likelihood or any(term.shared_decays is None for term in terms):
         what = "HawkesMLE" if likelihood else f"{kernel!r}"
         raise ValueError(
             f"{what} needs the events in memory; a Dask DataFrame serves HawkesLS with Exp kernels "
@@ -18,9 +18,9 @@ def check_distributed_model(kernel: Dictionary, likelihood: bool) -> None:
         )
 
 
-def check_distributable(wanted: Specification, layout: Layout, exog: Any, likelihood: bool) -> None:
+def check_distributable(wanted: Formula, layout: Layout, exog: Any, likelihood: bool) -> None:
     """Refuse, before any pass over a Dask DataFrame, what needs the events in memory."""
-    check_distributed_model(add_up([term.kernel for term in wanted.kernels]), likelihood)
+    check_distributed_model(wanted.basis, likelihood)
     needs = {
         "a baseline that varies": wanted.baseline or exog is not None,
         "a mark": any(term.mark for term in wanted.kernels),

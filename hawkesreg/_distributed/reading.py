@@ -176,7 +176,7 @@ def read_distributed(data: Any, layout: Layout, observed: Observed) -> Distribut
         table = in_order(compute(run(window_extents, parts, [labels] * len(parts))))
     facts = plan_segments(table, parts, labels, timed, scale, n_events, n_missing)
     facts["parts"] = _watching(facts["parts"], every)
-    if not facts["_sizes"].any() or not facts["_durations"].sum() > 0:
+    if not facts["sizes"].any() or not facts["durations"].sum() > 0:
         raise ValueError("no event lies in the window, or it has no length; check start and end")
 
     doubts = [
@@ -189,10 +189,10 @@ def read_distributed(data: Any, layout: Layout, observed: Observed) -> Distribut
     return DistributedEvents(
         nodes=labels.nodes,
         groups=groups,
-        _coverage=coverage,
-        _windows=windows,
-        _doubts=announce(doubts),
-        _layout=layout,
-        _clock=glimpse.clock,
+        coverage=coverage,
+        windows=windows,
+        doubts=announce(doubts),
+        layout=layout,
+        clock=glimpse.clock,
         **facts,
     )

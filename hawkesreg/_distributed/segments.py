@@ -137,9 +137,9 @@ def plan_segments(
         "shares": shares,
         "segments": Segments(numbers, each("durations"), pauses, sizes, offsets, members),
         "arrival": np.lexsort((last, first)),
-        "_census": census,
+        "census": census,
         "_batch_size": max(sum(found.scatter for found in tallies) / max(sizes.sum(), 1), 1.0),
-        "_counts": np.sum([found.counts for found in tallies], axis=0),
-        "_sizes": np.bincount(windows.groups, totals).astype(np.int64),
-        "_durations": np.bincount(stretches.groups, each("durations")),
+        "counts": np.sum([found.counts for found in tallies], axis=0),
+        "sizes": np.bincount(windows.groups, totals).astype(np.int64),
+        "durations": np.bincount(stretches.groups, each("durations")),
     }

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._data.timeline import Pieces, Timeline, deal, plan_cuts
 from .._design.discrete import tick_exponentials
-from .._design.kernels import Dictionary
+from .._design.kernels import Basis
 from .._moments.exponential import ExponentialPasses
 from .._moments.extremes import find_matrix_variance
 from .._moments.features import Features
@@ -91,7 +91,7 @@ def _multiply(timeline: Timeline, decays: Floats, vector: Floats) -> list[Floats
 
 
 def _scatter(
-    timeline: Timeline, kernel: Dictionary, size: int, means: Means | None, sums: Callable[..., Any]
+    timeline: Timeline, kernel: Basis, size: int, means: Means | None, sums: Callable[..., Any]
 ) -> Sequence[Floats]:
     found = sums(Scatter(Features(timeline, kernel), None, size, means, Runner()))
     return found if isinstance(found, tuple) else [found]
@@ -122,13 +122,11 @@ class DistributedStatistics(Statistics):
     A part of the observed time is a list of `Cuts` by partition, and the number of a fold.
     """
 
-    def __init__(
-        self, events: DistributedEvents, kernel: Dictionary, codes: Ints | None = None
-    ) -> None:
+    def __init__(self, events: DistributedEvents, kernel: Basis, codes: Ints | None = None) -> None:
         self._events, self._codes, self.kernel, self.terms = events, codes, kernel, None
         self.targets = np.ones(len(events.nodes) if codes is None else codes.max() + 1, dtype=bool)
-        self.durations, self._total, self._extremes = events._durations, None, None
-        self.tick = events._layout.grid.tick if events._layout.grid else 0.0
+        self.durations, self._total, self._extremes = events.durations, None, None
+        self.tick = events.layout.grid.tick if events.layout.grid else 0.0
         self._carried: list[Floats] | None = None
 
     def __getattr__(self, name: str) -> Any:
@@ -138,10 +136,10 @@ class DistributedStatistics(Statistics):
 
     @property
     def _decays(self) -> Floats:
-        assert self.kernel._shared_decays is not None
-        return self.kernel._shared_decays
+        assert self.kernel.shared_decays is not None
+        return self.kernel.shared_decays
 
-    def with_kernel(self, kernel: Dictionary) -> Statistics:
+    def with_kernel(self, kernel: Basis) -> Statistics:
         return DistributedStatistics(self._events, kernel, self._codes)
 
     def merged(self, codes: Ints) -> Statistics:

@@ -15,7 +15,7 @@ of the baseline adds 1, for as long as it stays as it is.
 
 import numpy as np
 
-from .._design.kernels import Dictionary
+from .._design.kernels import Basis
 from .._support.arrays import Bools, Floats
 
 _CELLS = 240
@@ -45,9 +45,9 @@ class Feedback:
     """
 
     def __init__(
-        self, kernel: Dictionary, durations: Floats, widths: Floats, n_terms: int, tick: float
+        self, kernel: Basis, durations: Floats, widths: Floats, n_terms: int, tick: float
     ) -> None:
-        delays = kernel._delays()
+        delays = kernel.delays()
         scales = [np.exp(np.mean(np.log(delay.scale))) for delay in delays]
         levels = np.linspace(1, 0, max(_CELLS // len(delays), 4) + 1) ** 2 * (1 - 2e-6) + 1e-6
         with np.errstate(over="ignore"):

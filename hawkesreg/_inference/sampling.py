@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._data.events import FEW_EVENTS
+from .._data.log import FEW_EVENTS
 from .._moments.rows import EventRows, gather_rows
 from .._moments.sandwich import BUSY, Means
 from .._moments.statistics import Statistics
@@ -88,7 +88,7 @@ class Sampler:
         self._statistics = question.statistics
         self._moments = self._statistics.total(runner)
         self._n_nodes, self._size = question.fit.shape
-        self._n_kernels = self._statistics.kernel._size
+        self._n_kernels = self._statistics.kernel.size
         require_memory(
             8.0 * self._size * (6 * self._size + 8 * self._n_kernels * self._n_nodes),
             f"inference on {counted(question.fit.size, 'coefficient')}",

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._data.events import Events
-from .._design.kernels import Dictionary, add_up
+from .._data.log import EventLog
+from .._design.kernels import Basis, add_up
 from .._support.checks import counted
 from .._support.memory import check_at_most, memory_limit, require_memory
 
@@ -37,8 +37,8 @@ def trace_search_is_affordable(n_nodes: int, n_kernels: int, own_grams: bool) ->
 
 
 def require_fit_memory(
-    events: Events,
-    kernel: Dictionary,
+    events: EventLog,
+    kernel: Basis,
     *,
     n_terms: int,
     likelihood: bool,
@@ -49,8 +49,8 @@ def require_fit_memory(
     """Refuse a fit that is too large, by counting its p x p and d x p arrays."""
     check_path_length("the number of fits in a path", n_results)
     n_nodes, n_events = len(events.nodes), events.nobs
-    given = [term for term in kernel.terms if not term._is_automatic]
-    n_kernels = sum(term._size for term in given)
+    given = [term for term in kernel.terms if not term.is_automatic]
+    n_kernels = sum(term.size for term in given)
     if n_automatic := len(kernel.terms) - len(given):
         n_kernels += n_automatic * most_scales(n_nodes, n_automatic)
     per_pair = any(term.mean_delay.ndim > 1 for term in given)
@@ -64,9 +64,9 @@ def require_fit_memory(
     size = 8 * n_features * (squares * n_features + (rows + 2 * n_results) * n_nodes)
     task = f"a fit with {counted(n_nodes, 'node')} and {counted(n_kernels, 'kernel')}"
     # Expanding thousands of kernels takes seconds, so what is too large already is refused first.
-    if size <= memory_limit() and any(term._shared_decays is None for term in given):
+    if size <= memory_limit() and any(term.shared_decays is None for term in given):
         # The general pass sums every state, and every correlation with a table, by pair of nodes.
-        expansion = add_up(given)._expand(events._timeline.longest_lag())
+        expansion = add_up(given).expand(events.timeline.longest_lag())
         n_shapes = len(expansion.shapes)
         width = len(expansion.states) + n_shapes * (len(expansion.tables) + 3 * n_shapes)
         size += 8.0 * (2 if folds else 1) * width * n_nodes**2

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.events import Events
 from .._data.labels import align
+from .._data.log import EventLog
 from .._data.wording import span
-from .._design.kernels import Dictionary
+from .._design.kernels import Basis
 from .._design.profile import Placed
 from .._design.recipe import Recipe
 from .._process.parameters import Parameters
@@ -18,7 +18,7 @@ from .._support.arrays import Floats
 from .._support.checks import DataWarning, check_floats, warn
 
 
-def scaled_cone(events: Events, recipe: Recipe) -> tuple[Floats, Placed] | None:
+def scaled_cone(events: EventLog, recipe: Recipe) -> tuple[Floats, Placed] | None:
     """Return the non-negative functions of a baseline that varies, and their values.
 
     Each is scaled to the mean rate of a node, so its coefficient is free of units like the rest.
@@ -52,30 +52,30 @@ def read_parameters(baseline: Any, tensor: Any, design: Design) -> Parameters:
             raise ValueError("baseline must be 0 for the terms that repeat others")
         rates = rates[:, varying.kept]
     terms = np.zeros((len(nodes), rates.shape[1]))
-    coefs = np.zeros((len(nodes), len(nodes), kernel._size))
+    coefs = np.zeros((len(nodes), len(nodes), kernel.size))
     terms[recipe.targets] = rates
-    coefs[recipe.pairs] = check_tensor(tensor, targets, nodes[recipe.sources], kernel._size)
-    return Parameters(terms, coefs * recipe.means[:, kernel._marks], kernel, recipe)
+    coefs[recipe.pairs] = check_tensor(tensor, targets, nodes[recipe.sources], kernel.size)
+    return Parameters(terms, coefs * recipe.means[:, kernel.marks], kernel, recipe)
 
 
-def check_clock(events: Events, kernel: Dictionary) -> None:
+def check_clock(events: EventLog, kernel: Basis) -> None:
     """Warn of given kernels that are faster than the clock."""
     for term in kernel.terms:
-        if term._is_automatic or not events.resolution:
+        if term.is_automatic or not events.resolution:
             continue
         tick = np.array([0.99 * events.resolution])
         # A flat kernel is seen if it reaches the next tick; any other, if it lasts that long.
         left = [
             d.survival(tick / np.min(d.scale))[0] - (d.table is None) * np.exp(-1)
-            for d in term._delays()
+            for d in term.delays()
         ]
         if min(left) > 0:
             continue
-        jittered = events._layout.jitter
+        jittered = events.layout.jitter
         effect = "is largely that of the jitter" if jittered else "is mostly lost within a tick"
         warn(
-            f"{term._names(4)[int(np.argmin(left))]} is faster than the clock, whose tick is "
-            f"{span(events.resolution, events._clock)}, so its effect {effect}. Use slower "
+            f"{term.names(4)[int(np.argmin(left))]} is faster than the clock, whose tick is "
+            f"{span(events.resolution, events.clock)}, so its effect {effect}. Use slower "
             "kernels, or check the time unit",
             DataWarning,
         )

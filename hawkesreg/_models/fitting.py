@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._design.kernels import Dictionary
+from .._design.kernels import Basis
 from .._moments.moments import Moments
 from .._moments.rows import EventRows
 from .._results.record import Design, Outcome, Tuning
@@ -43,7 +43,7 @@ class Fitting:
                 design.events.nodes,
                 design.recipe.targets,
                 design.recipe.sources,
-                design.kernel._size,
+                design.kernel.size,
             )
         # Cross-validation splits the observed time before anything else is computed.
         self._parts: list[Any] = design.statistics.split(1)
@@ -116,7 +116,7 @@ class Fitting:
         design, likelihood = self._design, self._options.settings.likelihood
         own_grams = likelihood or design.kernel.mean_delay.ndim > 1
         affordable = trace_search_is_affordable(
-            len(design.events.nodes), design.kernel._size, own_grams
+            len(design.events.nodes), design.kernel.size, own_grams
         )
         # With l1=0, leaving out the trace norm would leave no penalty at all.
         skipped = trace is None and l1 != 0 and not affordable
@@ -128,7 +128,7 @@ class Fitting:
         name, criterion = self._criterion(select)
         self._runner.stage("choosing the penalty")
         ladders = build_ladders(self.whole, self._sample.noise, l1, trace, self._runner)
-        slow = SlowKernels.of(design.kernel, design.events._counts)
+        slow = SlowKernels.of(design.kernel, design.events.counts)
         best, candidates = Search(criterion, ladders, slow, self._runner).run()
         rows = [{**asdict(candidate), "selected": candidate is best} for candidate in candidates]
         return replace(
@@ -204,10 +204,10 @@ def estimate_design(
     options, timeline = replace(options, settings=settings), design.statistics.timeline
     multipliers = 1.0 if l1 is None else l1, trace or 0.0
 
-    def with_kernel(kernel: Dictionary) -> Design:
+    def with_kernel(kernel: Basis) -> Design:
         return replace(design, kernel=kernel, statistics=design.statistics.with_kernel(kernel))
 
-    def objective(kernel: Dictionary) -> float:
+    def objective(kernel: Basis) -> float:
         estimator = Fitting(with_kernel(kernel), options, runner).whole
         estimate = estimator.solve(*multipliers, None, runner, final=True)
         runner.step()

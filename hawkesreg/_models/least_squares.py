@@ -17,7 +17,7 @@ class HawkesLS(Model):
 
     Parameters
     ----------
-    events : Events
+    events : EventLog
     kernel : Exp, Erlang, PowerLaw, Step, Kernel or a sum of them, optional
         By default, exponentials whose time scales are chosen from the data.
     intercept : bool

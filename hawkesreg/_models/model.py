@@ -9,12 +9,13 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from .._data.events import Events
+from .._data.events import Events, log_of
 from .._data.frames import view_frame
+from .._data.log import EventLog
 from .._data.source import Layout
 from .._data.windows import Observed
 from .._design.formula import caller_scope, parse_formula
-from .._design.kernels import Dictionary, Exp, add_up, check_kernel
+from .._design.kernels import Basis, Exp, check_kernel
 from .._design.profile import Placed
 from .._design.recipe import Recipe, learn_recipe
 from .._distributed.events import DistributedEvents, is_distributed
@@ -55,7 +56,7 @@ class Model(ABC):
     def __init__(
         self,
         events: Events,
-        kernel: Dictionary | None = None,
+        kernel: Basis | None = None,
         *,
         intercept: bool = True,
         n_jobs: int | None = None,
@@ -65,8 +66,9 @@ class Model(ABC):
                 f"events must be a hawkesreg.Events, not a {type(events).__name__}; use "
                 "from_formula, Events.from_frame or Events.from_arrays"
             )
+        public, events = events, log_of(events)
         kernel = check_kernel(
-            Exp() if kernel is None else kernel, len(events.nodes), events._clock.unit
+            Exp() if kernel is None else kernel, len(events.nodes), events.clock.unit
         )
         self._set_up(
             events,
@@ -76,20 +78,22 @@ class Model(ABC):
             None,
             n_jobs,
         )
+        self._public = public
         check_clock(events, kernel)
 
     def _set_up(
         self,
-        events: Events,
-        kernel: Dictionary,
+        events: EventLog,
+        kernel: Basis,
         recipe: Recipe,
         intercept: bool,
         formula: str | None,
         n_jobs: Any,
     ) -> None:
-        if not events._in_memory:
+        if not events.in_memory:
             check_distributed_model(kernel, self._likelihood)
         self._events, self._kernel, self._recipe = events, kernel, recipe
+        self._public = Events(events)
         self._intercept, self._formula = intercept, formula
         self._threads = count_threads(n_jobs)
         self._known_design: Design | None = None
@@ -151,10 +155,8 @@ class Model(ABC):
         )
         if is_distributed(data):
             check_distributable(wanted, layout, exog, cls._likelihood)
-            events: Events = read_distributed(data, layout, observed)
-            kernel = check_kernel(
-                add_up([term.kernel for term in wanted.kernels]), len(events.nodes), unit
-            )
+            events: EventLog = read_distributed(data, layout, observed)
+            kernel = check_kernel(wanted.basis.dictionary, len(events.nodes), unit)
             recipe = Recipe.plain(len(events.nodes))
         else:
             table = view_frame(data, "data")
@@ -168,9 +170,9 @@ class Model(ABC):
         return model
 
     @property
-    def events(self) -> Events:
+    def events(self) -> EventLog:
         """The events and their windows."""
-        return self._events
+        return self._public
 
     @property
     def formula(self) -> str | None:
@@ -178,10 +180,10 @@ class Model(ABC):
         return self._formula
 
     @property
-    def kernel(self) -> Dictionary:
+    def kernel(self) -> Basis:
         """The dictionary, in the model's unit. Automatic time scales are chosen on first use."""
         with self._running("auto") as runner:
-            return self._design(runner).kernel
+            return self._design(runner).kernel.dictionary
 
     def fit(
         self,
@@ -397,13 +399,13 @@ class Model(ABC):
     def _cone(self) -> tuple[Floats, Placed] | None:
         return scaled_cone(self._events, self._recipe)
 
-    def _statistics(self, kernel: Dictionary) -> Statistics:
+    def _statistics(self, kernel: Basis) -> Statistics:
         if isinstance(self._events, DistributedEvents):
             return DistributedStatistics(self._events, kernel)
         terms = None if self._cone is None else self._cone[1]
-        return Statistics(self._events._timeline, kernel, terms, self._recipe.targets)
+        return Statistics(self._events.timeline, kernel, terms, self._recipe.targets)
 
-    def _designed(self, kernel: Dictionary, **facts: Any) -> Design:
+    def _designed(self, kernel: Basis, **facts: Any) -> Design:
         return Design(
             events=self._events,
             kernel=kernel,
@@ -419,9 +421,9 @@ class Model(ABC):
     def _design(self, runner: Runner) -> Design:
         if self._known_design is None:
             design = self._designed(self._kernel, scales="given")
-            automatic = self._kernel._is_automatic
+            automatic = self._kernel.is_automatic
             self._known_design = choose_scales(design, runner) if automatic else design
         return self._known_design
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self._formula or self._kernel!r}, on {self._events!r}>"
+        return f"<{type(self).__name__}: {self._formula or self._kernel!r}, on {self._public!r}>"

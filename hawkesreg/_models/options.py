@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from .._data.events import Events
 from .._data.labels import align
-from .._design.kernels import Dictionary
+from .._data.log import EventLog
+from .._design.kernels import Basis
 from .._design.recipe import Recipe
 from .._distributed.events import needs_memory
 from .._support.arrays import Bools
@@ -41,7 +41,7 @@ class Options:
 def check_options(
     nodes: pd.Index,
     recipe: Recipe,
-    kernel: Dictionary,
+    kernel: Basis,
     *,
     baseline_l1: Any,
     weights: Any,
@@ -65,7 +65,7 @@ def check_options(
             )
         check_choice("weights", weights, _SCHEMES)
     free = not with_l1 and not check_flag("positive", positive) and mask is None
-    free &= bool(recipe.sources.all()) and all(term._role is None for term in kernel.terms)
+    free &= bool(recipe.sources.all()) and not any(kernel.roles)
     _check_solver(solver, likelihood, with_trace, free)
     if line_search is not None and solver not in ("ista", "fista"):
         raise ValueError(f"line_search is for solver='ista' or 'fista', not {solver!r}")
@@ -109,11 +109,11 @@ def _check_solver(solver: Any, likelihood: bool, with_trace: bool, free: bool) -
         )
 
 
-def check_cov_type(cov_type: Any, events: Events) -> None:
+def check_cov_type(cov_type: Any, events: EventLog) -> None:
     """Refuse a kind of standard error that these events cannot give."""
     check_choice("cov_type", cov_type, ["sandwich", "cluster"])
-    n_groups = np.count_nonzero(events._durations)
-    if cov_type == "cluster" and not events._in_memory:
+    n_groups = np.count_nonzero(events.durations)
+    if cov_type == "cluster" and not events.in_memory:
         needs_memory()
     if cov_type == "cluster" and n_groups < 2:
         raise ValueError("cov_type='cluster' compares groups, so it needs groups= with at least 2")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._design.kernels import Dictionary
+from .._design.kernels import Basis
 from .._moments.statistics import Statistics
 from .._results.record import Design
 from .._support.arrays import Bools, Floats, Ints
@@ -32,11 +32,11 @@ class Panel:
         """Whether the panel has every node."""
         return len(self.nodes) == len(self.design.events.nodes)
 
-    def allowed(self, kernel: Dictionary) -> Bools:
+    def allowed(self, kernel: Basis) -> Bools:
         """Return which (target, source, kernel) the formula leaves free; none of a merged node."""
         recipe, size, n = self.design.recipe, len(self.statistics.targets), len(self.nodes)
-        sources = kernel._sources(len(recipe.sources)) & recipe.sources[:, None]
-        allowed = np.zeros((size, size, kernel._size), dtype=bool)
+        sources = kernel.sources(len(recipe.sources)) & recipe.sources[:, None]
+        allowed = np.zeros((size, size, kernel.size), dtype=bool)
         allowed[:n, :n] = recipe.targets[self.nodes, None, None] & sources[self.nodes]
         return allowed
 
@@ -48,9 +48,9 @@ def choose_panel(design: Design, grid: Floats, runner: Runner) -> Panel:
     if n_nodes <= _PANEL_NODES:
         return whole
     best = np.zeros(n_nodes)
-    for term in (term for term in design.kernel.terms if term._is_automatic):
+    for term in (term for term in design.kernel.terms if term.is_automatic):
         for scale in grid[len(grid) // 2 % 3 :: 3]:
-            kernel = term._with_scales(np.array([scale]))
+            kernel = term.with_scales(np.array([scale]))
             moments = design.statistics.with_kernel(kernel).total(runner).without_terms()
             scores = build_quadratic(moments, intercept).linear / gradient_noise(moments, intercept)
             scores *= whole.allowed(kernel)[..., 0]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.timeline import Timeline
-from .._design.kernels import Dictionary
+from .._design.kernels import Basis
 from .._support.arrays import Floats
 
 # Far from the right scale the fit is empty and the objective flat, so a coarse scan comes first.
@@ -19,15 +19,15 @@ _EVALUATIONS_PER_PARAMETER = 200
 class Profile:
     """The estimated dictionary, and how the search ended."""
 
-    kernel: Dictionary
+    kernel: Basis
     n_parameters: int
     converged: bool
     at_bound: bool
 
 
-def check_estimable(kernel: Dictionary) -> None:
+def check_estimable(kernel: Basis) -> None:
     """Refuse a dictionary that has nothing to estimate."""
-    if not kernel._is_automatic and not kernel._parameters():
+    if not kernel.is_automatic and not kernel.parameters():
         raise ValueError(
             f"estimate_kernel=True has nothing to estimate in {kernel!r}: it changes the decays "
             "of Exp and Erlang that all pairs share, and the cutoff and exponent of PowerLaw"
@@ -35,12 +35,12 @@ def check_estimable(kernel: Dictionary) -> None:
 
 
 def profile_kernel(
-    kernel: Dictionary, timeline: Timeline, objective: Callable[[Dictionary], float]
+    kernel: Basis, timeline: Timeline, objective: Callable[[Basis], float]
 ) -> Profile:
     """Search in the logs of the parameters, from those of `kernel`."""
     from scipy import optimize  # It is slow to import.
 
-    parameters, span = kernel._parameters(), timeline.longest_lag()
+    parameters, span = kernel.parameters(), timeline.longest_lag()
     # Times stay between the shortest lag and the longest.
     shortest = min(timeline.gaps.min(initial=span, where=timeline.gaps > 0), span / 10)
     shortest /= 4 if timeline.tick else 1  # An effect may fall on the next tick alone.
@@ -51,7 +51,7 @@ def profile_kernel(
     def value(logs: Floats) -> float:
         if logs.tobytes() not in known:
             try:
-                candidate = kernel._with_parameters(np.exp(logs).tolist())
+                candidate = kernel.with_parameters(np.exp(logs).tolist())
             except ValueError:  # Two kernels have met on a bound.
                 return np.inf
             known[logs.tobytes()] = objective(candidate)
@@ -76,5 +76,5 @@ def profile_kernel(
         },
     )
     at_bound = np.minimum(found.x - low, high - found.x).min() < 10 * _RELATIVE_TOL
-    estimated = kernel._with_parameters(np.exp(found.x).tolist())
+    estimated = kernel.with_parameters(np.exp(found.x).tolist())
     return Profile(estimated, len(best), bool(found.success), bool(at_bound))

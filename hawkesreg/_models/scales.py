@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._design.kernels import Dictionary, add_up
+from .._design.kernels import Basis, add_up
 from .._design.scale_grid import candidate_scales
 from .._results.record import Design
 from .._support.arrays import Floats
@@ -40,7 +40,7 @@ def merge_neighbours(chosen: Chosen, most: int) -> Chosen:
 def _select_each(
     panel: Panel,
     parts: Sequence[Any],
-    terms: Sequence[Dictionary],
+    terms: Sequence[Basis],
     grid: Floats,
     most: int,
     dispersion: float,
@@ -52,12 +52,12 @@ def _select_each(
     the cost cubic in the number of marks.
     """
     found: list[Chosen] = []
-    beside: list[Dictionary] = []
+    beside: list[Basis] = []
     for term in terms:
-        candidates = term._with_scales(grid)
+        candidates = term.with_scales(grid)
         chosen = select_by_least_squares(panel, parts, candidates, beside, most, dispersion, runner)
         if chosen and not beside:
-            beside = [term._with_scales(grid[list(chosen)])]
+            beside = [term.with_scales(grid[list(chosen)])]
         found.append(chosen)
     return found
 
@@ -65,9 +65,9 @@ def _select_each(
 def choose_scales(design: Design, runner: Runner) -> Design:
     """Return `design` with time scales for its automatic terms."""
     runner.stage("choosing time scales")
-    dispersion = design.events._batch_size  # Batches inflate every deviance by this factor.
+    dispersion = design.events.batch_size  # Batches inflate every deviance by this factor.
     grid, parts = candidate_scales(design.events), design.statistics.split(N_FOLDS)
-    terms = [term for term in design.kernel.terms if term._is_automatic]
+    terms = [term for term in design.kernel.terms if term.is_automatic]
     most = most_scales(len(design.events.nodes), len(terms))
     guess: Chosen = (len(grid) // 2,)
     chosen, informed = [guess] * len(terms), False
@@ -85,7 +85,7 @@ def choose_scales(design: Design, runner: Runner) -> Design:
         origin = "capped"
     scales = (grid[list(merge_neighbours(own, most))] for own in chosen)
     kernel = add_up(
-        [t._with_scales(next(scales)) if t._is_automatic else t for t in design.kernel.terms]
+        [t.with_scales(next(scales)) if t.is_automatic else t for t in design.kernel.terms]
     )
     statistics = design.statistics.with_kernel(kernel)
     return replace(design, kernel=kernel, statistics=statistics, scales=origin)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._design.kernels import Dictionary, add_up
+from .._design.kernels import Basis, add_up
 from .._moments.moments import Moments
 from .._support.arrays import Bools, Floats, to_stacked
 from .._support.runner import Runner
@@ -156,8 +156,8 @@ def _select(judge: _Judge, most: int) -> Chosen:
 def select_by_least_squares(
     panel: Panel,
     parts: Sequence[Any],
-    candidates: Dictionary,
-    beside: Sequence[Dictionary],
+    candidates: Basis,
+    beside: Sequence[Basis],
     most: int,
     dispersion: float,
     runner: Runner,
@@ -169,7 +169,7 @@ def select_by_least_squares(
     kernel, n_nodes = add_up([candidates, *beside]), len(panel.nodes)
     problem = _Candidates(
         panel.statistics.with_kernel(kernel).moments(parts, runner),
-        candidates._size,
+        candidates.size,
         panel.allowed(kernel)[:n_nodes, :n_nodes],
         panel.design.intercept,
         dispersion * _LEAST_GAIN,

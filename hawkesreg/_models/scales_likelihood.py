@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._design.kernels import Dictionary, add_up
+from .._design.kernels import Basis, add_up
 from .._design.scale_grid import slowest_within_group
 from .._inference.pooled import (
     Columns,
@@ -71,7 +71,7 @@ def _fit_pilot(statistics: Statistics, allowed: Bools, runner: Runner) -> Estima
     return estimator.solve(_PILOT_L1, 0.0, None, runner, final=False)
 
 
-def _pilot(panel: Panel, kernel: Dictionary, sample: EventSample, runner: Runner) -> _Pilot:
+def _pilot(panel: Panel, kernel: Basis, sample: EventSample, runner: Runner) -> _Pilot:
     statistics = panel.statistics.with_kernel(kernel)
     fit, counted = _fit_pilot(statistics, panel.allowed(kernel), runner), sample.rates > 0
     values, integrals = fit.baseline[sample.targets], fit.baseline * sample.duration
@@ -114,7 +114,7 @@ def _missed_edges(
 
 def _candidate_columns(
     panel: Panel,
-    candidates: Dictionary,
+    candidates: Basis,
     pilot: _Pilot,
     sample: EventSample,
     critical: float,
@@ -178,10 +178,10 @@ def revise_by_likelihood(
     n_fast = np.count_nonzero(grid <= 1.01 * slowest_within_group(panel.design.events))
     grid = grid[: max(n_fast, *(chosen[-1] + 1 for chosen in start))]
     terms, size = panel.design.kernel.terms, len(grid)
-    automatic = [term for term in terms if term._is_automatic]
+    automatic = [term for term in terms if term.is_automatic]
     # Rates per pair do not carry over to merged nodes.
-    given = [t for t in terms if not t._is_automatic and (panel.is_whole or t.mean_delay.ndim == 1)]
-    started = [term._with_scales(grid[list(c)]) for term, c in zip(automatic, start, strict=True)]
+    given = [t for t in terms if not t.is_automatic and (panel.is_whole or t.mean_delay.ndim == 1)]
+    started = [term.with_scales(grid[list(c)]) for term, c in zip(automatic, start, strict=True)]
     kernel = add_up([*started, *given])
     # Scale k of automatic term t is candidate t * size + k.
     candidates = np.arange(len(automatic) * size).reshape(-1, size)
@@ -197,14 +197,14 @@ def revise_by_likelihood(
     critical = -special.ndtri(_SCORE_LEVEL / n_tests) * np.sqrt(dispersion)
     columns = [sample.constant(), pilot.baseline, pilot.excitations]
     for term in automatic:
-        on_grid = term._with_scales(grid)
+        on_grid = term.with_scales(grid)
         columns.append(_candidate_columns(panel, on_grid, pilot, sample, critical, runner))
         runner.step()
     regression = PooledRegression(Columns.join(columns), runner)
     owners = np.r_[
         [_ALWAYS] * 2,
         first,
-        np.full(kernel._size - len(first), _ALWAYS),
+        np.full(kernel.size - len(first), _ALWAYS),
         np.tile(candidates, _N_PATTERNS).ravel(),
     ]
 

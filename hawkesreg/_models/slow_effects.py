@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._design.kernels import Dictionary
+from .._design.kernels import Basis
 from .._support.arrays import Bools, Floats, Ints, to_tensor
 from .estimator import Estimate
 
@@ -34,9 +34,9 @@ class SlowKernels:
     counts: Ints
 
     @classmethod
-    def of(cls, kernel: Dictionary, counts: Ints) -> "SlowKernels | None":
+    def of(cls, kernel: Basis, counts: Ints) -> "SlowKernels | None":
         """Return the slow kernels of a dictionary, or None if it has none."""
-        delays = np.median(kernel.mean_delay.reshape(-1, kernel._size), axis=0)
+        delays = np.median(kernel.mean_delay.reshape(-1, kernel.size), axis=0)
         slow = delays[delays > _SLOW_RATIO * delays.min()]
         if not len(slow):
             return None

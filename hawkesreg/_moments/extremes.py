@@ -78,11 +78,11 @@ def search_peaks(features: Features, checkpoint: Callable[[], None]) -> tuple[Fl
     """
     locator, scan = features.locator, _Scanner(features, checkpoint)
     owners = locator.window_of(np.arange(len(locator.times)))
-    every, probes = np.arange(len(locator.starts)), features.kernel._probes()
+    every, probes = np.arange(len(locator.starts)), features.kernel.probes()
     found = [scan(np.r_[every, every], np.r_[locator.starts, locator.ends], just_after=False)]
     owners, times = np.r_[every, owners], np.r_[locator.starts, locator.times]
     # A jump within a tick is complete only in the next.
-    rises = np.r_[features.kernel._rises(), 0]
+    rises = np.r_[features.kernel.rises(), 0]
     found += [
         scan(owners, times + lag) for lag in np.union1d(rises, rises + features.timeline.tick)
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from .._data.queries import Locator, Queries
 from .._data.timeline import Timeline
 from .._design.discrete import on_ticks
-from .._design.kernels import Dictionary
+from .._design.kernels import Basis
 from .._design.piecewise import pack
 from .._design.shapes import Expansion
 from .._support.arrays import Floats, Ints
@@ -53,18 +53,18 @@ def convolve(
 class Features:
     """Evaluates the convolutions of one timeline with one dictionary."""
 
-    def __init__(self, timeline: Timeline, kernel: Dictionary) -> None:
+    def __init__(self, timeline: Timeline, kernel: Basis) -> None:
         self.timeline, self.kernel, self.locator = timeline, kernel, Locator(timeline)
 
     @property
     def size(self) -> int:
         """p."""
-        return self.timeline.n_nodes * self.kernel._size
+        return self.timeline.n_nodes * self.kernel.size
 
     @cached_property
     def expansion(self) -> Expansion:
         """The dictionary in shapes, good for every lag in the timeline."""
-        return on_ticks(self.kernel._expand(self.timeline.longest_lag()), self.timeline.tick)
+        return on_ticks(self.kernel.expand(self.timeline.longest_lag()), self.timeline.tick)
 
     def convolver(self, checkpoint: Callable[[], None]) -> Convolver:
         """Return a new convolver of the dictionary's shapes."""

@@ -55,7 +55,7 @@ class GeneralPasses:
         """Refuse a kernel that barely acts within the data: the difference above would be noise."""
         span = self._timeline.longest_lag()
         for term in self._features.kernel.terms:
-            for shape in term._expand(span).shapes:
+            for shape in term.expand(span).shapes:
                 lags, weights = gauss(np.union1d(shape.knots, [span]))
                 energy = weights * shape(lags) ** 2
                 if energy[lags < span].sum() < 1e-6 * energy.sum():
@@ -75,7 +75,7 @@ class GeneralPasses:
         totals = {mark: np.bincount(targets, values, d) for mark, values in marks.items()}
         integral = (known.mass[:, None] * [totals[mark] for mark in self._expansion.marks]).ravel()
         support: np.ndarray = np.ravel(
-            [np.bincount(targets, marks[m] > 0, d) for m in self._features.kernel._marks]
+            [np.bincount(targets, marks[m] > 0, d) for m in self._features.kernel.marks]
         )
         self._add_future(at_starts(pieces), 1, outer, integral, checkpoint)
         energy, mass = outer.diagonal().copy(), integral.copy()

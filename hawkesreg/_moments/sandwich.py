@@ -130,7 +130,7 @@ class Scatter:
 
     def _n_near_start(self, events: Ints) -> int:
         """Return how many of `events` come before every carried state has faded away."""
-        timeline, decays = self._timeline, self._features.kernel._shared_decays
+        timeline, decays = self._timeline, self._features.kernel.shared_decays
         if timeline.carried is None or decays is None:
             return 0
         locator, continued = self._features.locator, timeline.carried.any(axis=1)
@@ -155,7 +155,7 @@ class Scatter:
 
         The first has rows only for the instants that have `times`.
         """
-        timeline, decays = self._timeline, self._features.kernel._shared_decays
+        timeline, decays = self._timeline, self._features.kernel.shared_decays
         if timeline.carried is None or decays is None:
             return None
         instants, (rates, heights) = self._instants, tick_exponentials(decays, timeline.tick)
@@ -222,7 +222,7 @@ class Scatter:
         columns of the baseline.
         """
         timeline, expansion, size = self._timeline, self._features.expansion, self._features.size
-        d, n_kernels, n_rest = timeline.n_nodes, self._features.kernel._size, self._n_rest
+        d, n_kernels, n_rest = timeline.n_nodes, self._features.kernel.size, self._n_rest
         instants, weights, carried = self._instants, self._weights, self._carried
         if carried is None:
             terms = self._rest

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._data.timeline import Pieces, Timeline
-from .._design.kernels import Dictionary
+from .._design.kernels import Basis
 from .._design.profile import Placed
 from .._support.arrays import Bools, Ints
 from .._support.runner import Runner
@@ -45,7 +45,7 @@ class Statistics:
     def __init__(
         self,
         timeline: Timeline,
-        kernel: Dictionary,
+        kernel: Basis,
         terms: Placed | None = None,
         targets: Bools | None = None,
     ) -> None:
@@ -56,7 +56,7 @@ class Statistics:
         self._total: Moments | None = None
         self._extremes: Extremes | None = None
 
-    def with_kernel(self, kernel: Dictionary) -> "Statistics":
+    def with_kernel(self, kernel: Basis) -> "Statistics":
         """Return the statistics of the same events under another dictionary."""
         return Statistics(self.timeline, kernel, self.terms, self.targets)
 
@@ -68,7 +68,7 @@ class Statistics:
     @property
     def n_features(self) -> int:
         """p."""
-        return len(self.targets) * self.kernel._size
+        return len(self.targets) * self.kernel.size
 
     def split(self, n_parts: int) -> list[Any]:
         """Return parts of the observed time, for `moments`; see `Timeline.split`."""
@@ -97,7 +97,7 @@ class Statistics:
 
     @cached_property
     def _passes(self) -> Passes:
-        decays = self.kernel._shared_decays
+        decays = self.kernel.shared_decays
         if decays is None:
             return GeneralPasses(self.features)
         return ExponentialPasses(self.timeline, decays)
@@ -124,7 +124,7 @@ class Statistics:
         """Return into how many stretches to cut the time, one for each thread."""
         many_sources = len(self.targets) >= _SOURCES_PER_THREAD * runner.threads
         if (
-            (many_sources and self.kernel._shared_decays is not None)
+            (many_sources and self.kernel.shared_decays is not None)
             or self.n_features**2 > _MOST_THREADED_SUMS
             or self.kernel.mean_delay.ndim > 1
             or len(self.timeline.gaps) < _LEAST_THREADED_EVENTS

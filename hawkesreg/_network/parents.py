@@ -6,7 +6,7 @@ An earlier event is the parent with the probability of its own share in the inte
 import numpy as np
 import pandas as pd
 
-from .._data.events import Events
+from .._data.log import EventLog
 from .._data.queries import Locator
 from .._process.intensity import Intensity
 from .._process.parameters import Parameters
@@ -16,14 +16,14 @@ from .._support.arrays import Floats, Ints
 class _Search:
     """Walks back through each source's events, while one could still beat the best so far."""
 
-    def __init__(self, parameters: Parameters, events: Events, intensity: Intensity) -> None:
-        self._tensor, self._delays = parameters.tensor, parameters.kernel._delays()
-        self._stamped, self._targets = events._axis[0], intensity.targets
-        self._timeline, self._nodes = events._timeline, events._timeline.nodes
-        self._marks = parameters.kernel._marks
-        self._places = events._in_source(np.arange(len(self._nodes)))
+    def __init__(self, parameters: Parameters, events: EventLog, intensity: Intensity) -> None:
+        self._tensor, self._delays = parameters.tensor, parameters.kernel.delays()
+        self._stamped, self._targets = events.axis[0], intensity.targets
+        self._timeline, self._nodes = events.timeline, events.timeline.nodes
+        self._marks = parameters.kernel.marks
+        self._places = events.in_source(np.arange(len(self._nodes)))
         self._stamps = self._stamped.stamps[self._places[intensity.events]]
-        self._before = Locator(events._timeline).before(intensity.events)
+        self._before = Locator(events.timeline).before(intensity.events)
         self.best = intensity.baseline_at_events.copy()
         self.parents = np.full(len(self.best), -1)
 
@@ -62,7 +62,7 @@ class _Search:
             rank = rank - 1
 
 
-def find_parents(parameters: Parameters, events: Events) -> pd.DataFrame:
+def find_parents(parameters: Parameters, events: EventLog) -> pd.DataFrame:
     """Return one row for each event in the windows."""
     if parameters.inhibits:
         raise ValueError(
@@ -75,15 +75,15 @@ def find_parents(parameters: Parameters, events: Events) -> pd.DataFrame:
         search.through(source)
     caused = search.parents >= 0
     rates = np.where(intensity.at_events > 0, intensity.at_events, np.nan)
-    rows = events._source.index.to_flat_index()[events._in_table(np.maximum(search.parents, 0))]
+    rows = events.source.index.to_flat_index()[events.in_table(np.maximum(search.parents, 0))]
     labels = rows.array if rows.dtype.kind not in "iu" else pd.array(rows.to_numpy())
-    return events._by_row(
+    return events.by_row(
         intensity.events,
         {
             "node": pd.Categorical.from_codes(intensity.targets, events.nodes),
             "parent": labels.take(np.where(caused, np.arange(len(rows)), -1), allow_fill=True),
             "parent_node": pd.Categorical.from_codes(
-                np.where(caused, events._timeline.nodes[search.parents], -1), events.nodes
+                np.where(caused, events.timeline.nodes[search.parents], -1), events.nodes
             ),
             "probability": np.minimum(search.best / rates, 1.0),
             "spontaneous": intensity.baseline_at_events / rates,

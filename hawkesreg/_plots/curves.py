@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps, dates
 from matplotlib.axes import Axes
 
-from .._data.events import Events
+from .._data.log import EventLog
 from .._data.wording import number
 from .._results.analysis import Analysis
 from .._results.wording import per_unit, printable, unit_name
@@ -19,7 +19,7 @@ _MOST_MARKED_EVENTS = 20_000
 
 def plot_kernels(res: Analysis, ax: Axes | None, target: Any, source: Any, most: int) -> Axes:
     """Draw the response functions of the strongest among some pairs."""
-    tensor, names, clock = res._parameters.tensor, node_names(res), res._design.events._clock
+    tensor, names, clock = res._parameters.tensor, node_names(res), res._design.events.clock
     cells = np.ix_(res._choose_targets(target), res._choose_sources(source))
     sizes = np.zeros(tensor.shape[:2])
     sizes[cells] = np.abs(tensor[cells]).sum(axis=2)
@@ -34,7 +34,7 @@ def plot_kernels(res: Analysis, ax: Axes | None, target: Any, source: Any, most:
     used = [
         [
             (coef, delay, np.broadcast_to(delay.scale, sizes.shape)[pair])
-            for coef, delay in zip(tensor[pair], res.kernel._delays(), strict=True)
+            for coef, delay in zip(tensor[pair], res._design.kernel.delays(), strict=True)
             if coef
         ]
         for pair in pairs
@@ -43,7 +43,7 @@ def plot_kernels(res: Analysis, ax: Axes | None, target: Any, source: Any, most:
     with np.errstate(over="ignore"):
         reach = [s * d.lag_at(np.array([0.5, 0.01])) for terms in used for _, d, s in terms]
     scales = [s * d.shape for terms in used for _, d, s in terms if d.table is None]
-    last = min(np.max(reach), res._design.events._timeline.longest_lag())
+    last = min(np.max(reach), res._design.events.timeline.longest_lag())
     first = min(np.min(reach), last, *scales)
     wide = last > 150 * first
     lags = np.geomspace(first / 10, last, 600) if wide else np.linspace(0, 1.05 * last, 601)[1:]
@@ -60,13 +60,13 @@ def plot_kernels(res: Analysis, ax: Axes | None, target: Any, source: Any, most:
 
 
 def _view(
-    events: Events, group: int, nodes: Ints, start: Any, end: Any
+    events: EventLog, group: int, nodes: Ints, start: Any, end: Any
 ) -> tuple[Any, Floats, Ints]:
     """Return the stamp at which the view begins, its span from that stamp, and its events."""
-    stamped, clock = events._source.stamped, events._clock
+    stamped, clock = events.source.stamped, events.clock
     own = np.arange(*stamped.edges[group : group + 2])
     own = own[np.isin(stamped.nodes[own], nodes)]
-    windows = events._windows.take(events._windows.groups == group)
+    windows = events.windows.take(events.windows.groups == group)
     low = windows.start.stamps[0], windows.start.fractions[0]
     high = windows.end.stamps[-1], windows.end.fractions[-1]
     low = low if start is None else clock.stamp("start", start)
@@ -92,8 +92,8 @@ def plot_intensity(
 ) -> Axes:
     """Draw intensities, with a row of marks for each node's events below them."""
     events, names = res._design.events, node_names(res)
-    stamped, clock = events._source.stamped, events._clock
-    place = int(events._sizes.argmax() if group is None else stamped.pick(group)[0])
+    stamped, clock = events.source.stamped, events.clock
+    place = int(events.sizes.argmax() if group is None else stamped.pick(group)[0])
     chosen = res._choose_targets(nodes)
     if nodes is None:
         counts = np.bincount(

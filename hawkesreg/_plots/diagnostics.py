@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from .._data.events import FEW_EVENTS
+from .._data.log import FEW_EVENTS
 from .._process.goodness import autocorrelations, by_node
 from .._results.analysis import Analysis
 from .._support.arrays import Floats

@@ -32,7 +32,7 @@ def plot_network(res: Analysis, ax: Axes | None, fdr: float | None, max_edges: i
     )
     points = np.column_stack([np.cos(angles), np.sin(angles)])
 
-    counts, top = res._design.events._counts, np.abs(weights).max() or 1.0
+    counts, top = res._design.events.counts, np.abs(weights).max() or 1.0
     areas = min(400, 6000 / max(len(shown), 1)) * (0.25 + 0.75 * np.sqrt(counts / counts.max()))
     ax.scatter(
         points[shown, 0],

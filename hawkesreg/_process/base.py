@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.events import Events
+from .._data.events import log_of
+from .._data.log import EventLog
 from .._data.windows import Observed
 from .._design.kernels import Dictionary
 from .._design.reader import Reader
@@ -45,7 +46,7 @@ class Predictor:
     @property
     def kernel(self) -> Dictionary:
         """The dictionary, in the model's time unit, with any parameters that were estimated."""
-        return self._parameters.kernel
+        return self._parameters.kernel.dictionary
 
     def _by_target(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values[self._parameters.recipe.targets], index=self.targets, name=name)
@@ -68,7 +69,9 @@ class Predictor:
         parameters, recipe = self._parameters, self._parameters.recipe
         if recipe.is_plain:
             return read_only(parameters.tensor)
-        return read_only((parameters.tensor / recipe.means[:, self.kernel._marks])[recipe.pairs])
+        return read_only(
+            (parameters.tensor / recipe.means[:, parameters.kernel.marks])[recipe.pairs]
+        )
 
     @property
     def adjacency(self) -> pd.DataFrame:
@@ -93,16 +96,16 @@ class Predictor:
             return spectral_radius(np.abs(self._parameters.tensor).sum(axis=2)) < 1
         return self.spectral_radius < 1
 
-    def _along(self, events: Events) -> Intensity:
+    def _along(self, events: EventLog) -> Intensity:
         return Intensity(self._parameters, events)
 
-    def _present(self, data: Any, start: Any, group: Any, exog: Any) -> tuple[Events, Present]:
+    def _present(self, data: Any, start: Any, group: Any, exog: Any) -> tuple[EventLog, Present]:
         """Return the events so far, and where their future begins."""
         events, fitted = self._reader.with_future(self._reader(data), exog), self._reader.fitted
-        stated = isinstance(data, Events) or (
-            fitted is not None and events._coverage is fitted._coverage
+        stated = log_of(data) is not None or (
+            fitted is not None and events.coverage is fitted.coverage
         )
-        rate = None if stated and not events._census.n_late else float(self._rates.sum())
+        rate = None if stated and not events.census.n_late else float(self._rates.sum())
         return events, Present.at(events, group, start, rate)
 
     def intensity(

@@ -91,7 +91,7 @@ class Expectation:
     ) -> None:
         self._parameters, self._step, self._n_steps, self._tick = parameters, step, n_steps, tick
         self._unit = tick or step
-        self._expansion = on_ticks(parameters.kernel._expand(longest_lag), tick)
+        self._expansion = on_ticks(parameters.kernel.expand(longest_lag), tick)
         self._flows: dict[float, Floats] = {}
 
     @cached_property

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.events import Events
+from .._data.log import EventLog
 from .._support.arrays import Floats, Ints
 from .._support.checks import counted, show, warn
 from .._support.memory import TooLargeError, check_at_most, require_memory
@@ -208,7 +208,7 @@ def draw_futures(
 
 def simulate_futures(
     parameters: Parameters,
-    events: Events,
+    events: EventLog,
     present: Present,
     futures: Futures,
     horizon: float,
@@ -216,7 +216,7 @@ def simulate_futures(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """Return future events in the columns of the table behind `events`."""
-    layout = events._layout
+    layout = events.layout
     if n_sims is not None and "run" in (layout.time, layout.node, layout.groups):
         raise ValueError("n_sims adds a column 'run', but the table has one; rename that column")
     draws, groups = draw_futures(present, futures, horizon, n_sims or 1, rng)
@@ -231,8 +231,8 @@ def simulate_futures(
         for name, values in present.covariates.constants.items():
             table[unalias(name, "")] = values.array.take(present.numbers[groups])
     if parameters.recipe.marks and (fitted := parameters.fitted) is not None:
-        rows = fitted._in_table(parameters.pool.events[draws.rows])
-        for name, values in fitted._source.columns.items():
+        rows = fitted.in_table(parameters.pool.events[draws.rows])
+        for name, values in fitted.source.columns.items():
             table.setdefault(unalias(name, ""), values.array.take(rows))
     if n_sims is not None:
         table["run"] = pd.Categorical.from_codes(draws.runs, range(n_sims))

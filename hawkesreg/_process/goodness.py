@@ -6,7 +6,7 @@ Measured by the integral of its own intensity, a node's events are a Poisson pro
 import numpy as np
 import pandas as pd
 
-from .._data.events import FEW_EVENTS, Events
+from .._data.log import FEW_EVENTS, EventLog
 from .._data.queries import Locator
 from .._support.arrays import Floats, Ints
 from .._support.checks import DataWarning, counted, warn
@@ -48,14 +48,14 @@ def by_node(values: np.ndarray, intensity: Intensity) -> list[np.ndarray]:
     return np.split(values[order], np.cumsum(intensity.counts)[:-1])
 
 
-def check_residuals(intensity: Intensity, events: Events) -> pd.DataFrame:
+def check_residuals(intensity: Intensity, events: EventLog) -> pd.DataFrame:
     """Return the tests of each node."""
     waits, counts = by_node(intensity.residuals(), intensity), intensity.counts
     table = pd.DataFrame(list(map(_test, waits)), index=events.nodes, columns=_COLUMNS)
-    instants = by_node(Locator(events._timeline).first_tied[intensity.events], intensity)
+    instants = by_node(Locator(events.timeline).first_tied[intensity.events], intensity)
     n_tied = np.array([np.count_nonzero(np.diff(each) == 0) for each in instants])
     spoiled = (n_tied > _TIES_THAT_MATTER * np.sqrt(counts)) & (counts >= FEW_EVENTS)
-    if spoiled.any() and not events._timeline.tick:
+    if spoiled.any() and not events.timeline.tick:
         warn(
             f"the clock is too coarse to test {counted(int(spoiled.sum()), 'node')}: tied events "
             "have waits of zero, which count against any model; see the column 'tied'. "

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._data.events import Events
+from .._data.log import EventLog
 from .._data.queries import Locator, Queries, at_ends, at_starts
 from .._data.timeline import Timeline
 from .._design.discrete import on_ticks
@@ -65,11 +65,11 @@ class Intensity:
         The targets' events in the windows, and their nodes.
     """
 
-    def __init__(self, parameters: Parameters, events: Events, span: float = 0.0) -> None:
-        timeline = events._timeline
+    def __init__(self, parameters: Parameters, events: EventLog, span: float = 0.0) -> None:
+        timeline = events.timeline
         self._parameters, self._source, self._timeline = parameters, events, timeline
         self._locator, self._checkpoint = Locator(timeline), Runner().checkpoint
-        expansion = parameters.kernel._expand(max(timeline.longest_lag(), span))
+        expansion = parameters.kernel.expand(max(timeline.longest_lag(), span))
         self._expansion = on_ticks(expansion, timeline.tick)
         self._by_shape = self._expansion.by_shape(parameters.tensor)
         self._inhibited = np.flatnonzero((parameters.tensor < 0).any(axis=(1, 2)))
@@ -148,7 +148,7 @@ class Intensity:
         if len(impossible):
             warn(
                 f"the log-likelihood is {total}, because the intensity is zero at "
-                f"{counted(len(impossible), 'event')}: {self._source._describe(impossible)}. A "
+                f"{counted(len(impossible), 'event')}: {self._source.describe(impossible)}. A "
                 "fit with a baseline and non-negative weights avoids that if its penalty is tuned, "
                 "or with baseline_floor=0.5",
                 DataWarning,

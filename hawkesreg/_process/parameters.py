@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from .._data.covariates import Covariates
-from .._data.events import Events
+from .._data.log import EventLog
 from .._data.spans import Spans
-from .._design.kernels import Dictionary
+from .._design.kernels import Basis
 from .._design.profile import Placed, Profile
 from .._design.recipe import Recipe
 from .._support.arrays import Floats, Ints
@@ -45,9 +45,9 @@ class Parameters:
 
     terms: Floats
     tensor: Floats
-    kernel: Dictionary
+    kernel: Basis
     recipe: Recipe
-    fitted: Events | None = None
+    fitted: EventLog | None = None
     floor: Floats | float = 0.0
 
     def _baselines(self, columns: Profile) -> Profile:
@@ -59,7 +59,7 @@ class Parameters:
         """Return the baseline of every node over `spans`."""
         return self._baselines(self.recipe.terms(spans, covariates))
 
-    def baselines_along(self, events: Events) -> Placed:
+    def baselines_along(self, events: EventLog) -> Placed:
         """Return the baseline of every node over the windows of `events`."""
         columns = self.recipe.placed(events)
         return Placed(self._baselines(columns.profile), columns.cells, columns.times)
@@ -70,7 +70,7 @@ class Parameters:
         if self.fitted is None or not self.recipe.marks:
             none = np.zeros(len(self.terms) + 1, dtype=np.intp)
             return Pool(none, np.zeros((0, 0)), none[:0])
-        timeline = self.fitted._timeline
+        timeline = self.fitted.timeline
         events = np.argsort(timeline.nodes, kind="stable")
         first = np.searchsorted(timeline.nodes[events], np.arange(timeline.n_nodes + 1))
         return Pool(first, timeline.marks[events], events)

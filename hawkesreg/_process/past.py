@@ -177,12 +177,12 @@ def find_broods(parameters: Parameters, past: Past, ends: Floats) -> Iterator[Br
     """Yield the direct children that `past` has before its groups' `ends`, without inhibition."""
     n_nodes, later = len(parameters.tensor), past.ages + ends[past.groups]
     every = np.arange(n_nodes)
-    for k, delay in enumerate(parameters.kernel._delays() if len(past.ages) else []):
+    for k, delay in enumerate(parameters.kernel.delays() if len(past.ages) else []):
         for targets in every[:, None] if np.ndim(delay.scale) else [every]:
             coefs = np.maximum(parameters.tensor[targets, :, k], 0.0)
             scales = np.broadcast_to(delay.scale, (n_nodes, n_nodes))[targets[0], past.nodes]
             now, then = delay.survival(past.ages / scales), delay.survival(later / scales)
-            left = np.maximum(now - then, 0.0) * past.mark(parameters.kernel._marks[k])
+            left = np.maximum(now - then, 0.0) * past.mark(parameters.kernel.marks[k])
             expected = coefs.sum(axis=0)[past.nodes] * left
             if expected.sum() > _NEGLIGIBLE:
                 felt = np.flatnonzero(expected > _NEGLIGIBLE / len(expected) / 2)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from .._data.clock import Clock
 from .._data.covariates import Covariates
-from .._data.events import Events
 from .._data.grid import Grid
+from .._data.log import EventLog
 from .._data.source import Layout
 from .._data.spans import Spans, Ticks
 from .._data.windows import Bound, difference
@@ -45,23 +45,23 @@ class Present:
     covariates: Covariates | None = None
 
     @classmethod
-    def after(cls, events: Events, group: Any) -> "Present":
+    def after(cls, events: EventLog, group: Any) -> "Present":
         """Return the end of one group's last window, or of each."""
-        chosen, windows = events._source.stamped.pick(group), events._axis[1]
+        chosen, windows = events.source.stamped.pick(group), events.axis[1]
         last = np.flatnonzero(windows.closes)[chosen]
         return cls(
-            events._clock,
-            events._layout.grid,
+            events.clock,
+            events.layout.grid,
             windows.end.take(last),
             np.zeros(len(last)),
-            Past.at_end(events._timeline, last),
+            Past.at_end(events.timeline, last),
             chosen,
             None if events.groups is None else events.groups[chosen],
-            events._covariates,
+            events.covariates,
         )
 
     @classmethod
-    def at(cls, events: Events, group: Any, start: Any, rate: float | None) -> "Present":
+    def at(cls, events: EventLog, group: Any, start: Any, rate: float | None) -> "Present":
         """Return the time `start`, or the end of the data if that comes first.
 
         `rate` is that of all the baselines, or None if the end of the window is a stated one.
@@ -71,11 +71,11 @@ class Present:
         if isinstance(start, str) and start in ("first", "last"):
             raise ValueError(f"a forecast's start must be a time, not {start!r}")
         stamped, clock, grid = (
-            events._source.rows or events._source.stamped,
-            events._clock,
-            events._layout.grid,
+            events.source.rows or events.source.stamped,
+            events.clock,
+            events.layout.grid,
         )
-        wanted, windows = stamped.bound("start", start), events._axis[1]
+        wanted, windows = stamped.bound("start", start), events.axis[1]
         known = windows.end.take(windows.closes)
         known = known if grid is None else grid.starts(clock, known.stamps)
         # Rows after the window show that the log went on.
@@ -88,26 +88,26 @@ class Present:
         gaps *= clock.units_per_stamp
         beyond = gaps > 0 if rate is None else gaps * rate > _MOST_MISSED
         end = wanted.unless(beyond, known)
-        present = cls.after(events._with(start=end, end=end, outages=None), group)
+        present = cls.after(events.with_coverage(start=end, end=end, outages=None), group)
         if grid is not None:
             ticks = [grid.floor(clock, bound.stamps, bound.fractions) for bound in (wanted, end)]
             gaps = (ticks[0] - ticks[1]) * grid.tick
         return replace(present, unseen=(gaps * beyond)[present.numbers])
 
     @classmethod
-    def before(cls, events: Events) -> "Present":
+    def before(cls, events: EventLog) -> "Present":
         """Return the start of each group's first window, with no events before it."""
-        windows = events._axis[1]
+        windows = events.axis[1]
         numbers = windows.groups[windows.opens]
         return cls(
-            events._clock,
-            events._layout.grid,
+            events.clock,
+            events.layout.grid,
             windows.start.take(windows.opens),
             np.zeros(len(numbers)),
-            Past.empty(len(numbers), events._timeline.marks.shape[1]),
+            Past.empty(len(numbers), events.timeline.marks.shape[1]),
             numbers,
             events.groups,
-            events._covariates,
+            events.covariates,
         )
 
     @classmethod

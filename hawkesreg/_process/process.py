@@ -48,11 +48,11 @@ class HawkesProcess(Predictor):
         nodes = baseline.index if self._labelled else pd.RangeIndex(n_nodes)
         if not nodes.is_unique:
             raise ValueError("the index of baseline names a node more than once")
-        kernel = check_kernel(kernel, n_nodes, "s")
-        if kernel._is_automatic:
+        basis = check_kernel(kernel, n_nodes, "s")
+        if basis.is_automatic:
             raise ValueError("a known process needs the kernel's decay or scale: Exp(decay=...)")
-        coefs, recipe = check_tensor(tensor, nodes, nodes, kernel._size), Recipe.plain(n_nodes)
-        self._rates, self._parameters = rates, Parameters(rates[:, None], coefs, kernel, recipe)
+        coefs, recipe = check_tensor(tensor, nodes, nodes, basis.size), Recipe.plain(n_nodes)
+        self._rates, self._parameters = rates, Parameters(rates[:, None], coefs, basis, recipe)
         self._reader = Reader(Layout(), nodes, recipe)
 
     @classmethod

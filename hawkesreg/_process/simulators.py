@@ -80,10 +80,10 @@ class Offspring:
     @classmethod
     def of(cls, parameters: Parameters) -> "Offspring":
         """Return those of a process without inhibition."""
-        tensor, delays = parameters.tensor, parameters.kernel._delays()
+        tensor, delays = parameters.tensor, parameters.kernel.delays()
         sources, targets, kernels = np.nonzero(tensor.transpose(1, 0, 2))
         n_marks = parameters.pool.marks.shape[1] + 1
-        stretches = sources * n_marks + parameters.kernel._marks[kernels]
+        stretches = sources * n_marks + parameters.kernel.marks[kernels]
         order = np.argsort(stretches, kind="stable")
         sources, targets, kernels = sources[order], targets[order], kernels[order]
         scales = np.stack([np.broadcast_to(d.scale, tensor.shape[:2]) for d in delays], axis=2)
@@ -151,7 +151,7 @@ class Responses:
     @classmethod
     def of(cls, parameters: Parameters, longest_lag: float, tick: float) -> "Responses":
         """Return those of a process, for lags up to the longest."""
-        expansion = on_ticks(parameters.kernel._expand(longest_lag), tick)
+        expansion = on_ticks(parameters.kernel.expand(longest_lag), tick)
         states, tables = expansion.states, list(expansion.tables.values())
         require_memory(
             16.0 * len(parameters.tensor) ** 2 * (len(states) + len(expansion.shapes)),

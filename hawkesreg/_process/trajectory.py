@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from .._data.events import Events
+from .._data.log import EventLog
 from .._data.queries import Queries
 from .._data.spans import Spans, Ticks
 from .._data.windows import Bound
@@ -18,10 +18,10 @@ from .parameters import Parameters
 
 
 def intensity_table(
-    parameters: Parameters, events: Events, times: Any, group: Any, *, excited: bool
+    parameters: Parameters, events: EventLog, times: Any, group: Any, *, excited: bool
 ) -> pd.DataFrame:
     """Return each target's baseline; if `excited`, plus what all earlier rows of the table add."""
-    stamped, n_nodes = events._source.stamped, len(events.nodes)
+    stamped, n_nodes = events.source.stamped, len(events.nodes)
     times, groups = times if is_list_like(times) else [times], stamped.pick(group)
     times = times if isinstance(times, Sized) else list(times)
     require_memory(
@@ -38,18 +38,18 @@ def intensity_table(
     stamps, fractions = stamped.clock.place("times", wanted)
     order = np.lexsort((fractions, stamps))
     owners, at = np.repeat(groups, len(order)), np.tile(order, len(groups))
-    instants, grid = Bound(stamps[at], fractions[at]), events._layout.grid
+    instants, grid = Bound(stamps[at], fractions[at]), events.layout.grid
     spans = Spans.between(stamped.clock, instants, instants, owners)
     if grid is not None:
         ticks = grid.floor(stamped.clock, instants.stamps, instants.fractions)
         spans = Spans.of_ticks(stamped.clock, Ticks(grid, ticks, ticks + 1), owners)
         instants = Bound(ticks, np.zeros(len(at)))
-    baselines = parameters.baselines(spans, events._covariates)
+    baselines = parameters.baselines(spans, events.covariates)
     values = baselines.at(np.arange(len(at)), spans.durations / 2)
     if excited:
         ends = {name: stamped.bound(name, None) for name in ("start", "end")}
-        whole = events._with(**ends, outages=None)
-        timed, origin = whole._axis[0], stamped.edges[owners]
+        whole = events.with_coverage(**ends, outages=None)
+        timed, origin = whole.axis[0], stamped.edges[owners]
         stop = timed.count_below(instants.stamps, instants.fractions > 0, owners)
         offset = timed.lags(instants.stamps, np.maximum(stop - 1, 0), instants.fractions)
         offset *= stop > origin
@@ -61,7 +61,7 @@ def intensity_table(
     index = pd.Index(wanted)
     if clock.kind != "number":
         index = clock.times(stamps, fractions * clock.units_per_stamp if fractions.any() else None)
-    index = index.rename(events._layout.time)
+    index = index.rename(events.layout.time)
     if events.groups is not None and group is None:
         index = pd.MultiIndex.from_product([events.groups, index])
     return pd.DataFrame(values, index, events.nodes).loc[:, parameters.recipe.targets]

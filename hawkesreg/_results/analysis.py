@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._data.events import Events
+from .._data.log import EventLog
 from .._data.windows import Observed
 from .._network.communities import find_communities
 from .._network.parents import find_parents
@@ -32,13 +32,13 @@ class Analysis(Inference):
         """
         events = self._design.events
         intensity = self._along(events)
-        return events._by_row(intensity.events, {"resid": intensity.residuals()})["resid"]
+        return events.by_row(intensity.events, {"resid": intensity.residuals()})["resid"]
 
-    def _poisson_score(self, events: Events) -> float:
+    def _poisson_score(self, events: EventLog) -> float:
         fitted = self._design.events
         # A node that first appears in `events` is given half an event, as by Jeffreys' prior.
-        rates = np.maximum(fitted._counts, (events._counts > 0) / 2) / fitted.duration
-        scores = special.xlogy(events._counts, rates) - rates * events.duration
+        rates = np.maximum(fitted.counts, (events.counts > 0) / 2) / fitted.duration
+        scores = special.xlogy(events.counts, rates) - rates * events.duration
         return float(scores[self._design.recipe.targets].sum())
 
     @property
@@ -61,7 +61,7 @@ class Analysis(Inference):
         :meth:`score`.
         """
         events = self._reader.scored(data, Observed(start, end, windows), exog)
-        n_events = int(events._counts[self._design.recipe.targets].sum())
+        n_events = int(events.counts[self._design.recipe.targets].sum())
         if not n_events:
             raise ValueError("no event lies in that window, so there is no gain for each event")
         return (self._along(events).score() - self._poisson_score(events)) / n_events
@@ -90,7 +90,7 @@ class Analysis(Inference):
             the marks of a fitted event of its node, drawn at random.
         """
         events, present = self._present(data, start, group, exog)
-        parameters, length = self._parameters, events._clock.length("horizon", horizon)
+        parameters, length = self._parameters, events.clock.length("horizon", horizon)
         n_runs = None if n_sims is None else check_n_sims(n_sims)
         futures = prepare_futures(parameters, self.nodes, present, length, max_events)
         rng = np.random.default_rng(seed)
@@ -181,7 +181,7 @@ class Analysis(Inference):
             Keep the pairs that pass at this rate. By default, those with a non-zero weight.
         """
         graph = import_extra("networkx", "graph").DiGraph()
-        facts = [self.baseline.reindex(self.nodes), self._design.events.counts, self.communities()]
+        facts = [self.baseline.reindex(self.nodes), self.model.events.counts, self.communities()]
         graph.add_nodes_from(
             zip(self.nodes, pd.concat(facts, axis=1).to_dict("records"), strict=True)
         )

@@ -32,11 +32,11 @@ class Coefficients:
         names, kept = ["Intercept"] * design.intercept, np.ones(int(design.intercept), dtype=bool)
         if recipe.baseline is not None:
             names, kept = recipe.baseline.encoder.names, recipe.baseline.kept
-        self.n_baseline, n_features = len(names), len(nodes) * kernel._size
+        self.n_baseline, n_features = len(names), len(nodes) * kernel.size
         self.size = n_features + int(kept.sum())
 
-        sources, kernels = np.nonzero(kernel._sources(len(nodes)) & recipe.sources[:, None])
-        labels, kernel_names = as_text(nodes), kernel._term_names()
+        sources, kernels = np.nonzero(kernel.sources(len(nodes)) & recipe.sources[:, None])
+        labels, kernel_names = as_text(nodes), kernel.distinct_names()
         pairs = list(zip(sources, kernels, strict=True))
         self.names = pd.Index(
             [*names, *(f"{kernel_names[k]}[{labels[s]}]" for s, k in pairs)], name="term"
@@ -45,7 +45,7 @@ class Coefficients:
         self.short_names = [*brief, *(f"k{k + 1}[{labels[s]}]" for s, k in pairs)]
         first = np.where(kept, n_features + np.cumsum(kept) - 1, self.size)
         self.columns = np.r_[first, kernels * len(nodes) + sources]
-        self.units = np.r_[np.ones(len(names)), recipe.means[sources, kernel._marks[kernels]]]
+        self.units = np.r_[np.ones(len(names)), recipe.means[sources, kernel.marks[kernels]]]
 
     def pick(self, rows: np.ndarray, absent: Any) -> np.ndarray:
         """Return (targets, terms), with `absent` for the terms that repeat others."""

@@ -36,7 +36,7 @@ class Estimates(Predictor):
         self._parameters = Parameters(
             outcome.terms, tensor, design.kernel, design.recipe, events, floor
         )
-        self._reader = Reader(events._layout, events.nodes, design.recipe, events)
+        self._reader = Reader(events.layout, events.nodes, design.recipe, events)
 
     @cached_property
     def process(self) -> HawkesProcess:
@@ -145,7 +145,7 @@ class Estimates(Predictor):
     @property
     def nobs(self) -> int:
         """The number of events that were fitted: those of the targets, in the windows."""
-        return int(self._design.events._counts[self._design.recipe.targets].sum())
+        return int(self._design.events.counts[self._design.recipe.targets].sum())
 
     @cached_property
     def rank(self) -> int:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.events import FEW_EVENTS
 from .._data.labels import choose, locate
+from .._data.log import FEW_EVENTS
 from .._inference.pairs import (
     PairTests,
     critical_value,
@@ -45,7 +45,7 @@ class Inference(Estimates):
             design.likelihood,
             design.allowed(tuning.mask),
             clustered=tuning.cov_type == "cluster",
-            batches=design.events._layout.batches,
+            batches=design.events.layout.batches,
         )
         return Sampler(question, runner)
 
@@ -224,21 +224,21 @@ class Inference(Estimates):
         """
         events, level = self._design.events, None if fdr is None else _check_fdr(fdr)
         if events.ties == "jitter" or (
-            events.ties == "strict" and events._census.n_tied and not events._layout.chooses_ties
+            events.ties == "strict" and events.census.n_tied and not events.layout.chooses_ties
         ):
             raise ValueError(
                 f"ties={events.ties!r} says nothing of shared ticks; fit with ties='auto'"
             )
         if self.kernel.mean_delay.ndim > 1:
             raise ValueError("simultaneous() needs kernels that all pairs share")
-        tick = events.resolution or events._census.shortest_gaps.min(initial=events.duration)
+        tick = events.resolution or events.census.shortest_gaps.min(initial=events.duration)
         with self.model._running("auto") as runner:
             tests = self._sampler(runner).coincidences(tick)
         targets = self._table.targets
         cells = tuple(targets[side] for side in np.triu_indices(len(targets), 1))
         table = pd.DataFrame({"node_a": self.nodes[cells[0]], "node_b": self.nodes[cells[1]]})
         table = table.assign(**{name: values[cells] for name, values in vars(tests).items()})
-        rare = np.minimum(*(events._counts[side] for side in cells)) < FEW_EVENTS
+        rare = np.minimum(*(events.counts[side] for side in cells)) < FEW_EVENTS
         table.loc[rare, ["z", "pvalue"]] = np.nan
         table["qvalue"] = false_discovery_rates(table["pvalue"].to_numpy())
         table = table if level is None else table[table["qvalue"] <= level]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._data.events import FEW_EVENTS
+from .._data.log import FEW_EVENTS
 from .._data.wording import number, span
 from .._inference.sampling import FAULTS, MASKED
 from .._support.checks import counted, show
@@ -28,7 +28,7 @@ _NOTABLE_GAIN = 0.05
 def collect_notes(res: "HawkesResults") -> list[str]:
     """Return the notes, the gravest first."""
     return [
-        *res._design.events._doubts,
+        *res._design.events.doubts,
         *_convergence(res),
         *_stability(res),
         *_emptiness(res),
@@ -115,7 +115,7 @@ def _stability(res: "HawkesResults") -> Iterator[str]:
         yield (
             f"The fit is unstable: its spectral radius is {radius}, not below 1, so the fitted "
             f"process would explode. The strongest feedback runs through node "
-            f"{show(res.nodes[node])} ({counted(res._design.events._counts[node], 'event')}). "
+            f"{show(res.nodes[node])} ({counted(res._design.events.counts[node], 'event')}). "
             f"{causes}"
         )
     elif not res.is_stable():
@@ -147,7 +147,7 @@ def _emptiness(res: "HawkesResults") -> Iterator[str]:
 
 
 def _overshoot(res: "HawkesResults") -> Iterator[str]:
-    counts = res._design.events._counts
+    counts = res._design.events.counts
     integral = res._design.statistics.total(Runner()).without_terms().integral
     excited = (res._outcome.coef * integral).sum(axis=1)
     over = (excited > _OVERSHOOT * counts) & (counts >= FEW_EVENTS)
@@ -205,17 +205,17 @@ def _marks(res: "HawkesResults") -> Iterator[str]:
 
 def _ties(res: "HawkesResults") -> Iterator[str]:
     events = res._design.events
-    if events._layout.jitter:
-        tick = span(events._layout.jitter, events._clock)
+    if events.layout.jitter:
+        tick = span(events.layout.jitter, events.clock)
         yield f"Events were spread at random over the clock's tick of {tick}."
-    share = events._census.n_tied / events.nobs
+    share = events.census.n_tied / events.nobs
     tied = (
         f"{share:.1%} of the events fall at the same time as an earlier row of their realization."
     )
-    if grid := events._layout.grid:
+    if grid := events.layout.grid:
         heavy = f"Heavy ties: {tied} " if share >= _HEAVY_TIES else ""
         yield (
-            f"Time is discrete, in ticks of {span(grid.tick, events._clock)}: an event excites "
+            f"Time is discrete, in ticks of {span(grid.tick, events.clock)}: an event excites "
             f"only later ticks. {heavy}Effects within a tick "
             "have no direction, and are not in the weights; res.simultaneous() tests for them."
         )
@@ -225,20 +225,20 @@ def _ties(res: "HawkesResults") -> Iterator[str]:
             f"Heavy ties: {tied} Tied events do not excite each other, so effects faster than the "
             "clock are missed, and the baselines or common sources take them up."
             + advice
-            * (not events._layout.chooses_ties)
+            * (not events.layout.chooses_ties)
         )
 
 
 def _windows(res: "HawkesResults") -> Iterator[str]:
     events = res._design.events
-    if events._coverage.outages is not None:
+    if events.coverage.outages is not None:
         origin = (
             "found between silences too long to be chance"
-            if events._layout.auto_windows
+            if events.layout.auto_windows
             else "given"
         )
         yield (
-            f"The observed time is {counted(len(events._windows.groups), 'window')}, {origin}; "
+            f"The observed time is {counted(len(events.windows.groups), 'window')}, {origin}; "
             "res.model.events.windows lists them. Excitation goes on fading between windows, but "
             "that time is not fitted."
         )
@@ -254,7 +254,7 @@ def _floor(res: "HawkesResults") -> Iterator[str]:
 
 def _scales(res: "HawkesResults") -> Iterator[str]:
     design = res._design
-    clock, scales = design.events._clock, res.kernel.mean_delay
+    clock, scales = design.events.clock, res.kernel.mean_delay
     if design.kernel_at_bound:
         yield (
             "An estimated kernel parameter ended on a bound: a time as short as the shortest gap "
@@ -271,13 +271,13 @@ def _scales(res: "HawkesResults") -> Iterator[str]:
         )
     if design.scales != "given":
         return
-    gap = design.events._census.shortest_gaps.min(initial=np.inf)
+    gap = design.events.census.shortest_gaps.min(initial=np.inf)
     if scales.min() < gap / 2 < np.inf:
         yield (
             f"A kernel of mean delay {span(scales.min(), clock)} is faster than the shortest gap "
             f"between events, {span(gap, clock)}, so it sees little. Check the time unit."
         )
-    longest = design.events._durations.max()
+    longest = design.events.durations.max()
     if longest < scales.max() < np.inf:
         yield (
             f"A kernel of mean delay {span(scales.max(), clock)} outlasts the window, "
@@ -296,10 +296,10 @@ def _search(res: "HawkesResults") -> Iterator[str]:
 
 def _data(res: "HawkesResults") -> Iterator[str]:
     events = res._design.events
-    counts, sizes = events._counts, events._sizes
+    counts, sizes = events.counts, events.sizes
     facts = []
-    if events._census.n_missing:
-        facts.append(f"Dropped for a missing value: {counted(events._census.n_missing, 'row')}.")
+    if events.census.n_missing:
+        facts.append(f"Dropped for a missing value: {counted(events.census.n_missing, 'row')}.")
     if (sizes == 0).any():
         silent = counted(int((sizes == 0).sum()), "group")
         facts.append(f"Without events, but counted as observed time: {silent}.")

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from .._data.events import Events
-from .._design.kernels import Dictionary
+from .._data.log import EventLog
+from .._design.kernels import Basis
 from .._design.recipe import Recipe
 from .._moments.statistics import Statistics
 from .._support.arrays import Bools, Floats, to_stacked
@@ -25,8 +25,8 @@ class Design:
     the terms in `statistics` into those of the baseline's columns.
     """
 
-    events: Events
-    kernel: Dictionary
+    events: EventLog
+    kernel: Basis
     scales: Literal["given", "chosen", "capped", "guessed", "estimated"]
     intercept: bool
     formula: str | None
@@ -40,7 +40,7 @@ class Design:
 
     def allowed(self, mask: Bools | None) -> Bools | None:
         """Return which of hstack(A) the formula and a d x d mask leave free; None if all."""
-        recipe, by_kernel = self.recipe, self.kernel._sources(len(self.events.nodes))
+        recipe, by_kernel = self.recipe, self.kernel.sources(len(self.events.nodes))
         if mask is None and recipe.is_plain and by_kernel.all():
             return None
         pairs = np.outer(recipe.targets, recipe.sources) & (True if mask is None else mask)

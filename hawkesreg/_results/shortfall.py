@@ -49,11 +49,11 @@ def likelihood_gain(design: Design, tuning: Tuning, outcome: Outcome) -> float:
     It is 0 if the gain could be chance or the penalty's doing, or if the likelihood is out of
     reach.
     """
-    if not (design.events._in_memory and design.intercept and _is_mildly_penalized(tuning)):
+    if not (design.events.in_memory and design.intercept and _is_mildly_penalized(tuning)):
         return 0.0
     statistics, recipe, kernel, runner = design.statistics, design.recipe, design.kernel, Runner()
     d, grid = len(recipe.targets), candidate_scales(design.events)[::_GRID_STEP]
-    most = np.clip(_MOST_FEATURES / (d * (kernel._size + len(grid))), _LEAST_EVENTS, _MOST_EVENTS)
+    most = np.clip(_MOST_FEATURES / (d * (kernel.size + len(grid))), _LEAST_EVENTS, _MOST_EVENTS)
     sample = EventSample.draw(statistics, recipe.targets, int(most))
     if not len(sample.events):
         return 0.0
@@ -68,17 +68,17 @@ def likelihood_gain(design: Design, tuning: Tuning, outcome: Outcome) -> float:
     pairs = np.outer(sample.rates > 0, recipe.sources)
     pairs = (pairs if tuning.mask is None else pairs & tuning.mask)[:, None]
     weights = exciting.sum(axis=1)
-    patterns = [exciting, *_patterns(weights, pairs & kernel._sources(d).T)]
+    patterns = [exciting, *_patterns(weights, pairs & kernel.sources(d).T)]
     columns = [
         sample.constant(),
         baseline,
         sample.excitations(statistics.features, patterns, runner),
     ]
     # The likelihood would choose scales of its own, but would keep those that were given.
-    shared = [term for term in kernel.terms if term._plain._shared_decays is not None]
+    shared = [term for term in kernel.terms if term.with_role(None).shared_decays is not None]
     if design.scales in ("chosen", "capped", "guessed"):
-        others = shared[0]._with_parameters(grid.tolist())
-        patterns = _patterns(weights, pairs & others._sources(d)[:, 0])
+        others = shared[0].with_parameters(grid.tolist())
+        patterns = _patterns(weights, pairs & others.sources(d)[:, 0])
         columns.append(
             sample.excitations(statistics.with_kernel(others).features, patterns, runner)
         )
@@ -87,5 +87,5 @@ def likelihood_gain(design: Design, tuning: Tuning, outcome: Outcome) -> float:
 
     gain = best.llf - llf
     chance = _CHANCE + _CHANCE_PER_COEF * sample.share * np.count_nonzero(coef)
-    chance *= design.events._batch_size
+    chance *= design.events.batch_size
     return float(gain / len(sample.events)) if 2 * gain > chance else 0.0

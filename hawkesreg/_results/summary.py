@@ -56,18 +56,18 @@ def _shown(count: int, total: int, which: str, rest: str) -> str:
 
 def _header(res: "HawkesResults", alpha: float) -> Table:
     design, outcome = res._design, res._outcome
-    events, (start, end) = design.events, design.events._extent
-    windows = events._windows
+    events, (start, end) = design.events, design.events.extent
+    windows = events.windows
     ends = windows.start.stamps[windows.opens], windows.end.stamps[windows.closes]
     same = not any(map(np.ptp, ends))
-    n_nodes, n_history, n_late = len(res.nodes), events._census.n_history, events._census.n_late
+    n_nodes, n_history, n_late = len(res.nodes), events.census.n_history, events.census.n_late
     left = [
         ("Nodes:", f"{n_nodes:,}"),
         ("Events:", f"{res.nobs:,}"),
         ("Groups:", "1" if events.groups is None else f"{len(events.groups):,}"),
         ("Start:" if same else "Earliest start:", start),
         ("End:" if same else "Latest end:", end),
-        ("Observed time:", span(events.duration, events._clock)),
+        ("Observed time:", span(events.duration, events.clock)),
         ("Events before, after:", f"{n_history:,}, {n_late:,}"),
         ("Ties:", events.ties),
         ("Covariance type:", res.cov_type),
@@ -80,7 +80,7 @@ def _header(res: "HawkesResults", alpha: float) -> Table:
         ("Stable:", "yes" if res.is_stable() else "no" if res.spectral_radius >= 1 else "unsure"),
         ("Objective:", number(res.objective, 6)),
         ("Solver:", f"{outcome.solver}, {counted(res.n_iter, 'step')}"),
-        ("Tick:", span(events.resolution, events._clock) if events.resolution else "none"),
+        ("Tick:", span(events.resolution, events.clock) if events.resolution else "none"),
         ("Converged:", "yes" if res.converged else "NO"),
     ]
     if design.likelihood:
@@ -93,8 +93,8 @@ def _header(res: "HawkesResults", alpha: float) -> Table:
 
 
 def _kernels(res: "HawkesResults", max_rows: int) -> Table:
-    clock, kernel = res._design.events._clock, res.kernel
-    triggered = np.abs(res._parameters.tensor).sum(axis=0).T @ res._design.events._counts
+    clock, kernel = res._design.events.clock, res._design.kernel
+    triggered = np.abs(res._parameters.tensor).sum(axis=0).T @ res._design.events.counts
     shares = triggered / triggered.sum() if triggered.any() else triggered * np.nan
     nonzero = np.count_nonzero(res.tensor, axis=(0, 1))
     delays = kernel.mean_delay.reshape(-1, len(shares))
@@ -105,7 +105,7 @@ def _kernels(res: "HawkesResults", max_rows: int) -> Table:
             f"{nonzero[k]:,}",
             percent(shares[k]),
         )
-        for k, name in enumerate(kernel._term_names()[:max_rows])
+        for k, name in enumerate(kernel.distinct_names()[:max_rows])
     ]
     title = f"Kernels, {_ORIGINS[res._design.scales]}"
     title += _shown(len(rows), len(shares), "first", "res.kernel")
@@ -119,7 +119,7 @@ def _span_range(lengths: Floats, clock: Clock) -> str:
 
 def _baselines(res: "HawkesResults", max_rows: int) -> Table:
     events, baseline = res._design.events, res._outcome.baseline
-    counts = events._counts
+    counts = events.counts
     rates = counts / events.duration
     listed = res._table.targets
     if len(listed) > max_rows:
@@ -135,7 +135,7 @@ def _baselines(res: "HawkesResults", max_rows: int) -> Table:
         for j in listed
     ]
     title = "Baselines" if res._design.recipe.baseline is None else "Mean baselines"
-    title += f", {per_unit(events._clock)}"
+    title += f", {per_unit(events.clock)}"
     title += _shown(len(rows), len(res.targets), "busiest", "res.baseline")
     return Table(title, ["node", "events", "rate", "baseline", "baseline / rate"], rows, "lrrrr")
 
@@ -156,8 +156,8 @@ def _edges(res: "HawkesResults", max_rows: int, alpha: float) -> Table:
             labels[s],
             labels[j],
             number(weights[j, s]),
-            "" if np.isnan(delay) else span(delay, events._clock),
-            number(weights[j, s] * events._counts[s], 3),
+            "" if np.isnan(delay) else span(delay, events.clock),
+            number(weights[j, s] * events.counts[s], 3),
             _probability(qvalues[j, s]),
         )
         for j, s, delay in zip(targets, sources, res._mean_delays(targets, sources), strict=True)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from .._data.clock import Clock
 from .._data.covariates import Covariates
-from .._data.events import Events
 from .._data.grid import Grid
+from .._data.log import EventLog
 from .._data.source import Layout, Source
 from .._data.table import Coverage
 from .._data.ticks import Glimpse
@@ -59,10 +59,10 @@ def _write_times(stamped: Stamped) -> dict[str, Any]:
     return {"stamps": stamped.stamps, "codes": stamped.nodes, "edges": stamped.edges}
 
 
-def write_events(events: Events) -> dict[str, Any]:
+def write_events(events: EventLog) -> dict[str, Any]:
     """Return `events` as a tree."""
-    source, stamped, clock = events._source, events._source.stamped, events._clock
-    coverage = events._coverage
+    source, stamped, clock = events.source, events.source.stamped, events.clock
+    coverage = events.coverage
     return {
         "nodes": write_index(events.nodes),
         "groups": None if events.groups is None else write_index(events.groups),
@@ -74,16 +74,16 @@ def write_events(events: Events) -> dict[str, Any]:
         "order": stamped.order,
         "marks": stamped.marks,
         "columns": write_frame(source.columns),
-        "covariates": None if events._covariates is None else _write_covariates(events._covariates),
+        "covariates": None if events.covariates is None else _write_covariates(events.covariates),
         "start": vars(coverage.start),
         "end": vars(coverage.end),
         "outages": None if coverage.outages is None else write_frame(coverage.outages),
-        "doubts": events._doubts,
+        "doubts": events.doubts,
         "n_missing": source.n_missing,
     }
 
 
-def read_events(tree: dict[str, Any]) -> Events:
+def read_events(tree: dict[str, Any]) -> EventLog:
     """Invert `write_events`."""
     nodes, index = read_index(tree["nodes"]), read_index(tree["index"])
     groups = None if tree["groups"] is None else read_index(tree["groups"])
@@ -118,13 +118,13 @@ def read_events(tree: dict[str, Any]) -> Events:
     source = Source(layout, stamped, index, columns, int(tree["n_missing"]), rows)
     coverage = Coverage(start, end, tree["outages"] and read_frame(tree["outages"]))
     covariates = tree["covariates"] and _read_covariates(tree["covariates"], groups)
-    events = Events(
+    events = EventLog(
         nodes,
         groups,
-        _source=source,
-        _coverage=coverage,
-        _doubts=tuple(map(str, tree["doubts"])),
-        _covariates=covariates,
+        source=source,
+        coverage=coverage,
+        doubts=tuple(map(str, tree["doubts"])),
+        covariates=covariates,
     )
     expect(events.nobs > 0 and events.duration > 0, "windows")
     return events

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.events import Events
+from .._data.log import EventLog
 from .._design.formula import caller_scope
-from .._design.kernels import KERNELS, Dictionary, Term, add_up, check_kernel
+from .._design.kernels import KERNELS, Basis, Role, add_up, check_kernel
 from .._models.least_squares import HawkesLS
 from .._models.maximum_likelihood import HawkesMLE
 from .._results.record import Outcome, Tuning
@@ -32,26 +32,23 @@ from .zones import is_portable
 _DESIGN_FACTS = ("scales", "n_estimated", "kernel_converged", "kernel_at_bound")
 
 
-def _write_term(term: Dictionary) -> dict[str, Any]:
-    kind = next(name for name, kind in KERNELS.items() if isinstance(term._plain, kind))
-    return {"kind": kind, "state": term._plain._state(), "role": term._role}
+def _write_kernel(kernel: Basis) -> list[dict[str, Any]]:
+    kinds = [next(n for n, k in KERNELS.items() if isinstance(t, k)) for t in kernel.plain_terms]
+    terms = zip(kinds, kernel.states(), kernel.roles, strict=True)
+    return [{"kind": kind, "state": state, "role": role} for kind, state, role in terms]
 
 
-def _write_kernel(kernel: Dictionary) -> list[dict[str, Any]]:
-    return [_write_term(term) for term in kernel.terms]
-
-
-def _read_kernel(stored: list[dict[str, Any]], events: Events) -> Dictionary:
+def _read_kernel(stored: list[dict[str, Any]], events: EventLog) -> Basis:
     terms, n_nodes = [], len(events.nodes)
     for tree in stored:
-        term = check_kernel(
-            KERNELS[tree["kind"]]._restore(tree["state"]), n_nodes, events._clock.unit
-        )
-        expect(not term._is_automatic, "kernels")
+        restored = Basis.restore(KERNELS[tree["kind"]], tree["state"])
+        term = check_kernel(restored.dictionary, n_nodes, events.clock.unit)
+        expect(not term.is_automatic, "kernels")
         if tree["role"] is not None:
             mark, label, sources = tree["role"]
-            expect(isinstance(mark, int) and 0 <= mark <= events._timeline.marks.shape[1], "marks")
-            term = Term(term, mark, str(label), checked(sources, bool, (n_nodes,), "sources"))
+            expect(isinstance(mark, int) and 0 <= mark <= events.timeline.marks.shape[1], "marks")
+            sources = checked(sources, bool, (n_nodes,), "sources")
+            term = term.with_role(Role(mark, str(label), sources))
         terms.append(term)
     return add_up(terms)
 
@@ -96,7 +93,7 @@ def _verify(res: HawkesResults, file: Any) -> None:
     for what, before, after in (
         ("nodes", events.nodes, loaded.nodes),
         ("groups", events.groups, loaded.groups),
-        ("rows", events._source.index, loaded._source.index),
+        ("rows", events.source.index, loaded.source.index),
     ):
         if before is not None and not same_labels(before, after):
             raise TypeError(
@@ -107,14 +104,14 @@ def _verify(res: HawkesResults, file: Any) -> None:
 
 def _restore(tree: dict[str, Any], permission: Permission) -> HawkesResults:
     events, facts = read_events(tree["events"]), tree["model"]
-    recipe = read_recipe(tree["recipe"], events.nodes, events._timeline.marks.shape[1], permission)
-    expect((recipe.baseline is None) == (events._covariates is None), "terms")
-    grid, zone = events._layout.grid, tree["events"]["clock"]["zone"]
+    recipe = read_recipe(tree["recipe"], events.nodes, events.timeline.marks.shape[1], permission)
+    expect((recipe.baseline is None) == (events.covariates is None), "terms")
+    grid, zone = events.layout.grid, tree["events"]["clock"]["zone"]
     on_wall = (grid and grid.wall) or (recipe.baseline and recipe.baseline.calendar.cycles)
     if on_wall and not is_portable(zone):
         warn(
             f"this fit follows the wall clock of {show(zone)} on the machine that saved it, which "
-            f"is read here as {events._clock.zone}. If that is right, save it again",
+            f"is read here as {events.clock.zone}. If that is right, save it again",
             DataWarning,
         )
     kind = HawkesMLE if facts["likelihood"] else HawkesLS
@@ -131,7 +128,7 @@ def _restore(tree: dict[str, Any], permission: Permission) -> HawkesResults:
     if tuning["mask"] is not None:
         tuning["mask"] = checked(tuning["mask"], bool, (n_nodes, n_nodes), "masks")
     n_terms = 1 if recipe.baseline is None else int(recipe.baseline.kept.sum())
-    shapes = {"baseline": (), "terms": (n_terms,), "coef": (n_nodes * kernel._size,)}
+    shapes = {"baseline": (), "terms": (n_terms,), "coef": (n_nodes * kernel.size,)}
     for name, shape in shapes.items():
         outcome[name] = checked(outcome[name], np.float64, (n_nodes, *shape), "coefficients")
     expect((outcome["baseline"] >= 0).all(), "baselines")
@@ -139,7 +136,7 @@ def _restore(tree: dict[str, Any], permission: Permission) -> HawkesResults:
         outcome["floor"] = checked(outcome["floor"], np.float64, (n_nodes,), "baselines")
     every = np.ones(n_nodes, dtype=bool)
     outcome["weights"] = check_weights(
-        Weights(**outcome["weights"]), events.nodes, every, every, kernel._size
+        Weights(**outcome["weights"]), events.nodes, every, every, kernel.size
     )
     design = model._designed(kernel, **tree["design"])
     return HawkesResults(model, design, Tuning(**tuning), Outcome(**outcome))

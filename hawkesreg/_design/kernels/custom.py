@@ -12,13 +12,13 @@ from ..delays import Delay, TableDelay
 from ..piecewise import Piecewise, TooRoughError, tabulate
 from ..shapes import Expansion
 from .arguments import Lengths
-from .dictionary import Dictionary
+from .dictionary import Term
 
 _TOLERANCE = 1e-10
 _MOST_PIECES = 500
 
 
-class Kernel(Dictionary):
+class Kernel(Term):
     """Any bounded, non-negative function on ``0 < t <= support``, scaled to integrate to 1.
 
     The function is called only while the kernel is made. It is then held as polynomial pieces,
@@ -146,7 +146,7 @@ class Kernel(Dictionary):
         return {"name": self._name, "knots": self._table.knots, "coefs": self._table.coefs}
 
     @classmethod
-    def _restore(cls, state: dict[str, Any]) -> Dictionary:
+    def _restore(cls, state: dict[str, Any]) -> Term:
         knots = check_floats("knots", state["knots"])
         coefs = check_floats("coefs", state["coefs"], signed=True)
         shaped = knots.ndim == 1 and coefs.ndim == 2 and len(knots) == len(coefs) + 1
@@ -159,10 +159,10 @@ class Kernel(Dictionary):
             raise ValueError("the pieces of a Kernel do not fit together")
         kernel = cls.__new__(cls)
         kernel._name, kernel._support = str(state["name"]), Lengths.read("support", knots[-1])
-        kernel._source = Piecewise(knots, coefs)
+        kernel.source = Piecewise(knots, coefs)
         return kernel
 
-    def _in_unit(self, unit: str) -> Dictionary:
+    def _in_unit(self, unit: str) -> Term:
         if isinstance(self._source, Piecewise):
             return self
         return Kernel(self._source, self._support.in_unit(unit)[0])

@@ -11,13 +11,13 @@ from ..._support.checks import check_count
 from ..delays import Delay, GammaDelay
 from ..shapes import Expansion, Smooth, poisson_term
 from .arguments import check_magnitude, listed, paired
-from .dictionary import Dictionary, Parameter
+from .dictionary import Parameter, Term
 
 # The cost of a pass grows with the square of the order.
 _HIGHEST_ORDER = 30
 
 
-class Erlang(Dictionary):
+class Erlang(Term):
     """Kernels ``decay**order * t**(order - 1) * exp(-decay * t) / (order - 1)!``.
 
     The peak is at ``(order - 1) / decay``. Order 1 is the exponential.
@@ -74,7 +74,7 @@ class Erlang(Dictionary):
     def _parameters(self) -> list[Parameter]:
         return [Parameter(delay) for delay in self.mean_delay]
 
-    def _with_parameters(self, values: Sequence[float]) -> Dictionary:
+    def _with_parameters(self, values: Sequence[float]) -> Term:
         return Erlang(self._orders / np.array(values), self._orders)
 
     def __repr__(self) -> str:

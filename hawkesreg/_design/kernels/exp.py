@@ -13,12 +13,12 @@ from ..delays import Delay, GammaDelay
 from ..limits import check_kernel_count, shape_of
 from ..shapes import Expansion, Smooth
 from .arguments import Lengths, check_magnitude, listed, paired
-from .dictionary import Dictionary, Parameter
+from .dictionary import Parameter, Term
 
 _WIDEST_PAIR_RATIO = 1e8
 
 
-class Exp(Dictionary):
+class Exp(Term):
     """Exponential kernels, ``decay * exp(-decay * t)``.
 
     With no argument, a model chooses them from its data.
@@ -90,7 +90,7 @@ class Exp(Dictionary):
             return {"scale": self._scales.values}
         return {"decay": self._decays}
 
-    def _in_unit(self, unit: str) -> Dictionary:
+    def _in_unit(self, unit: str) -> Term:
         return self if self._scales is None else Exp(scale=self._scales.in_unit(unit))
 
     @property
@@ -101,13 +101,13 @@ class Exp(Dictionary):
     def _is_automatic(self) -> bool:
         return self._decays is None and self._scales is None
 
-    def _with_scales(self, scales: Floats) -> Dictionary:
+    def _with_scales(self, scales: Floats) -> Term:
         return Exp(decay=1 / scales) if self._is_automatic else self
 
     def _parameters(self) -> list[Parameter]:
         return [Parameter(scale) for scale in self.scale] if self.decay.ndim == 1 else []
 
-    def _with_parameters(self, values: Sequence[float]) -> Dictionary:
+    def _with_parameters(self, values: Sequence[float]) -> Term:
         return Exp(decay=1 / np.array(values)) if len(values) else self
 
     def __repr__(self) -> str:

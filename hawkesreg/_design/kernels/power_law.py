@@ -12,14 +12,14 @@ from ..._support.checks import check_number
 from ..delays import Delay, PowerDelay
 from ..shapes import Expansion, Smooth
 from .arguments import Lengths, listed, paired
-from .dictionary import Dictionary, Parameter
+from .dictionary import Parameter, Term
 
 _HIGHEST_EXPONENT = 20.0
 # The relative error allowed to each of three approximations; together they stay under 1e-7.
 _ERROR = 2e-8
 
 
-class PowerLaw(Dictionary):
+class PowerLaw(Term):
     """Kernels ``(exponent - 1) / cutoff * (1 + t / cutoff) ** -exponent``.
 
     Fits use a sum of exponentials that is within 1e-7 of it, relatively, at every lag in the data.
@@ -83,14 +83,14 @@ class PowerLaw(Dictionary):
     def _delays(self) -> list[Delay]:
         return [PowerDelay(cutoff, exponent) for cutoff, exponent in self._each()]
 
-    def _in_unit(self, unit: str) -> Dictionary:
+    def _in_unit(self, unit: str) -> Term:
         return PowerLaw(self._cutoffs.in_unit(unit), self._exponents)
 
     def _parameters(self) -> list[Parameter]:
         excess = [Parameter(p - 1, (0.01, _HIGHEST_EXPONENT - 1.001)) for p in self._exponents]
         return [*(Parameter(cutoff) for cutoff in self.cutoff), *excess]
 
-    def _with_parameters(self, values: Sequence[float]) -> Dictionary:
+    def _with_parameters(self, values: Sequence[float]) -> Term:
         cutoffs, excess = np.reshape(values, (2, -1))
         return PowerLaw(cutoffs, 1 + excess)
 

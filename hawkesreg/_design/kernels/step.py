@@ -11,13 +11,13 @@ from ..limits import count_values
 from ..piecewise import Piecewise
 from ..shapes import Expansion
 from .arguments import Lengths
-from .dictionary import Dictionary
+from .dictionary import Term
 
 # The Gram matrix takes one table for each pair of bins.
 _MOST_BINS = 100
 
 
-class Step(Dictionary):
+class Step(Term):
     """One flat kernel for each bin of lags, ``edges[k] < t <= edges[k + 1]``.
 
     Parameters
@@ -69,7 +69,7 @@ class Step(Dictionary):
     def _rises(self) -> Floats:
         return self.edges[:-1]
 
-    def _in_unit(self, unit: str) -> Dictionary:
+    def _in_unit(self, unit: str) -> Term:
         return Step(self._edges.in_unit(unit))
 
     def __repr__(self) -> str:
