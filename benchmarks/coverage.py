@@ -65,7 +65,7 @@ def martingale_ratios(shape, end, n_runs):
 
 def fit_ratios(process, end, n_runs):
     """The noise is minus half the gradient of R_T at the true parameters."""
-    from hawkesreg._models.families import build_quadratic
+    from hawkesreg._estimation.least_squares import build_quadratic
     from hawkesreg._support.arrays import to_stacked, to_tensor
     from hawkesreg._support.runner import Runner
     from hawkesreg._theory.oracle import measure_complexity
@@ -74,7 +74,7 @@ def fit_ratios(process, end, n_runs):
     for seed in range(n_runs):
         events = hr.Events.from_frame(process.simulate(end, seed=seed), start=0, end=end)
         res = hr.HawkesLS(events, process.kernel, n_jobs=1).fit_theory()
-        moments, bounds = res._design.statistics.total(Runner()), res.bounds
+        moments, bounds = res._fit.problem.statistics.total(Runner()), res.bounds
         loss = build_quadratic(moments, intercept=True)
         by_baseline, by_coef = loss.gradient(baseline, coef)
         # R_T is quadratic, so beyond its linear part lies the squared error of the intensity.

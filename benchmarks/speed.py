@@ -17,7 +17,9 @@ from tick.hawkes import (
 )
 
 import hawkesreg as hr
-from hawkesreg._moments._sums import INSTRUCTIONS
+from hawkesreg._data.events import log_of
+from hawkesreg._design.kernels import Basis
+from hawkesreg._moments._main_pass import INSTRUCTIONS
 from hawkesreg._moments.statistics import Statistics
 from hawkesreg._support.runner import Runner
 from hawkesreg.metrics import estimation_error
@@ -49,14 +51,14 @@ def multiply_adds():
 
 def statistics(n_nodes, repeats):
     frame, kernel = sample(n_nodes), hr.Exp(DECAYS)
-    arrays, timeline = as_arrays(frame), hr.Events.from_frame(frame, start=0).timeline
+    arrays, timeline = as_arrays(frame), log_of(hr.Events.from_frame(frame, start=0)).timeline
 
     def with_tick():
         model = ModelHawkesSumExpKernLeastSq(np.array(DECAYS), n_threads=1).fit(arrays)
         return model.loss(np.ones(model.n_coeffs))  # Its sums are computed on first use.
 
     (ours, theirs), _ = timed(
-        lambda: Statistics(timeline, kernel).total(Runner()), with_tick, repeats=repeats
+        lambda: Statistics(timeline, Basis(kernel)).total(Runner()), with_tick, repeats=repeats
     )
     # An event and feature take a product, a sum and a multiply-add.
     share = 3 * len(frame) * n_nodes * len(DECAYS) / ours / multiply_adds()
@@ -119,8 +121,8 @@ def trace_norm(shape):
 
 def threads(n_nodes, n_events):
     frame = sample(n_nodes, n_events)
-    timeline, kernel = hr.Events.from_frame(frame).timeline, hr.Exp(DECAYS)
-    passes = (lambda n=n: Statistics(timeline, kernel).total(Runner(n)) for n in (1, 2))
+    timeline, kernel = log_of(hr.Events.from_frame(frame)).timeline, hr.Exp(DECAYS)
+    passes = (lambda n=n: Statistics(timeline, Basis(kernel)).total(Runner(n)) for n in (1, 2))
     fits = (
         lambda n=n: hr.HawkesLS.from_formula(FORMULA, frame, n_jobs=n).fit(4, 0) for n in (1, 2)
     )

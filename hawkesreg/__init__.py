@@ -12,12 +12,11 @@ if _typing.TYPE_CHECKING:
     from ._data.events import Events
     from ._design.kernels import Erlang, Exp, Kernel, PowerLaw, Step
     from ._files.reading import read_events
-    from ._models.least_squares import HawkesLS
-    from ._models.maximum_likelihood import HawkesMLE
+    from ._models.loading import load
+    from ._models.models import HawkesLS, HawkesMLE
     from ._process.process import HawkesProcess
     from ._results.path import HawkesPath
     from ._results.results import HawkesResults
-    from ._storage.fits import load
     from ._support.checks import ConvergenceWarning, DataWarning
     from ._theory.weights import Weights
 
@@ -49,13 +48,13 @@ _HOMES = {
     "ConvergenceWarning": "_support.checks",
     "DataWarning": "_support.checks",
     "Events": "_data.events",
-    "HawkesLS": "_models.least_squares",
-    "HawkesMLE": "_models.maximum_likelihood",
+    "HawkesLS": "_models.models",
+    "HawkesMLE": "_models.models",
     "HawkesPath": "_results.path",
     "HawkesProcess": "_process.process",
     "HawkesResults": "_results.results",
     "Weights": "_theory.weights",
-    "load": "_storage.fits",
+    "load": "_models.loading",
     "read_events": "_files.reading",
     **dict.fromkeys(["Erlang", "Exp", "Kernel", "PowerLaw", "Step"], "_design.kernels"),
 }

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._support.arrays import Floats
 from ._support.checks import check_count, check_flag, check_floats, check_number
@@ -60,7 +61,12 @@ class Jumps:
 
     @classmethod
     def observe(
-        cls, tensors: Any, cells: Any = None, *, symmetric: bool = False, sup: float | None = None
+        cls,
+        tensors: ArrayLike,
+        cells: ArrayLike | None = None,
+        *,
+        symmetric: bool = False,
+        sup: float | None = None,
     ) -> "Jumps":
         """Summarize the values of T at the jump times.
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ._data.labels import align
 from ._support.arrays import Floats
@@ -27,7 +28,7 @@ def _flat_pair(estimate: Any, truth: Any) -> tuple[Floats, Floats]:
     return found.ravel(), known.ravel()
 
 
-def estimation_error(estimate: Any, truth: Any) -> float:
+def estimation_error(estimate: ArrayLike, truth: ArrayLike) -> float:
     """Return the squared error, over the squared norm of the truth. An empty estimate scores 1."""
     found, known = _flat_pair(estimate, truth)
     if not known.any():
@@ -35,7 +36,7 @@ def estimation_error(estimate: Any, truth: Any) -> float:
     return float(np.sum((found - known) ** 2) / np.sum(known**2))
 
 
-def auc(estimate: Any, truth: Any) -> float:
+def auc(estimate: ArrayLike, truth: ArrayLike) -> float:
     """Return the area under the ROC curve, for finding the non-zero entries of the truth.
 
     Entries are ranked by their absolute value, and ties count half.
@@ -51,7 +52,7 @@ def auc(estimate: Any, truth: Any) -> float:
     return float(wins / (n_present * n_absent))
 
 
-def kendall_tau(estimate: Any, truth: Any) -> float:
+def kendall_tau(estimate: ArrayLike, truth: ArrayLike) -> float:
     """Return Kendall's tau-b between the entries; NaN if either side is constant."""
     from scipy.stats import kendalltau  # Slow to import.
 

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 import hawkesreg as hr
-from hawkesreg._models.families import MaximumLikelihood, build_quadratic
+from hawkesreg._data.events import log_of
+from hawkesreg._estimation.least_squares import build_quadratic
+from hawkesreg._families.likelihood_samples import LikelihoodSamples
 from hawkesreg._moments.rows import EventRows
 from hawkesreg._moments.statistics import Statistics
 from hawkesreg._support.arrays import to_stacked
@@ -92,17 +94,17 @@ def losses(end, seed):
 def cost(end, seed):
     """The time of each loss's precomputation, and of one value after it."""
     model, truth = make_model("block", end, seed)
-    timeline, runner = model.events.timeline, Runner()
+    timeline, runner = log_of(model.events).timeline, Runner()
     baseline, coef = make_process("block").baseline.to_numpy(), to_stacked(truth)
     before, (moments, rows) = timed(
-        lambda: Statistics(timeline, model.kernel).total(runner),
+        lambda: Statistics(timeline, model._design.kernel).total(runner),
         lambda: EventRows(
-            Statistics(timeline, model.kernel), [timeline.windows], runner.checkpoint
+            Statistics(timeline, model._design.kernel), [timeline.windows], runner.checkpoint
         ),
         repeats=1,
     )
     quadratic = build_quadratic(moments, intercept=True)
-    likelihood = MaximumLikelihood(True, rows, None, True, runner)._loss(moments, [0])
+    likelihood = LikelihoodSamples(True, None, True, rows, runner)._loss(moments, [0])
     value, _ = timed(
         lambda: quadratic.row_losses(baseline, coef),
         lambda: likelihood.row_losses(baseline, coef),

@@ -111,7 +111,7 @@ class Clock:
         if own.zone is not None and self.zone is None:
             raise ValueError(f"{name} has a time zone, but the events' times have none")
         if own.zone is None and self.zone is not None:
-            dates = pd.DatetimeIndex(stamps.view(f"M8[{own._resolution}]"))
+            dates = pd.DatetimeIndex(stamps.view(f"M8[{own.stamp_unit}]"))
             dates = dates.tz_localize(self.zone, ambiguous="NaT", nonexistent="NaT")
             fault = f"skipped or repeated by a clock change in {self.zone}"
             refuse(times, dates.isna(), name, fault, "; give its UTC offset")
@@ -136,7 +136,7 @@ class Clock:
         return length
 
     @property
-    def _resolution(self) -> str:
+    def stamp_unit(self) -> str:
         return {length: name for name, length in NANOSECONDS.items()}[self.tick]
 
     def times(self, stamps: np.ndarray, later: Any = None) -> pd.Index:
@@ -151,8 +151,8 @@ class Clock:
                 raise ValueError("that time lies beyond what the time column's type can hold")
             stamps = stamps * finer + steps.astype(np.int64)
         if self.kind == "timedelta":
-            return pd.TimedeltaIndex(stamps.astype(f"m8[{clock._resolution}]"))
-        dates = pd.DatetimeIndex(stamps.astype(f"M8[{clock._resolution}]"))
+            return pd.TimedeltaIndex(stamps.astype(f"m8[{clock.stamp_unit}]"))
+        dates = pd.DatetimeIndex(stamps.astype(f"M8[{clock.stamp_unit}]"))
         return dates if self.zone is None else dates.tz_localize("UTC").tz_convert(self.zone)
 
     def describe(self, stamp: Any, fraction: float = 0.0) -> str:
@@ -161,8 +161,8 @@ class Clock:
             return f"{stamp + fraction:.12g}" if fraction or not self.whole else str(stamp)
         rest = pd.Timedelta(microseconds=round(fraction * self.tick / 1000)).as_unit("us")
         if self.kind == "timedelta":
-            return str(pd.Timedelta(int(stamp), unit=self._resolution) + rest)
-        time = pd.Timestamp(int(stamp), unit=self._resolution, tz=self.zone) + rest
+            return str(pd.Timedelta(int(stamp), unit=self.stamp_unit) + rest)
+        time = pd.Timestamp(int(stamp), unit=self.stamp_unit, tz=self.zone) + rest
         return str(time.isoformat(sep=" ", timespec="seconds"))
 
 

@@ -1,11 +1,12 @@
 """The public container of events."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._support.checks import counted
+from .._support.types import Limit, Span, Table, Windows
 from .arrays import as_table
 from .frames import view_frame
 from .log import EventLog, check_fittable, read_table, reviewed
@@ -27,17 +28,17 @@ class Events:
     @classmethod
     def from_frame(
         cls,
-        data: Any,
+        data: Table,
         time: Hashable = "time",
         node: Hashable | None = "node",
         *,
         groups: Hashable | None = None,
-        start: Any = None,
-        end: Any = None,
-        windows: Any = None,
+        start: Limit | None = None,
+        end: Limit | None = None,
+        windows: Windows | None = None,
         unit: str = "s",
         ties: str = "auto",
-        resolution: Any = None,
+        resolution: Span | None = None,
         counts: Hashable | None = None,
         dayfirst: bool | None = None,
     ) -> "Events":
@@ -96,9 +97,9 @@ class Events:
     @classmethod
     def from_arrays(
         cls,
-        arrays: Sequence[Any],
-        start: Any = 0,
-        end: Any = None,
+        arrays: Sequence[ArrayLike] | Sequence[Sequence[ArrayLike]],
+        start: ArrayLike = 0,
+        end: ArrayLike | None = None,
         *,
         ties: str = "auto",
         resolution: float | None = None,

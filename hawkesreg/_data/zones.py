@@ -40,7 +40,7 @@ def offset_minutes(name: str) -> float:
     return (minutes if found[1] == "+" else -minutes) if minutes < 24 * 60 else np.nan
 
 
-def _passes(wall: pd.Series, repeated: Bools) -> Ints:
+def _state_walks(wall: pd.Series, repeated: Bools) -> Ints:
     """Return 1 or 2 for a repeated time whose pass the order of the rows shows, and else 0.
 
     Within a run of such rows, a sorted log steps back once: where the clock did.
@@ -88,7 +88,7 @@ def localize(wall: pd.Series, text: pd.Series, what: str, zone: Zone) -> pd.Seri
     repeated[lost] = ~skipped
     passes = np.full(len(odd), {"earlier": 1, "later": 2}.get(zone.ambiguous, 0))
     if zone.ambiguous == "infer" and repeated.any():
-        passes = _passes(wall, repeated)[lost]
+        passes = _state_walks(wall, repeated)[lost]
     if zone.ambiguous != "NaT":
         fault = f"repeated by a clock change in {zone.tz}"
         unsettled = "; the order of the rows does not settle it, so" * (zone.ambiguous == "infer")

@@ -19,7 +19,7 @@ from .._data.table import find_outages, read_coverage
 from .._data.ticks import Glimpse
 from .._data.windows import Observed
 from .._support.checks import DataWarning, counted, show, suggest, warn
-from .recipe import Recipe, read_with_columns
+from .spec import ModelSpec, read_with_columns
 
 # A new table may have this much more of its events in the fit's outages without a warning.
 _MORE_OUTSIDE = 0.02
@@ -35,7 +35,7 @@ class Reader:
 
     layout: Layout
     nodes: pd.Index
-    recipe: Recipe
+    spec: ModelSpec
     fitted: EventLog | None = None
 
     def __call__(self, data: Any, observed: Observed = _WHOLE, exog: Any = None) -> EventLog:
@@ -46,7 +46,7 @@ class Reader:
             events = self._from_table(view_frame(data, "data"), observed)
         elif given is self.fitted:
             events = _with_window(given, observed)
-        elif self.recipe.marks or self.recipe.baseline is not None:
+        elif self.spec.marks or self.spec.baseline is not None:
             raise TypeError("this model reads marks or covariates, so data must be a table")
         else:
             events = self._on_clock(self._on_nodes(_with_window(given, observed)))
@@ -88,13 +88,13 @@ class Reader:
         return replace(events, source=replace(events.source, layout=layout))
 
     def _with_exog(self, events: EventLog, exog: Any, *, extend: bool) -> EventLog:
-        if not self.recipe.exog_names or events.covariates is None:
+        if not self.spec.exog_names or events.covariates is None:
             raise ValueError("exog is given, but the model has no term that uses it")
-        table = read_exog(exog, self.recipe.exog_names, self.layout.time, self.layout.groups)
+        table = read_exog(exog, self.spec.exog_names, self.layout.time, self.layout.groups)
         return replace(events, covariates=events.covariates.with_exog(table, events.spans, extend))
 
     def _from_table(self, data: pd.DataFrame, observed: Observed) -> EventLog:
-        layout, recipe, fitted = self.layout, self.recipe, self.fitted
+        layout, spec, fitted = self.layout, self.spec, self.fitted
         start, end, windows = observed
         usual = Observed(
             "first" if start is None and layout.own_start else start,
@@ -105,12 +105,12 @@ class Reader:
             data,
             layout,
             usual,
-            recipe.mark_needs(self.nodes),
-            recipe.group_names,
+            spec.mark_needs(self.nodes),
+            spec.group_names,
         )
         events = self._on_nodes(events)
-        if recipe.marks:
-            events = recipe.with_marks(events, np.hstack([m.values(events) for m in recipe.marks]))
+        if spec.marks:
+            events = spec.with_marks(events, np.hstack([m.values(events) for m in spec.marks]))
         if fitted is None:
             return events
         if (known := fitted.covariates) is not None:
@@ -145,7 +145,7 @@ class Reader:
             codes[:] = 0
         nodes = events.source.stamped.nodes
         strangers = nodes[codes[nodes] < 0]
-        if len(strangers) == len(nodes) or (len(strangers) and not self.recipe.ignores_others):
+        if len(strangers) == len(nodes) or (len(strangers) and not self.spec.ignores_others):
             label = events.nodes[strangers[0]]
             raise ValueError(
                 f"data has {counted(len(strangers), 'event')} on nodes that the model does not "

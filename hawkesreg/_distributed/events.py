@@ -74,5 +74,5 @@ class DistributedEvents(EventLog):
         vars(self).update(facts)
 
     @property
-    def source(self) -> NoReturn:  # type: ignore[override]
+    def source(self) -> NoReturn:
         needs_memory()

@@ -7,20 +7,23 @@ from .._design.formula import Formula
 from .._design.kernels import Basis
 
 
-def check_distributed_model(kernel: Basis, likelihood: bool) -> None:
-    """Refuse a model that cannot be fitted on a Dask DataFrame."""
+def check_distributed_model(kernel: Basis, refuser: str | None) -> None:
+    """Refuse a model that cannot be fitted on a Dask DataFrame.
+
+    `refuser` names the model if its loss needs more than the moments.
+    """
     terms = [term.in_unit("s") for term in kernel.terms if not term.is_automatic]
-    if likelihood or any(term.shared_decays is None for term in terms):
-        what = "HawkesMLE" if likelihood else f"{kernel!r}"
+    if refuser or any(term.shared_decays is None for term in terms):
+        what = refuser or f"{kernel!r}"
         raise ValueError(
             f"{what} needs the events in memory; a Dask DataFrame serves HawkesLS with Exp kernels "
             "that all pairs share. Pass data.compute() instead"
         )
 
 
-def check_distributable(wanted: Formula, layout: Layout, exog: Any, likelihood: bool) -> None:
+def check_distributable(wanted: Formula, layout: Layout, exog: Any, refuser: str | None) -> None:
     """Refuse, before any pass over a Dask DataFrame, what needs the events in memory."""
-    check_distributed_model(wanted.basis, likelihood)
+    check_distributed_model(wanted.basis, refuser)
     needs = {
         "a baseline that varies": wanted.baseline or exog is not None,
         "a mark": any(term.mark for term in wanted.kernels),

@@ -138,7 +138,7 @@ def plan_segments(
         "segments": Segments(numbers, each("durations"), pauses, sizes, offsets, members),
         "arrival": np.lexsort((last, first)),
         "census": census,
-        "_batch_size": max(sum(found.scatter for found in tallies) / max(sizes.sum(), 1), 1.0),
+        "batch_size": max(sum(found.scatter for found in tallies) / max(sizes.sum(), 1), 1.0),
         "counts": np.sum([found.counts for found in tallies], axis=0),
         "sizes": np.bincount(windows.groups, totals).astype(np.int64),
         "durations": np.bincount(stretches.groups, each("durations")),

@@ -10,7 +10,7 @@ import pandas as pd
 from .._support.checks import LINES, DataWarning, show, warn
 from .header import find_layout
 from .layout import SAMPLE_CELLS, SAMPLE_ROWS
-from .options import Options
+from .options import ReadOptions
 from .table import Column, Table, check_extent, name_columns, on_all_rows
 from .time_columns import check_searchable
 from .trains import are_trains, begin_with_names, name_nodes, stack
@@ -75,7 +75,7 @@ def _doubt_dates(cells: Sequence[Any], name: Hashable) -> None:
         )
 
 
-def _column(cells: Sequence[Any], index: pd.Index, name: Hashable, options: Options) -> Column:
+def _column(cells: Sequence[Any], index: pd.Index, name: Hashable, options: ReadOptions) -> Column:
     filled = [n for n, cell in enumerate(cells) if not is_empty(cell) and cell != ""]
     values = typed_values([cells[n] for n in filled], index[filled], index) if filled else None
     if values is not None:
@@ -87,7 +87,7 @@ def _column(cells: Sequence[Any], index: pd.Index, name: Hashable, options: Opti
 
 
 def stack_rows(
-    rows: Sequence[Sequence[Any]], labels: Sequence[Hashable], options: Options
+    rows: Sequence[Sequence[Any]], labels: Sequence[Hashable], options: ReadOptions
 ) -> Table:
     """Return a row for each event, from the times of each node."""
     trains = [[cell for cell in row if not is_empty(cell)] for row in rows]
@@ -96,7 +96,7 @@ def stack_rows(
     return stack(times, list(map(len, trains)), labels)
 
 
-def _as_trains(rows: list[Cells], options: Options) -> Table:
+def _as_trains(rows: list[Cells], options: ReadOptions) -> Table:
     nodes: Sequence[Hashable] = range(len(rows))
     trains = [cells for _, cells in rows]
     if begin_with_names([list(map(_as_text, cells[:2])) for cells in trains if cells], options):
@@ -105,7 +105,7 @@ def _as_trains(rows: list[Cells], options: Options) -> Table:
     return stack_rows(trains, name_nodes(nodes, "rows", options), options)
 
 
-def from_cells(rows: list[Cells], options: Options) -> Table:
+def from_cells(rows: list[Cells], options: ReadOptions) -> Table:
     """Return the table in some rows."""
     filled = [(line, cells) for line, cells in rows if any(map(_as_text, cells))]
     if not filled:

@@ -11,7 +11,7 @@ import pandas as pd
 from .._data.dates import looks_like_date, parse_dates
 from .._support.checks import DataWarning, refuse, show, warn
 from .numerals import PATTERNS, first_marked, looks_like_number, possible_marks, to_numbers
-from .options import Options
+from .options import ReadOptions
 from .table import MISSING, Column, Table, mostly, on_all_rows
 from .times import from_numbers, from_text, from_typed, in_zone, is_compact
 
@@ -73,7 +73,7 @@ class Typist:
     The file's decimal mark is `decimal`; or the only one that some column needs; or the usual one.
     """
 
-    def __init__(self, table: Table, options: Options) -> None:
+    def __init__(self, table: Table, options: ReadOptions) -> None:
         self._table, self._options = table, options
 
     @cached_property
@@ -124,7 +124,7 @@ class Typist:
         numbers = to_numbers(distinct, given or self._mark(distinct, marks, what))
         return pd.Series(numbers[codes], index=column.values.index, copy=False)
 
-    def time(self, column: Column, what: str, options: Options) -> pd.Series:
+    def time(self, column: Column, what: str, options: ReadOptions) -> pd.Series:
         """Return a column without missing values as times."""
         if options.date_format is not None:
             return from_text(column.text(), what, options)

@@ -14,9 +14,9 @@ from .blocks import BlockReader, Mode
 from .columns import FEW_LABELS, FLAGS
 from .decoding import read_start
 from .header import find_layout
-from .layout import SAMPLE_ROWS, Layout, is_comment
+from .layout import SAMPLE_ROWS, TextLayout, is_comment
 from .numerals import PLAIN, first_marked, looks_like_number, possible_marks
-from .options import Options
+from .options import ReadOptions
 from .scan import Scanner
 from .separators import find_separator
 from .splitting import Splitter
@@ -40,7 +40,9 @@ def _mode(cells: list[str], n_rows: int, mark: str | None, reads_numbers: bool) 
     return "numbers" if plain and reads_numbers else "text"
 
 
-def _sample(lines: Sequence[str], sep: str, layout: Layout, options: Options) -> list[list[str]]:
+def _sample(
+    lines: Sequence[str], sep: str, layout: TextLayout, options: ReadOptions
+) -> list[list[str]]:
     """Return the first rows, with a value for each column."""
     splitter = Splitter(sep, False if layout.has_message else options.quoted)
     # Short rows under a wide header are filled up, so their number is bounded too.
@@ -49,7 +51,7 @@ def _sample(lines: Sequence[str], sep: str, layout: Layout, options: Options) ->
     return [layout.columns_of(cells, sep) for _, cells in rows if not layout.is_noise(cells)]
 
 
-def _names(layout: Layout, spare: set[int], options: Options) -> dict[int, Hashable]:
+def _names(layout: TextLayout, spare: set[int], options: ReadOptions) -> dict[int, Hashable]:
     """Return the name of each column to read, by its place. `names` need not count `spare` ones."""
     labels = [own or f"column_{n + 1}" for own, n in zip(layout.labels, layout.starts, strict=True)]
     counted = [place for place in range(len(labels)) if place not in spare]
@@ -70,7 +72,7 @@ def _read(scanner: Scanner, reader: BlockReader) -> dict[int, pd.Series]:
     return found
 
 
-def read_delimited(stream: BinaryIO, options: Options) -> Table:
+def read_delimited(stream: BinaryIO, options: ReadOptions) -> Table:
     """Return the columns of UTF-8 text."""
     text, is_whole = read_start(stream, _SAMPLE_BYTES)
     lines = text.split("\n")

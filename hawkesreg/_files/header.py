@@ -8,9 +8,9 @@ import numpy as np
 
 from .._data.dates import looks_like_date
 from .._support.checks import DataWarning, show, warn
-from .layout import SAMPLE_CELLS, Layout, is_comment, is_rule, is_value, usual_width
+from .layout import SAMPLE_CELLS, TextLayout, is_comment, is_rule, is_value, usual_width
 from .log_lines import Body, fit_names, fit_without_names
-from .options import SPACES, Options, listed
+from .options import SPACES, ReadOptions, listed
 from .splitting import Row
 from .table import check_width
 from .time_columns import TIME_NAMES
@@ -45,7 +45,7 @@ def _begins_like(cells: list[str], usual: list[str]) -> bool:
     return all(looks_like_date(row[0]) for row in (cells, usual)) and len(cells) > 2
 
 
-def _find_header(comments: list[Row], body: Body, width: int, options: Options) -> Row | None:
+def _find_header(comments: list[Row], body: Body, width: int, options: ReadOptions) -> Row | None:
     """Return the first row that names a time column; or else the first of words above values."""
     rest, sep = list(body.rows), body.sep
     hints = {str(name).casefold() for name in listed(options.time) or TIME_NAMES[:-1]}
@@ -79,7 +79,7 @@ def _find_header(comments: list[Row], body: Body, width: int, options: Options) 
     return next((row for row in top if len(row[1]) == width), top[0]) if options.header else None
 
 
-def _first_row(body: Body, width: int, options: Options) -> int:
+def _first_row(body: Body, width: int, options: ReadOptions) -> int:
     """Return the number of rows above a table without a header."""
     rows = body.rows
     is_log = body.sep == SPACES and body.date_cells()
@@ -109,7 +109,7 @@ def _doubt_skipped(above: Sequence[Row], body: Body) -> None:
         )
 
 
-def _below(header: Row, rest: list[Row], width: int, body: Body) -> tuple[Layout, Body]:
+def _below(header: Row, rest: list[Row], width: int, body: Body) -> tuple[TextLayout, Body]:
     """Return the layout that a header describes, and the rows below it."""
     line, title = header
     labels = title
@@ -123,7 +123,7 @@ def _below(header: Row, rest: list[Row], width: int, body: Body) -> tuple[Layout
         raise ValueError("it has a header but no rows")
     body = replace(body, rows=[row for row in rows if not row[1][0].startswith("#")] or rows)
     _doubt_skipped([row for row in rest if row[0] < line], body)
-    return Layout(len(labels), labels, rows[0][0], title), body
+    return TextLayout(len(labels), labels, rows[0][0], title), body
 
 
 def _anchor(body: Body, width: int) -> int | None:
@@ -134,8 +134,8 @@ def _anchor(body: Body, width: int) -> int | None:
 
 
 def find_layout(
-    rows: list[Row], options: Options, lines: Sequence[str] = (), sep: str = ""
-) -> Layout:
+    rows: list[Row], options: ReadOptions, lines: Sequence[str] = (), sep: str = ""
+) -> TextLayout:
     """Return the layout of a table that begins with `rows`, which `sep` split from `lines`."""
     rows = [row for row in rows if not is_rule(row[1])]
     comments, rest = _split_comments(rows, sep) if sep and rows else ([], rows)
@@ -147,7 +147,7 @@ def find_layout(
     header = None if options.header is False else _find_header(comments, body, width, options)
     if header is None:
         body = replace(body, rows=rest[_first_row(body, width, options) :])
-        layout = Layout(width, [""] * width, body.rows[0][0])
+        layout = TextLayout(width, [""] * width, body.rows[0][0])
     else:
         layout, body = _below(header, rest, width, body)
     if options.names and sep in (SPACES, ",") and len(options.names) != layout.width:

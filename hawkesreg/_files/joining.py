@@ -14,7 +14,7 @@ from .._data.spellings import as_bytes, split_dates
 from .._support.arrays import Bools, Ints
 from .._support.checks import DataWarning, refuse, show, warn
 from .columns import Typist
-from .options import EPOCHS, Options
+from .options import EPOCHS, ReadOptions
 from .table import Column, mostly
 from .time_parts import (
     NO_DATE,
@@ -56,7 +56,7 @@ class _Joiner:
     """Reads the parts of the time that is called `what`, in rows where none is missing."""
 
     typist: Typist
-    options: Options
+    options: ReadOptions
     what: str
 
     def _whole(self, column: Column, low: int, high: int, noun: str) -> Ints:
@@ -221,7 +221,7 @@ def _in_order(named: dict[Hashable, Column]) -> list[Column]:
     return columns[::-1] if len(columns) == 2 and holds_clocks(columns[0]) else columns
 
 
-def join_times(named: dict[Hashable, Column], typist: Typist, options: Options) -> pd.Series:
+def join_times(named: dict[Hashable, Column], typist: Typist, options: ReadOptions) -> pd.Series:
     """Return the times that several columns make, in the rows that have them."""
     *names, last = map(show, named)
     what = f"the time in columns {', '.join(names)} and {last}"

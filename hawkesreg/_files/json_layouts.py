@@ -14,7 +14,7 @@ from .cells import from_cells, stack_rows
 from .content import size_of
 from .decoding import read_start
 from .layout import is_value
-from .options import Options
+from .options import ReadOptions
 from .records import Fields, from_fields, gather, leaves
 from .table import BadLines, Table
 from .time_columns import names_a_time
@@ -41,7 +41,7 @@ def _values(text: str) -> Iterator[Any]:
         yield value
 
 
-def _parse(text: str, options: Options) -> list[Any]:
+def _parse(text: str, options: ReadOptions) -> list[Any]:
     """Return the values that follow each other in `text`."""
     values: list[Any] = []
     try:
@@ -102,7 +102,7 @@ def _label_rows(keys: Iterable[Any]) -> bool:
     return all(is_value(str(key)) for key, _ in zip(keys, range(20), strict=False))
 
 
-def _indexed(fields: Fields, labels: Sequence[Any], options: Options) -> Table:
+def _indexed(fields: Fields, labels: Sequence[Any], options: ReadOptions) -> Table:
     """Return a table of pandas, with the labels of its rows as the time if nothing else is."""
     counts = all(re.fullmatch(r"\d{1,8}", str(label)) for label in labels[:20])
     if not counts and _label_rows(labels) and not names_a_time(fields):
@@ -110,7 +110,7 @@ def _indexed(fields: Fields, labels: Sequence[Any], options: Options) -> Table:
     return from_fields(fields, len(labels), options)
 
 
-def _from_split(columns: list[Any], data: list[Any], labels: Any, options: Options) -> Table:
+def _from_split(columns: list[Any], data: list[Any], labels: Any, options: ReadOptions) -> Table:
     """Read pandas' orient="split"."""
     if any(not isinstance(row, list) or len(row) != len(columns) for row in data):
         raise ValueError("the rows in its JSON's 'data' do not match its 'columns'")
@@ -122,7 +122,7 @@ def _from_split(columns: list[Any], data: list[Any], labels: Any, options: Optio
     return _indexed(fields, labels if has_labels else rows, options)
 
 
-def _from_lists(lists: dict[str, list[Any]], options: Options) -> Table:
+def _from_lists(lists: dict[str, list[Any]], options: ReadOptions) -> Table:
     """Read a list for each column, or for each node."""
     lengths = set(map(len, lists.values()))
     if len(lengths) == 1 and options.layout != "rows":
@@ -133,7 +133,7 @@ def _from_lists(lists: dict[str, list[Any]], options: Options) -> Table:
     return stack_rows(list(lists.values()), name_nodes(list(lists), "columns", options), options)
 
 
-def _from_objects(objects: dict[str, dict[str, Any]], options: Options) -> Table:
+def _from_objects(objects: dict[str, dict[str, Any]], options: ReadOptions) -> Table:
     """Read an object for each row, or for each column as pandas writes by default."""
     first = next(iter(objects.values()))
     if names_a_time(first) or not (_label_rows(first) or names_a_time(objects)):
@@ -147,7 +147,7 @@ def _from_objects(objects: dict[str, dict[str, Any]], options: Options) -> Table
     return _indexed(fields, labels, options)
 
 
-def _from_object(value: dict[str, Any], options: Options) -> Table:
+def _from_object(value: dict[str, Any], options: ReadOptions) -> Table:
     """Read one object that holds the whole table."""
     match value:
         case {"columns": list(columns), "data": list(data)}:
@@ -162,7 +162,7 @@ def _from_object(value: dict[str, Any], options: Options) -> Table:
     return from_fields(gather([value], options), 1, options)
 
 
-def _from_values(values: list[Any], options: Options) -> Table:
+def _from_values(values: list[Any], options: ReadOptions) -> Table:
     if (key := options.key or _key_of_events(values)) is not None:
         values = [_at_key(value, key) for value in values]
     match values:
@@ -180,7 +180,7 @@ def _from_values(values: list[Any], options: Options) -> Table:
     return from_cells(list(enumerate(rows, 1)), options)
 
 
-def read_json(stream: BinaryIO, options: Options) -> Table:
+def read_json(stream: BinaryIO, options: ReadOptions) -> Table:
     """Return the table in JSON or JSON Lines."""
     size = size_of(stream)
     task = f"reading {size / 1e6:,.0f} MB of JSON"

@@ -37,7 +37,7 @@ def usual_width(rows: Sequence[Row]) -> tuple[int, float]:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """How the cells of a row make the columns.
 
     Attributes

@@ -10,7 +10,7 @@ from .._data.dates import is_date, looks_like_date
 from .._data.spellings import spelling_of
 from .._data.zones import offset_minutes
 from .._support.checks import DataWarning, show, warn
-from .layout import Layout, usual_width
+from .layout import TextLayout, usual_width
 from .options import SPACES
 from .splitting import Row
 from .table import mostly
@@ -70,7 +70,7 @@ class Body:
         return ends if all(re.fullmatch("[0-9]{3}", end) for end in ends) else []
 
 
-def fit_names(layout: Layout, body: Body, *, given: bool = False) -> Layout:
+def fit_names(layout: TextLayout, body: Body, *, given: bool = False) -> TextLayout:
     """Explain a header, or names that were `given`, with fewer entries than rows have cells."""
     n_names, (width, share) = len(layout.labels), usual_width(body.rows)
     # R leaves the numbers of its rows without a name, and so does pandas between blanks.
@@ -108,7 +108,7 @@ def _comma_in_date(body: Body) -> range:
     return span if joins else range(0)
 
 
-def fit_without_names(layout: Layout, body: Body) -> Layout:
+def fit_without_names(layout: TextLayout, body: Body) -> TextLayout:
     """Find a date of several cells and a message, in lines that no header explains."""
     span = _comma_in_date(body) if body.sep == "," else range(0)
     if body.sep == SPACES and (span := body.date_cells()):

@@ -34,7 +34,7 @@ def check_zone(tz: Any, ambiguous: Any, nonexistent: Any) -> Zone | None:
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """What the user says about a file; see `read_events`."""
 
     time: Any

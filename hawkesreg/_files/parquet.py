@@ -8,7 +8,7 @@ from .._data.frames import as_frame
 from .._support.checks import counted
 from .._support.extras import import_extra
 from .._support.memory import memory_limit, require_memory
-from .options import Options
+from .options import ReadOptions
 from .table import Column, Table, check_width, name_columns
 
 # Arrow's table and pandas' copy of it.
@@ -63,7 +63,7 @@ def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame if len(repeated) == index.nlevels else frame.reset_index()
 
 
-def read_parquet(stream: BinaryIO, options: Options) -> Table:
+def read_parquet(stream: BinaryIO, options: ReadOptions) -> Table:
     """Return the table in a Parquet file."""
     arrow, parquet = import_extra("pyarrow", "files"), import_extra("pyarrow.parquet", "files")
     try:

@@ -3,19 +3,21 @@
 import io
 import os
 from collections.abc import Hashable, Sequence
-from typing import Any, BinaryIO
+from datetime import tzinfo
+from typing import BinaryIO
 
 import pandas as pd
 
 from .._support.checks import BadValuesError, show
 from .._support.memory import TooLargeError
+from .._support.types import File, Labels
 from .columns import Typist, as_text_column
 from .content import kind_of, open_content
 from .decoding import as_utf8
 from .delimited import read_delimited
 from .joining import join_times
 from .json_layouts import is_json, read_json
-from .options import SPACES, Options, check_zone, listed
+from .options import SPACES, ReadOptions, check_zone, listed
 from .parquet import read_parquet
 from .table import BadLines, Table, on_all_rows, require_columns
 from .time_columns import UnclearTimeError, find_time, names_a_time
@@ -25,7 +27,7 @@ from .workbook import read_other_sheets, read_workbook
 _READERS = {"parquet": read_parquet, "xlsx": read_workbook, "other sheets": read_other_sheets}
 
 
-def _read_table(stream: BinaryIO, options: Options) -> Table:
+def _read_table(stream: BinaryIO, options: ReadOptions) -> Table:
     kind = kind_of(stream)
     if kind == "zip":
         raise ValueError("it holds another archive; unpack it first")
@@ -36,7 +38,7 @@ def _read_table(stream: BinaryIO, options: Options) -> Table:
     return reader(text, options)
 
 
-def _with_time(table: Table, options: Options) -> tuple[Table, list[Hashable]]:
+def _with_time(table: Table, options: ReadOptions) -> tuple[Table, list[Hashable]]:
     """Return a table with a row for each event, and its columns of times."""
     if table.is_stacked:
         return table, ["time"]
@@ -53,7 +55,7 @@ def _with_time(table: Table, options: Options) -> tuple[Table, list[Hashable]]:
     return (explode(table, found[0]) if len(found) == 1 else table), found
 
 
-def _times(table: Table, names: list[Hashable], options: Options) -> pd.Series:
+def _times(table: Table, names: list[Hashable], options: ReadOptions) -> pd.Series:
     """Return the times of the rows that have one."""
     typist, columns = Typist(table, options), {n: as_text_column(table.columns[n]) for n in names}
     if len(names) > 1:
@@ -64,7 +66,7 @@ def _times(table: Table, names: list[Hashable], options: Options) -> pd.Series:
     return typist.time(column.filled, what, options)
 
 
-def _readable(table: Table, names: list[Hashable], options: Options) -> tuple[Table, pd.Series]:
+def _readable(table: Table, names: list[Hashable], options: ReadOptions) -> tuple[Table, pd.Series]:
     """Return the times, and the table without the rows that the user lets go for lack of one."""
     bad_lines, n_rows = BadLines(options), len(table.index)
     while True:
@@ -81,7 +83,7 @@ def _readable(table: Table, names: list[Hashable], options: Options) -> tuple[Ta
             return table, on_all_rows(times, table.index)
 
 
-def _clean(table: Table, options: Options) -> pd.DataFrame:
+def _clean(table: Table, options: ReadOptions) -> pd.DataFrame:
     table, found = _with_time(table, options)
     require_columns(options.labels, list(table.columns), "labels")
     title = found[0] if len(found) == 1 and table.named else "time"
@@ -101,10 +103,10 @@ def _clean(table: Table, options: Options) -> pd.DataFrame:
 
 
 def read_events(
-    path: Any,
-    time: Any = None,
+    path: File,
+    time: Labels | None = None,
     *,
-    labels: Any = None,
+    labels: Labels | None = None,
     names: Sequence[Hashable] | None = None,
     header: bool | None = None,
     sep: str | None = None,
@@ -113,9 +115,9 @@ def read_events(
     dayfirst: bool | None = None,
     date_format: str | None = None,
     epoch: str | bool = "auto",
-    tz: Any = None,
+    tz: str | tzinfo | None = None,
     sheet: str | int | None = None,
-    usecols: Any = None,
+    usecols: Labels | None = None,
     layout: str = "auto",
     quoted: bool | None = None,
     key: str | None = None,
@@ -186,7 +188,7 @@ def read_events(
     pandas.DataFrame
         With the times as numbers, datetimes or timedeltas. Empty cells are missing values.
     """
-    options = Options(
+    options = ReadOptions(
         time=time,
         labels=listed(labels),
         names=None if names is None else list(names),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._support.checks import show
 from .cells import is_empty, typed_values
-from .options import Options
+from .options import ReadOptions
 from .table import Column, Table, check_extent, check_width, name_columns
 from .time_columns import check_searchable
 
@@ -36,7 +36,7 @@ def _from_feature(feature: dict[str, Any]) -> dict[str, Any]:
     return record | {f"feature.{key}" if key in record else key: x for key, x in extras.items()}
 
 
-def gather(records: Sequence[Any], options: Options) -> Fields:
+def gather(records: Sequence[Any], options: ReadOptions) -> Fields:
     """Return the fields of objects."""
     fields: dict[Hashable, tuple[list[int], list[Any]]] = {}
     wanted = None if options.usecols is None or options.names else set(options.usecols)
@@ -69,7 +69,7 @@ def _column(rows: Sequence[int], values: Sequence[Any], index: pd.Index) -> Colu
     return Column((plain.infer_objects() if is_text else plain).reindex(index))
 
 
-def from_fields(fields: Fields, n_rows: int, options: Options) -> Table:
+def from_fields(fields: Fields, n_rows: int, options: ReadOptions) -> Table:
     """Return the table that has these fields."""
     found = list(fields.values())
     chosen = {name: found[place] for place, name in name_columns(list(fields), options).items()}

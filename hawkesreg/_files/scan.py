@@ -19,8 +19,8 @@ from .._support.arrays import Bools, Ints
 from .._support.checks import LINES, DataWarning, counted, show, warn
 from .content import size_of
 from .decoding import read_blocks
-from .layout import Layout
-from .options import SPACES, Options
+from .layout import TextLayout
+from .options import SPACES, ReadOptions
 from .splitting import LONGEST_CELL, Splitter
 from .table import BadLines, check_extent
 
@@ -80,7 +80,9 @@ def _single_spaces(data: bytes, quoted: bool) -> bytes:
 class Scanner:
     """Reads the rows of a file as blocks of ordinary lines."""
 
-    def __init__(self, stream: BinaryIO, sep: str, layout: Layout, options: Options) -> None:
+    def __init__(
+        self, stream: BinaryIO, sep: str, layout: TextLayout, options: ReadOptions
+    ) -> None:
         self._stream, self._layout, self._given_sep = stream, layout, sep
         self._sep = sep if sep.isascii() else WIDE_SEP
         quoted = False if layout.has_message else options.quoted

@@ -13,7 +13,7 @@ from .._support._text import factorize_bytes, letters_of
 from .._support.arrays import Bools, Ints
 from .._support.checks import DataWarning, counted, show, suggest, warn
 from .._support.memory import require_memory
-from .options import Options
+from .options import ReadOptions
 
 MISSING = frozenset(
     [
@@ -187,7 +187,7 @@ def require_columns(wanted: Sequence[Any], names: Sequence[Hashable], argument: 
             )
 
 
-def name_columns(found: Sequence[Hashable], options: Options) -> dict[int, Hashable]:
+def name_columns(found: Sequence[Hashable], options: ReadOptions) -> dict[int, Hashable]:
     """Return the name of each column that is to be read, by its position in `found`."""
     names = list(found) if options.names is None else options.names
     if len(names) != len(found):
@@ -221,7 +221,7 @@ def check_extent(n_rows: int, n_columns: int, n_values: int, advice: str) -> Non
 class BadLines:
     """Lines that cannot be read: an error, or one warning if the user allows it."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: ReadOptions) -> None:
         self._skips = options.on_bad_lines == "warn"
         self._count, self._first = 0, ""
 

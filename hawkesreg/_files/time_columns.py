@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.dates import is_date, looks_like_date
 from .._support.checks import DataWarning, show, warn
-from .options import Options, listed
+from .options import ReadOptions, listed
 from .table import Column, Table, mostly, require_columns
 from .time_parts import (
     ROLES,
@@ -318,7 +318,9 @@ def _could_be_clock(column: Column) -> bool:
     return clock_from_digits(column.filled) is not None
 
 
-def check_searchable(names: Sequence[Hashable], first_row: Sequence[Any], options: Options) -> None:
+def check_searchable(
+    names: Sequence[Hashable], first_row: Sequence[Any], options: ReadOptions
+) -> None:
     """Refuse a wide table in which neither a name nor a date shows the time, before it is read."""
     if len(names) <= _MAX_SEARCHED or options.time is not None or options.layout == "columns":
         return
@@ -330,7 +332,7 @@ def check_searchable(names: Sequence[Hashable], first_row: Sequence[Any], option
         )
 
 
-def find_time(table: Table, options: Options) -> list[Hashable]:
+def find_time(table: Table, options: ReadOptions) -> list[Hashable]:
     """Return the column of the times, or the columns that make them together."""
     if options.time is not None:
         is_one = isinstance(options.time, tuple) and options.time in table.columns

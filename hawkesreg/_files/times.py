@@ -9,7 +9,7 @@ from .._data.clock import typed_times
 from .._data.dates import LEAP_YEAR, in_years, parse_dates
 from .._data.zones import localize
 from .._support.checks import DataWarning, refuse, show, warn
-from .options import EPOCHS, Options
+from .options import EPOCHS, ReadOptions
 from .table import Column, mostly
 
 # Seconds of the Unix epoch from 1980 to 2100; and from September 2001 to 2038, when most logs were
@@ -133,7 +133,7 @@ def _guess_epoch(numbers: pd.Series, what: str) -> pd.Series:
     return numbers
 
 
-def in_zone(times: pd.Series, written: pd.Series, what: str, options: Options) -> pd.Series:
+def in_zone(times: pd.Series, written: pd.Series, what: str, options: ReadOptions) -> pd.Series:
     """Return the times in the user's zone, if there is one."""
     if options.zone is None:
         return times
@@ -144,7 +144,9 @@ def in_zone(times: pd.Series, written: pd.Series, what: str, options: Options) -
     return times.dt.tz_convert(options.zone.tz)
 
 
-def from_numbers(numbers: pd.Series, what: str, options: Options, excel_1904: bool) -> pd.Series:
+def from_numbers(
+    numbers: pd.Series, what: str, options: ReadOptions, excel_1904: bool
+) -> pd.Series:
     """Return numbers as they are, or as the datetimes that they stand for."""
     if isinstance(numbers.dtype, pd.api.extensions.ExtensionDtype):
         numbers = numbers.astype(numbers.dtype.numpy_dtype)
@@ -156,7 +158,7 @@ def from_numbers(numbers: pd.Series, what: str, options: Options, excel_1904: bo
     return in_zone(times, numbers, what, options)
 
 
-def from_typed(values: pd.Series, what: str, options: Options) -> pd.Series:
+def from_typed(values: pd.Series, what: str, options: ReadOptions) -> pd.Series:
     """Return a column that has a type of its own as times."""
     times = typed_times(values, what, options.dayfirst)
     if times.dtype.kind in "iuf":
@@ -194,7 +196,7 @@ def _by_format(text: pd.Series, what: str, form: str, year: int | None) -> pd.Se
     return times + (in_years(days, text, what, year or _NO_YEAR) - days)
 
 
-def from_text(text: pd.Series, what: str, options: Options) -> pd.Series:
+def from_text(text: pd.Series, what: str, options: ReadOptions) -> pd.Series:
     """Return dates or times of day as datetimes or timedeltas."""
     if options.date_format is None:
         times = parse_dates(text, what, options.dayfirst, options.zone, options.year)

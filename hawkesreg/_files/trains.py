@@ -16,7 +16,7 @@ from .content import size_of
 from .decoding import read_start
 from .layout import is_comment
 from .numerals import looks_like_number, possible_marks, to_numbers
-from .options import SEPARATORS, SPACES, Options
+from .options import SEPARATORS, SPACES, ReadOptions
 from .splitting import Splitter
 from .table import MISSING, Column, Table
 from .time_parts import first_numbers
@@ -45,7 +45,7 @@ def _unpadded(row: Sequence[str]) -> list[str]:
     return [*row[:1], *(cell for cell in row[1:] if cell not in MISSING)] if any(row) else []
 
 
-def begin_with_names(rows: Sequence[Sequence[str]], options: Options) -> bool:
+def begin_with_names(rows: Sequence[Sequence[str]], options: ReadOptions) -> bool:
     """Whether each of some rows that are not empty begins with the name of its node."""
     if options.header is not None:
         return options.header
@@ -59,7 +59,7 @@ def begin_with_names(rows: Sequence[Sequence[str]], options: Options) -> bool:
     return bool(counts) or not any(cell.isdigit() for row in rows for cell in row[1:2])
 
 
-def are_trains(rows: Sequence[Sequence[str]], options: Options) -> bool:
+def are_trains(rows: Sequence[Sequence[str]], options: ReadOptions) -> bool:
     """Whether the first rows of a table are, each, the times of a node."""
     if not options.may_be_trains or options.header is not None:
         return options.layout == "rows"
@@ -73,11 +73,11 @@ def are_trains(rows: Sequence[Sequence[str]], options: Options) -> bool:
     return (uneven or max(lengths) >= _LONG_ROW) and all(map(_rises, trains))
 
 
-def _split(line: str, sep: str, options: Options) -> list[str]:
+def _split(line: str, sep: str, options: ReadOptions) -> list[str]:
     return _unpadded(Splitter(sep, options.quoted).record([line], 0).cells)
 
 
-def separator_of_rows(lines: list[str], is_whole: bool, options: Options) -> str | None:
+def separator_of_rows(lines: list[str], is_whole: bool, options: ReadOptions) -> str | None:
     """Return the separator, if the lines are the times of nodes; the last may be cut off."""
     top = [line for line in lines[: 4 * _TOP] if line.strip() and not is_comment(line)][:_TOP]
     present = [sep for sep in SEPARATORS if any(sep in line for line in top)]
@@ -91,7 +91,7 @@ def separator_of_rows(lines: list[str], is_whole: bool, options: Options) -> str
     return (options.sep or [*present, SPACES][0]) if options.layout == "rows" else None
 
 
-def name_nodes(found: Sequence[Hashable], layout: str, options: Options) -> Sequence[Hashable]:
+def name_nodes(found: Sequence[Hashable], layout: str, options: ReadOptions) -> Sequence[Hashable]:
     """Return the nodes of the trains, and warn if the `layout` is a guess."""
     if options.names is not None and len(options.names) != len(found):
         raise ValueError(
@@ -118,7 +118,7 @@ def stack(times: Column, lengths: Sequence[int], nodes: Sequence[Hashable]) -> T
     return Table({"time": time, "node": Column(node)}, is_stacked=True)
 
 
-def read_text_rows(stream: BinaryIO, sep: str, options: Options) -> Table:
+def read_text_rows(stream: BinaryIO, sep: str, options: ReadOptions) -> Table:
     """Read text in which each line has the times of a node."""
     size = size_of(stream)
     require_memory(size * _GROWTH, "reading rows of times", "Save it with a row for each event.")
@@ -157,19 +157,19 @@ def _train_lengths(table: Table) -> list[int] | None:
     return lengths if overlap else None
 
 
-def may_be_columns(table: Table, options: Options) -> bool:
+def may_be_columns(table: Table, options: ReadOptions) -> bool:
     """Whether each column could be the times of a node."""
     return options.may_be_trains and _train_lengths(table) is not None
 
 
-def are_columns(table: Table, options: Options) -> bool:
+def are_columns(table: Table, options: ReadOptions) -> bool:
     """Whether each column is the times of a node, as their different lengths show."""
     if not options.may_be_trains:
         return options.layout == "columns"
     return len(set(_train_lengths(table) or [])) > 1
 
 
-def stack_columns(table: Table, options: Options) -> Table:
+def stack_columns(table: Table, options: ReadOptions) -> Table:
     """Return a row for each value of a table."""
     found = list(table.columns) if table.named else range(len(table.columns))
     nodes = name_nodes(found, "columns", replace(options, names=None))

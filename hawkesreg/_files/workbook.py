@@ -13,7 +13,7 @@ from .._support.checks import show
 from .._support.extras import import_extra
 from .._support.memory import require_memory
 from .cells import Cells, from_cells, is_empty
-from .options import Options
+from .options import ReadOptions
 from .table import Table, check_extent
 
 _MAX_ROWS = 2**20
@@ -88,7 +88,7 @@ def _values(sheet: Any) -> Iterator[Sequence[Any]]:
     return sheet.iter_rows(values_only=True)
 
 
-def read_workbook(stream: BinaryIO, options: Options) -> Table:
+def read_workbook(stream: BinaryIO, options: ReadOptions) -> Table:
     """Return the table in an .xlsx file."""
     openpyxl = import_extra("openpyxl", "files")
     with _reading():
@@ -104,7 +104,7 @@ def read_workbook(stream: BinaryIO, options: Options) -> Table:
     return replace(from_cells(rows, options), excel_1904=book.epoch.year == 1904)
 
 
-def read_other_sheets(stream: BinaryIO, options: Options) -> Table:
+def read_other_sheets(stream: BinaryIO, options: ReadOptions) -> Table:
     """Return the table in an .xls, .xlsb or .ods file, for which pandas needs another library."""
 
     def values(sheet: pd.DataFrame) -> Iterator[Sequence[Any]]:

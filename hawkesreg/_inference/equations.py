@@ -5,6 +5,7 @@ estimate errs by the integral of G^-1 x against the target's noise.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -77,7 +78,7 @@ class Equations:
     """
 
     def __init__(self, moments: Moments, intercept: bool, free: Bools, fit: Floats) -> None:
-        self._moments, self._intercept = moments, intercept
+        self._moments, self.intercept, self.size = moments, intercept, fit.shape[1]
         self._sums = full_sums(moments, intercept)
         self._free = np.hstack(
             [free, np.ones((len(free), fit.shape[1] - free.shape[1]), dtype=bool)]
@@ -95,8 +96,13 @@ class Equations:
         """Return what turns sums of x into one target's coefficients."""
         if self.shared is not None:
             return self.shared
-        gram = full_gram(self._moments, self._intercept, target)
+        gram = full_gram(self._moments, self.intercept, target)
         return Bread(*invert_gram(gram, self._free[target]))
+
+    @cached_property
+    def estimate(self) -> Floats:
+        """The estimates of all the targets."""
+        return self.solve(np.arange(len(self._free)))
 
     def solve(self, targets: Ints) -> Floats:
         """Return the estimates of `targets`."""
@@ -105,6 +111,6 @@ class Equations:
         for batch in batches:
             held, sums = self._held[batch], self._sums[batch]
             if held.any():
-                sums = sums - held @ full_gram(self._moments, self._intercept, batch[0])
+                sums = sums - held @ full_gram(self._moments, self.intercept, batch[0])
             found.append(held + sums @ self.bread(batch[0]).inverse)
         return np.concatenate(found)

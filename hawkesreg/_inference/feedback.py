@@ -18,7 +18,18 @@ import numpy as np
 from .._design.kernels import Basis
 from .._support.arrays import Bools, Floats
 
-_CELLS = 240
+# The integrals over the lag use this many cells, shared among the kernels, which each get at least
+# the second number. The cost is their square, and the error far below `DOUBT`.
+_CELLS, _LEAST_CELLS = 240, 4
+# The cells leave out this much of a kernel's mass at each end, as its support may be infinite.
+_TAIL = 1e-6
+# Kernels that others explain to this share repeat them, and add nothing to the trace.
+_COLLINEAR = 1e-8
+# Self-excitation a lengthens memory by 1 / (1 - a). An unpenalized a can pass 1, so it is cut where
+# that factor is 5, beyond which first order says little.
+_MOST_ECHO = 0.8
+# Stands in for the energy of a kernel that has no mass within the window.
+_TINY = 1e-300
 # Past this many features for each independent stretch of time, first order is not enough.
 _MOST_LOAD = 0.35
 # The correction fades in between these sizes, in standard errors. A bias below the first costs a
@@ -49,7 +60,9 @@ class Feedback:
     ) -> None:
         delays = kernel.delays()
         scales = [np.exp(np.mean(np.log(delay.scale))) for delay in delays]
-        levels = np.linspace(1, 0, max(_CELLS // len(delays), 4) + 1) ** 2 * (1 - 2e-6) + 1e-6
+        # Squaring puts more cells in the tail, where equal shares of the mass would be too wide.
+        levels = np.linspace(1, 0, max(_CELLS // len(delays), _LEAST_CELLS) + 1) ** 2
+        levels = levels * (1 - 2 * _TAIL) + _TAIL
         with np.errstate(over="ignore"):
             quantiles = [s * delay.lag_at(levels) for s, delay in zip(scales, delays, strict=True)]
         edges = np.unique(np.minimum(np.r_[0, np.ravel(quantiles)], durations.max()))
@@ -62,16 +75,16 @@ class Feedback:
         own, lags = masses(edges), (edges[1:] + edges[:-1]) / 2
         lags = np.round(lags / tick + 0.5) * tick if tick else lags
         heights = own / np.diff(edges)
-        energy = np.maximum((heights * own).sum(axis=1), 1e-300)
+        energy = np.maximum((heights * own).sum(axis=1), _TINY)
         spread = np.sqrt(energy)[:, None]
-        dual = np.linalg.pinv(heights @ own.T / spread / spread.T, 1e-8, hermitian=True)
+        dual = np.linalg.pinv(heights @ own.T / spread / spread.T, _COLLINEAR, hermitian=True)
         dual = dual @ (heights / spread) / spread
         traces = np.array([np.vdot(dual, masses(edges + lag)) for lag in lags])
         # Near the end of a window, an event has no time left to act.
         self._per_source = own @ (traces * _share_left(durations, lags))
         self._for_baseline = n_terms * own @ _share_left(widths, lags)
         # For an exponential, the span is 1 / decay.
-        spans = np.maximum(own.sum(axis=1) ** 2 / (2 * energy), 1e-300)
+        spans = np.maximum(own.sum(axis=1) ** 2 / (2 * energy), _TINY)
         self._loads = np.minimum(spans[:, None], durations) @ durations / durations.sum() ** 2
         self._reach = np.minimum(spans[:, None] / spans, 1.0)
 
@@ -79,13 +92,13 @@ class Feedback:
         """Return which kernels, (target, K), are too slow for a target with so many sources."""
         return np.outer(n_sources, self._loads) > _MOST_LOAD
 
-    def pulls(self, n_sources: Floats, own: Floats) -> Floats:
+    def bias_vectors(self, n_sources: Floats, own: Floats) -> Floats:
         """Return the vector on each target's own features, (target, K).
 
         `own` are its coefficients there. Self-excitation, through kernels that are no slower,
         draws out both an event's effect and the features' memory.
         """
-        echo = np.clip(own @ self._reach.T, 0.0, 0.8)
+        echo = np.clip(own @ self._reach.T, 0.0, _MOST_ECHO)
         by_sources = np.outer(n_sources, self._per_source) / (1 - (echo + echo.mean(axis=0)) / 2)
         return by_sources + self._for_baseline / (1 - echo)
 

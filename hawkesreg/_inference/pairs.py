@@ -12,7 +12,8 @@ import numpy as np
 from scipy import special
 
 from .._support.arrays import Bools, Floats, Ints, to_tensor
-from .sampling import MASKED, Sampling
+from .covariance import Debiased
+from .faults import MASKED
 
 _BLOCK = 2**18
 
@@ -102,18 +103,18 @@ def _test(
     return [z, z_alone, pvalue, estimate.sum(axis=1), np.sqrt(np.max(totals, axis=0) + least)]
 
 
-def examine_pairs(sampling: Sampling, signed: bool) -> PairTests:
+def examine_pairs(debiased: Debiased, signed: bool) -> PairTests:
     """Test every pair: for any effect if `signed`, and else for excitation."""
-    n_nodes, _, n_kernels, _ = sampling.expected.shape
+    n_nodes, _, n_kernels, _ = debiased.expected.shape
     estimate, variance, faults = (
         to_tensor(values[:, : n_nodes * n_kernels]).reshape(-1, n_kernels)
-        for values in (sampling.estimate, sampling.variance, sampling.fault)
+        for values in (debiased.estimate, debiased.variance, debiased.fault)
     )
-    blocks = [b.reshape(-1, n_kernels, n_kernels) for b in (sampling.expected, *sampling.observed)]
+    blocks = [b.reshape(-1, n_kernels, n_kernels) for b in (debiased.expected, *debiased.observed)]
     tested, found = np.flatnonzero((faults == 0).any(axis=1)), np.full((5, len(faults)), np.nan)
     for some in np.array_split(tested, 1 + len(tested) * n_kernels**2 // _BLOCK):
         own = [b[some] for b in blocks]
-        found[:, some] = _test(estimate[some], variance[some], own, sampling.df, signed)
+        found[:, some] = _test(estimate[some], variance[some], own, debiased.df, signed)
     fault = faults.max(axis=1)
     found[3:, fault > MASKED] = np.nan
     fault[tested] = 0

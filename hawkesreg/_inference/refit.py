@@ -39,10 +39,29 @@ class Refit:
     least: float
     described: Bools
 
+    @property
+    def cells(self) -> Ints:
+        """The members that are described."""
+        return self.members[self.described]
+
+    def influences(self, scores: Floats) -> Floats:
+        """Return what rows of `scores` add to the estimates of `cells`."""
+        return scores @ self.covariance[:, self.described]
+
+    def padded(self, matrix: Floats, size: int) -> Floats:
+        """Return a covariance of the members as one of all `size` regressors."""
+        whole = np.zeros((size, size))
+        whole[np.ix_(self.members, self.members)] = matrix
+        return whole
+
     def scores_at(self, x: Floats, sizes: Floats) -> Floats:
         """Return x / intensity times `sizes`. Between events, that intensity may be negative."""
         x = x[:, self.members]
         return x * (sizes / np.maximum(x @ self.point, self.least))[:, None]
+
+
+# The signature of `refit_target`.
+Refitter = Callable[..., Refit | None]
 
 
 def _support(blocks: Blocks, fit: Floats, intercept: bool) -> Floats:

@@ -1,225 +1,205 @@
-"""From a design and options to tuned multipliers and an outcome."""
+"""From a problem and options to chosen multipliers and a fit."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._design.design import Design
 from .._design.kernels import Basis
-from .._moments.moments import Moments
-from .._moments.rows import EventRows
-from .._results.record import Design, Outcome, Tuning
+from .._estimation.estimator import Estimator
+from .._estimation.fit import Fit, Selection
+from .._estimation.floor import raise_baselines
+from .._estimation.options import Options
+from .._estimation.problem import Problem
+from .._estimation.samples import Sample, Samples
+from .._families.family import Family
+from .._penalties import L1, PENALTIES, TUNABLE, Grid, PenaltyWeights, Strength
+from .._selection.criteria import N_FOLDS, Criterion, CrossValidation, ExtendedBic
+from .._selection.kernel_parameters import profile_kernel
+from .._selection.search import Search
+from .._selection.slow_effects import SlowKernels
+from .._solvers.interface import Solution
 from .._support.arrays import Floats
 from .._support.checks import ConvergenceWarning, counted, warn
 from .._support.runner import Runner
 from .._theory.bernstein import bernstein_weights, concentration_bounds
-from .._theory.weights import Weights, check_weights, uniform_weights
-from .budget import trace_search_is_affordable
-from .criteria import N_FOLDS, Criterion, CrossValidation, ExtendedBic
-from .estimator import Estimate, Estimator
-from .families import Family, LeastSquares, MaximumLikelihood, Sample
-from .floor import raise_baselines
-from .options import Options
-from .profile import profile_kernel
-from .search import Search, build_ladders
-from .slow_effects import SlowKernels
+
+# The multipliers that a call gives. Those that it leaves out are automatic.
+Given = Strength
 
 
-class Fitting:
-    """One call of `fit` or `fit_path`, with one dictionary."""
+class Driver:
+    """Runs one call of `fit` or `fit_path`, with one dictionary."""
 
-    def __init__(self, design: Design, options: Options, runner: Runner) -> None:
-        options = replace(
-            options, settings=replace(options.settings, mask=design.allowed(options.mask))
-        )
-        self._design, self._options, self._runner = design, options, runner
-        self._given: Weights | None = None
-        if isinstance(options.weights, Weights):
-            self._given = check_weights(
-                options.weights,
-                design.events.nodes,
-                design.recipe.targets,
-                design.recipe.sources,
-                design.kernel.size,
-            )
+    def __init__(self, family: Family, problem: Problem, options: Options, runner: Runner) -> None:
+        self._family, self._problem, self._options, self._runner = family, problem, options, runner
         # Cross-validation splits the observed time before anything else is computed.
-        self._parts: list[Any] = design.statistics.split(1)
+        self._parts: Sequence[Any] = problem.statistics.split(1)
 
     @cached_property
-    def _family(self) -> Family:
-        design, settings, runner = self._design, self._options.settings, self._runner
-        if not settings.likelihood:
-            return LeastSquares(design.intercept)
-        rows = EventRows(design.statistics, self._parts, runner.checkpoint)
-        return MaximumLikelihood(design.intercept, rows, settings.mask, settings.positive, runner)
-
-    @cached_property
-    def _sample(self) -> Sample:
-        total = self._design.statistics.total(self._runner)
-        return self._family.sample(total, range(len(self._parts)))
+    def _samples(self) -> Samples:
+        return self._family.samples(self._problem, self._parts, self._options, self._runner)
 
     @cached_property
     def whole(self) -> Estimator:
         """The estimator on all the data."""
-        return self._estimator(self._sample)
+        total = self._problem.statistics.total(self._runner)
+        return self._estimator(self._samples.training(total, range(len(self._parts))))
 
-    def _weights(self, sample: Sample) -> Weights:
-        scheme, statistics = self._options.scheme, self._design.statistics
-        if self._given is not None:
-            return self._given
-        if scheme == "uniform":
-            return uniform_weights(sample.moments.without_terms())
-        if scheme != "bernstein":
-            return sample.noise
+    def _weights(self, sample: Sample) -> PenaltyWeights:
+        options, statistics = self._options, self._problem.statistics
+        if options.scheme == "uniform":
+            return {field: np.ones_like(own)[()] for field, own in sample.centered.items()}
+        if options.scheme != "bernstein":
+            return sample.centered | (options.weights or {})
         # A fold borrows the extremes of the whole data, which spares it their passes.
         extremes = statistics.extremes(self._runner)
         share = sample.moments.duration / statistics.total(self._runner).duration
         extremes = replace(extremes, matrix_variance=share * extremes.matrix_variance)
-        return bernstein_weights(
-            concentration_bounds(sample.moments.without_terms(), extremes, self._options.x)
-        )
+        bounds = concentration_bounds(sample.moments.without_terms(), extremes, options.x)
+        return sample.centered | vars(bernstein_weights(bounds))
 
     def _estimator(self, sample: Sample) -> Estimator:
-        settings = self._options.settings
-        return Estimator(sample, self._weights(sample), settings, self._design.intercept)
+        return Estimator(self._samples, sample, self._options, self._weights(sample))
 
-    def _criterion(self, select: str) -> tuple[str, Criterion]:
+    def _criterion(self, select: str, fixed: Strength) -> tuple[str, Criterion]:
         """Return the criterion and its name; EBIC stands in if the data make only one fold."""
-        statistics, runner = self._design.statistics, self._runner
+        statistics, runner = self._problem.statistics, self._runner
         runner.stage("summing over events")
         parts = statistics.split(N_FOLDS if select == "cv" else 1)
         if len(parts) == 1:
-            return "ebic", ExtendedBic(self._family, self._sample, self.whole, runner)
+            return "ebic", ExtendedBic(self.whole, fixed, runner)
         self._parts = parts
-        folds: Sequence[Moments] = statistics.moments(parts, runner)
-        return "cv", CrossValidation(self._family, folds, self._estimator, runner)
+        folds = statistics.moments(parts, runner)
+        return "cv", CrossValidation(self._samples, folds, self._estimator, fixed, runner)
 
-    def fixed(self, l1: float, trace: float) -> Tuning:
-        """Return the tuning with these multipliers."""
-        options = self._options
-        settings = options.settings
-        return Tuning(
-            settings.baseline_l1,
-            l1,
-            trace,
-            options.scheme,
-            options.x,
-            settings.positive,
-            options.mask,
-        )
+    def _too_costly(self, given: Given) -> tuple[str, ...]:
+        """Return the automatic multipliers to leave at 0, if some other penalty remains."""
+        design = self._problem.design
+        own_grams = not self._family.from_moments or design.kernel.mean_delay.ndim > 1
+        size = len(design.events.nodes), design.kernel.size, own_grams
+        automatic = [kind for kind in TUNABLE if kind.name not in given]
+        costly = tuple(kind.name for kind in automatic if not kind.search_is_affordable(*size))
+        remains = any(given.get(kind.name, 1) for kind in TUNABLE if kind.name not in costly)
+        return costly if remains else ()
 
-    def tune(self, l1: float | None, trace: float | None, select: str) -> Tuning:
-        """Choose each multiplier that is None."""
-        design, likelihood = self._design, self._options.settings.likelihood
-        own_grams = likelihood or design.kernel.mean_delay.ndim > 1
-        affordable = trace_search_is_affordable(
-            len(design.events.nodes), design.kernel.size, own_grams
-        )
-        # With l1=0, leaving out the trace norm would leave no penalty at all.
-        skipped = trace is None and l1 != 0 and not affordable
-        if skipped:
-            trace = 0.0
-        if l1 is not None and trace is not None:
-            return replace(self.fixed(l1, trace), trace_skipped=skipped)
+    def select(self, given: Given, select: str) -> tuple[Strength, Selection]:
+        """Choose each multiplier that is not `given`."""
+        design, family, runner = self._problem.design, self._family, self._runner
+        skipped = self._too_costly(given)
+        given = given | dict.fromkeys(skipped, 0.0)
+        if len(given) == len(PENALTIES):
+            return given, Selection(skipped=skipped)
 
-        name, criterion = self._criterion(select)
-        self._runner.stage("choosing the penalty")
-        ladders = build_ladders(self.whole, self._sample.noise, l1, trace, self._runner)
+        fixed = {kind.name: given[kind.name] for kind in PENALTIES if not kind.tunable}
+        name, criterion = self._criterion(select, fixed)
+        runner.stage("choosing the penalty")
+        grids = {
+            kind: Grid.fixed(given[kind.name])
+            if kind.name in given
+            else kind.grid(self.whole.grid_inputs(kind, fixed, family.grid_stride, runner))
+            for kind in PENALTIES
+        }
         slow = SlowKernels.of(design.kernel, design.events.counts)
-        best, candidates = Search(criterion, ladders, slow, self._runner).run()
-        rows = [{**asdict(candidate), "selected": candidate is best} for candidate in candidates]
-        return replace(
-            self.fixed(best.l1, best.trace),
-            criterion=name,
-            searched=tuple(n for n, value in (("l1", l1), ("trace", trace)) if value is None),
-            candidates=pd.DataFrame(rows),
-            trace_skipped=skipped,
-        )
+        best, candidates = Search(criterion, grids, family.patience, slow, runner).run()
+        table = pd.DataFrame([{**c.strength, **vars(c), "selected": c is best} for c in candidates])
+        searched = tuple(kind.name for kind in TUNABLE if kind.name not in given)
+        table = table.drop(columns=["strength", *fixed])
+        return best.strength, Selection(name, searched, table, skipped)
 
-    @property
-    def _term_means(self) -> Floats:
-        moments = self._sample.moments
-        return np.atleast_2d(moments.mean)[0, moments.n_features :]
+    def lambda_max(self, fixed: Strength) -> float:
+        """Return the least `l1` that empties the network."""
+        return L1.lambda_max(self.whole.grid_inputs(L1, fixed, 1, self._runner))
 
-    def _baselines(self, estimate: Estimate) -> tuple[Floats, Floats]:
-        """Return the mean baselines, and the coefficients of the baseline's columns."""
-        varying, cone = self._design.recipe.baseline, self._design.cone
-        constant = np.ones(1) if varying is None else varying.constant
-        terms: Any = 0.0 if constant is None else np.outer(estimate.baseline, constant)
-        if cone is None:
-            return estimate.baseline, terms
-        shares = estimate.coef[:, estimate.n_features :]
-        return estimate.baseline + shares @ self._term_means, terms + shares @ cone
-
-    def solve(self, tuning: Tuning, start: Estimate | None = None) -> tuple[Outcome, Estimate]:
+    def solve(self, strength: Strength, near: Solution | None = None) -> Solution:
         """Fit all the data, and warn if the solver runs out of iterations."""
         self._runner.stage("fitting")
-        whole, l1, trace = self.whole, tuning.l1, tuning.trace
-        estimate = whole.solve(l1, trace, start, self._runner, final=True)
+        found = self.whole.solve(strength, near, self._runner, final=True)
         self._runner.step()
-        n_iter = max(stage.n_iter for stage in estimate.stages)
-        if not estimate.converged:
+        if not found.converged:
+            where = ", ".join(f"{kind.name}={strength[kind.name]:.4g}" for kind in TUNABLE)
             warn(
-                f"solver {estimate.solver!r} did not converge in {counted(n_iter, 'iteration')} at "
-                f"l1={l1:.4g}, trace={trace:.4g}; raise max_iter, or loosen tol",
+                f"solver {found.solver!r} did not converge in {counted(found.n_iter, 'iteration')} "
+                f"at {where}; raise max_iter, or loosen tol",
                 ConvergenceWarning,
             )
-        design, floor, n_raised = self._design, None, 0
-        if tuning.baseline_floor and design.intercept:
-            estimate, least, n_raised = raise_baselines(
-                estimate, design, self._term_means, tuning.baseline_floor
-            )
+        return found
+
+    def _baselines(self, found: Solution) -> tuple[Floats, Floats]:
+        """Return the mean baselines, and the coefficients of the baseline's columns."""
+        varying, cone = self._problem.design.spec.baseline, self._problem.cone
+        constant = np.ones(1) if varying is None else varying.constant
+        terms: Any = 0.0 if constant is None else np.outer(found.baseline, constant)
+        if cone is None:
+            return found.baseline, terms
+        shares = found.coef[:, found.edges.shape[1] :]
+        return found.baseline + shares @ self.whole.sample.moments.term_means, terms + shares @ cone
+
+    def record(
+        self,
+        initial: Design,
+        strength: Strength,
+        selection: Selection,
+        found: Solution,
+        prior: float,
+    ) -> Fit:
+        """Return the fit, with its baselines raised to the floor of so many `prior` events."""
+        problem, whole = self._problem, self.whole
+        floor, n_raised = None, 0
+        if prior and initial.intercept:
+            means = whole.sample.moments.term_means
+            found, least, n_raised = raise_baselines(found, problem, means, prior)
             # New covariates may yet take a baseline that varies below its floor.
-            floor = least if n_raised or design.recipe.baseline is not None else None
-        outcome = Outcome(
-            *self._baselines(estimate),
-            coef=np.ascontiguousarray(estimate.edges),
-            objective=whole.objective(estimate, l1, trace),
-            weights=whole.stage_weights(estimate.stages[:-1]),
-            rank=estimate.stages[-1].rank,
-            solver=estimate.solver,
-            converged=estimate.converged,
-            n_iter=n_iter,
-            history=estimate.stages[-1].history,
+            floor = least if n_raised or initial.spec.baseline is not None else None
+        return Fit(
+            problem,
+            initial,
+            replace(self._options, baseline_floor=prior),
+            {kind.name: strength[kind.name] for kind in PENALTIES},
+            selection,
+            *self._baselines(found),
+            coef=np.ascontiguousarray(found.edges),
+            weights=whole.weights_after(found.pilot),
+            objective=whole.objective(found, strength),
+            known_rank=found.rank,
+            solver=found.solver,
+            solver_converged=found.converged,
+            n_iter=found.n_iter,
+            history=found.history,
             floor=floor,
             n_raised=n_raised,
         )
-        return outcome, estimate
 
 
-def estimate_design(
-    design: Design, options: Options, l1: float | None, trace: float | None, runner: Runner
-) -> Design:
-    """Return `design` with the dictionary that minimizes the fitted objective.
+def estimate_kernel_of(
+    family: Family, problem: Problem, options: Options, given: Given, runner: Runner
+) -> Problem:
+    """Return `problem` with the dictionary that minimizes the fitted objective.
 
-    A multiplier that is still to be chosen stands at a mild value meanwhile.
+    Meanwhile an automatic `l1` is one standard deviation, and any other automatic penalty is off.
     """
     runner.stage("estimating the kernel")
-    settings = replace(options.settings, solver="auto", tol=None, max_iter=None)
-    if l1 is None:
-        options, settings = replace(options, weights="adaptive"), replace(settings, adaptive=True)
-    options, timeline = replace(options, settings=settings), design.statistics.timeline
-    multipliers = 1.0 if l1 is None else l1, trace or 0.0
-
-    def with_kernel(kernel: Basis) -> Design:
-        return replace(design, kernel=kernel, statistics=design.statistics.with_kernel(kernel))
+    options = replace(options, solver="auto", tol=None, max_iter=None)
+    if L1.name not in given:
+        options, given = replace(options, scheme="adaptive", weights=None), given | {L1.name: 1.0}
 
     def objective(kernel: Basis) -> float:
-        estimator = Fitting(with_kernel(kernel), options, runner).whole
-        estimate = estimator.solve(*multipliers, None, runner, final=True)
+        estimator = Driver(family, problem.with_kernel(kernel), options, runner).whole
+        found = estimator.solve(given, None, runner, final=True)
         runner.step()
-        return estimator.objective(estimate, *multipliers)
+        return estimator.objective(found, given)
 
-    found = profile_kernel(design.kernel, timeline, objective)
+    found = profile_kernel(problem.design.kernel, problem.statistics.timeline, objective)
     if not found.converged:
         warn(
             f"estimate_kernel did not converge; it stopped at {found.kernel!r}", ConvergenceWarning
         )
-    return replace(
-        with_kernel(found.kernel),
+    return problem.with_kernel(
+        found.kernel,
         scales="estimated",
         n_estimated=found.n_parameters,
         kernel_converged=found.converged,

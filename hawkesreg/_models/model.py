@@ -1,119 +1,104 @@
-"""What the two models share: their constructors and their fits."""
+"""What the models share: their constructors and their fits."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Hashable
-from contextlib import AbstractContextManager
+import itertools
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._data.events import Events, log_of
 from .._data.frames import view_frame
 from .._data.log import EventLog
 from .._data.source import Layout
 from .._data.windows import Observed
+from .._design.design import Design, check_clock
 from .._design.formula import caller_scope, parse_formula
-from .._design.kernels import Basis, Exp, check_kernel
-from .._design.profile import Placed
-from .._design.recipe import Recipe, learn_recipe
-from .._distributed.events import DistributedEvents, is_distributed
+from .._design.kernels import Dictionary, Exp, check_kernel
+from .._design.spec import ModelSpec, learn_spec
+from .._distributed.events import is_distributed
 from .._distributed.limits import check_distributable, check_distributed_model
 from .._distributed.reading import read_distributed
-from .._distributed.statistics import DistributedStatistics
-from .._moments.statistics import Statistics
-from .._process.parameters import Parameters
+from .._estimation.fit import Fit, Selection
+from .._estimation.floor import JEFFREYS
+from .._estimation.problem import Problem
+from .._families.family import Family
+from .._penalties import L1, TUNABLE, TraceNorm
 from .._results.path import HawkesPath
-from .._results.record import Design
 from .._results.results import HawkesResults
-from .._support.arrays import Floats
-from .._support.checks import check_choice, check_flag
-from .._support.runner import Runner, count_threads, running
+from .._selection.kernel_parameters import check_estimable
+from .._selection.scales import choose_scales
+from .._support.checks import check_choice, check_flag, check_number
+from .._support.runner import Runner, count_threads
+from .._support.types import Limit, Span, Table, Windows
 from .._theory.weights import Weights
+from .arguments import (
+    check_cov_type,
+    check_grid,
+    check_multiplier,
+    check_options,
+    read_parameters,
+    with_checked_weights,
+)
 from .budget import check_path_length, require_fit_memory
-from .designs import check_clock, read_parameters, scaled_cone
-from .fitting import Fitting, estimate_design
-from .floor import JEFFREYS
-from .options import check_cov_type, check_grid, check_multiplier, check_options
-from .profile import check_estimable
-from .scales import choose_scales
+from .fitting import Driver, estimate_kernel_of
 
-# From this many nodes on, BLAS gains by threads.
-_LARGE_NETWORK = 200
 # The default path ends at this share of the l1 that empties the network.
 _PATH_DEPTH = 1e-3
-
 
 Kind = TypeVar("Kind", bound="Model")
 
 
-class Model(ABC):
-    """A multivariate Hawkes process to be fitted, by the loss that a subclass names."""
+class Model:
+    """A multivariate Hawkes process to be fitted, by the family that a subclass names."""
 
-    _likelihood: ClassVar[bool]
+    _family: ClassVar[Family]
 
     def __init__(
         self,
         events: Events,
-        kernel: Basis | None = None,
+        kernel: Dictionary | None = None,
         *,
         intercept: bool = True,
         n_jobs: int | None = None,
     ) -> None:
-        if not isinstance(events, Events):
+        if (log := log_of(events)) is None:
             raise TypeError(
                 f"events must be a hawkesreg.Events, not a {type(events).__name__}; use "
                 "from_formula, Events.from_frame or Events.from_arrays"
             )
-        public, events = events, log_of(events)
-        kernel = check_kernel(
-            Exp() if kernel is None else kernel, len(events.nodes), events.clock.unit
-        )
-        self._set_up(
-            events,
-            kernel,
-            Recipe.plain(len(events.nodes)),
-            check_flag("intercept", intercept),
-            None,
-            n_jobs,
-        )
-        self._public = public
-        check_clock(events, kernel)
+        basis = check_kernel(Exp() if kernel is None else kernel, len(log.nodes), log.clock.unit)
+        spec = ModelSpec.plain(len(log.nodes))
+        self._set_up(Design(log, basis, spec, check_flag("intercept", intercept)), events, n_jobs)
+        check_clock(log, basis)
 
-    def _set_up(
-        self,
-        events: EventLog,
-        kernel: Basis,
-        recipe: Recipe,
-        intercept: bool,
-        formula: str | None,
-        n_jobs: Any,
-    ) -> None:
-        if not events.in_memory:
-            check_distributed_model(kernel, self._likelihood)
-        self._events, self._kernel, self._recipe = events, kernel, recipe
-        self._public = Events(events)
-        self._intercept, self._formula = intercept, formula
-        self._threads = count_threads(n_jobs)
-        self._known_design: Design | None = None
-        self._require_memory()
+    def _set_up(self, design: Design, events: Events, n_jobs: int | None) -> None:
+        if not design.events.in_memory:
+            check_distributed_model(design.kernel, self._needing_events())
+        self._design, self._events, self._threads = design, events, count_threads(n_jobs)
+        require_fit_memory(design, self._family)
+
+    @classmethod
+    def _needing_events(cls) -> str | None:
+        return None if cls._family.from_moments else cls.__name__
 
     @classmethod
     def from_formula(
         cls: type[Kind],
         formula: str,
-        data: Any,
+        data: Table,
         time: Hashable = "time",
         *,
         groups: Hashable | None = None,
-        start: Any = None,
-        end: Any = None,
-        windows: Any = None,
+        start: Limit | None = None,
+        end: Limit | None = None,
+        windows: Windows | None = None,
         unit: str = "s",
-        exog: Any = None,
+        exog: Table | None = None,
         ties: str = "auto",
-        resolution: Any = None,
+        resolution: Span | None = None,
         counts: Hashable | None = None,
         dayfirst: bool | None = None,
         n_jobs: int | None = None,
@@ -154,39 +139,39 @@ class Model(ABC):
             counts=counts,
         )
         if is_distributed(data):
-            check_distributable(wanted, layout, exog, cls._likelihood)
+            check_distributable(wanted, layout, exog, cls._needing_events())
             events: EventLog = read_distributed(data, layout, observed)
             kernel = check_kernel(wanted.basis.dictionary, len(events.nodes), unit)
-            recipe = Recipe.plain(len(events.nodes))
+            spec = ModelSpec.plain(len(events.nodes))
         else:
             table = view_frame(data, "data")
-            events, kernel, recipe = learn_recipe(wanted, table, layout, observed, exog, scope)
+            events, kernel, spec = learn_spec(wanted, table, layout, observed, exog, scope)
         intercept = (
-            wanted.intercept if recipe.baseline is None else recipe.baseline.constant is not None
+            wanted.intercept if spec.baseline is None else spec.baseline.constant is not None
         )
         model = cls.__new__(cls)
-        model._set_up(events, kernel, recipe, intercept, formula, n_jobs)
+        model._set_up(Design(events, kernel, spec, intercept, formula), Events(events), n_jobs)
         check_clock(events, kernel)
         return model
 
     @property
-    def events(self) -> EventLog:
+    def events(self) -> Events:
         """The events and their windows."""
-        return self._public
+        return self._events
 
     @property
     def formula(self) -> str | None:
         """The formula, if the model was made from one."""
-        return self._formula
+        return self._design.formula
 
     @property
-    def kernel(self) -> Basis:
+    def kernel(self) -> Dictionary:
         """The dictionary, in the model's unit. Automatic time scales are chosen on first use."""
-        with self._running("auto") as runner:
-            return self._design(runner).kernel.dictionary
+        with self._problem.running() as runner:
+            return self._with_scales(runner).design.kernel.dictionary
 
     def fit(
-        self,
+        self: Kind,
         l1: float | str = "auto",
         trace: float | str | None = None,
         *,
@@ -195,7 +180,7 @@ class Model(ABC):
         weights: str | Weights = "adaptive",
         select: str = "cv",
         positive: bool = True,
-        mask: Any = None,
+        mask: ArrayLike | None = None,
         x: float | None = None,
         solver: str = "auto",
         tol: float | None = None,
@@ -204,7 +189,7 @@ class Model(ABC):
         estimate_kernel: bool = False,
         cov_type: str = "sandwich",
         progress: bool | str = "auto",
-    ) -> HawkesResults:
+    ) -> HawkesResults[Kind]:
         """Minimize ``loss + baseline_l1 <w, mu> + l1 <W, |A|> + trace tau ||hstack(A)||_*``.
 
         Parameters
@@ -252,19 +237,22 @@ class Model(ABC):
         progress : bool or "auto"
             "auto" shows a bar on long fits in a terminal or a notebook.
         """
-        if trace is None:
-            trace = 0.0 if self._likelihood else "auto"
+        design, family = self._design, self._family
         if check_flag("estimate_kernel", estimate_kernel):
-            check_estimable(self._kernel)
-        given_l1, given_trace = check_multiplier("l1", l1), check_multiplier("trace", trace)
+            check_estimable(design.kernel)
+        if trace is None:
+            trace = "auto" if family.searches_by_default(TraceNorm) else 0.0
+        asked = {"l1": check_multiplier("l1", l1), "trace": check_multiplier("trace", trace)}
+        given = {name: value for name, value in asked.items() if value is not None}
+        given["baseline_l1"] = check_number("baseline_l1", baseline_l1, zero=True)
         floor = check_multiplier("baseline_floor", baseline_floor)
         check_choice("select", select, ["cv", "ebic"])
-        check_cov_type(cov_type, self._events)
+        check_cov_type(cov_type, design.events)
+        penalties = [kind for kind in TUNABLE if asked[kind.name] != 0]
         options = check_options(
-            self._events.nodes,
-            self._recipe,
-            self._kernel,
-            baseline_l1=baseline_l1,
+            design,
+            family,
+            penalties,
             weights=weights,
             positive=positive,
             mask=mask,
@@ -273,44 +261,41 @@ class Model(ABC):
             tol=tol,
             max_iter=max_iter,
             line_search=line_search,
-            likelihood=self._likelihood,
-            with_l1=given_l1 != 0,
-            with_trace=given_trace != 0,
         )
-        # An automatic trace is searched only where memory is no concern, or where l1 is 0.
-        searches_trace = given_trace is None and given_l1 == 0
-        self._require_memory(
-            folds=select == "cv" and (given_l1 is None or searches_trace),
-            trace=bool(given_trace) or searches_trace or solver == "admm",
-        )
-        with self._running(progress) as runner:
-            design = self._design(runner)
+        # An automatic trace is searched only where memory is no concern, or where it stands alone.
+        sure = [k for k in penalties if k.separable or k.name in given or len(penalties) == 1]
+        searches = any(kind.name not in given for kind in sure)
+        admm = solver == "admm" or not all(kind.separable for kind in sure)
+        require_fit_memory(design, family, folds=select == "cv" and searches, admm=admm)
+        with self._problem.running(progress) as runner:
+            problem = self._with_scales(runner)
+            options = replace(with_checked_weights(options, problem.design), cov_type=cov_type)
             if estimate_kernel:
-                design = estimate_design(design, options, given_l1, given_trace, runner)
-            fitting = Fitting(design, options, runner)
-            tuning = fitting.tune(given_l1, given_trace, select)
+                problem = estimate_kernel_of(family, problem, options, given, runner)
+            driver = Driver(family, problem, options, runner)
+            strength, selection = driver.select(given, select)
             if floor is None:
-                floor = JEFFREYS if tuning.searched and tuning.positive else 0.0
-            tuning = replace(tuning, cov_type=cov_type, baseline_floor=floor)
-            return HawkesResults(self, design, tuning, fitting.solve(tuning)[0])
+                floor = JEFFREYS if selection.searched and options.positive else 0.0
+            fit = driver.record(self._design, strength, selection, driver.solve(strength), floor)
+        return HawkesResults(self, family, fit)
 
     def fit_path(
-        self,
-        l1: Any = "auto",
-        trace: Any = 0.0,
+        self: Kind,
+        l1: ArrayLike = "auto",
+        trace: ArrayLike = 0.0,
         *,
         n_points: int = 20,
         baseline_l1: float = 0.0,
         weights: str | Weights = "adaptive",
         positive: bool = True,
-        mask: Any = None,
+        mask: ArrayLike | None = None,
         x: float | None = None,
         solver: str = "auto",
         tol: float | None = None,
         max_iter: int | None = None,
         line_search: bool | None = None,
         progress: bool | str = "auto",
-    ) -> HawkesPath:
+    ) -> HawkesPath[Kind]:
         """Fit along a grid of multipliers, each fit starting from the one before.
 
         Parameters
@@ -328,11 +313,13 @@ class Model(ABC):
         shares = np.geomspace(1, _PATH_DEPTH, check_path_length("n_points", n_points))
         l1_values = shares if automatic else check_grid("l1", l1)
         traces = check_grid("trace", trace)
+        fixed = {"baseline_l1": check_number("baseline_l1", baseline_l1, zero=True)}
+        design, family = self._design, self._family
+        penalties = [kind for kind, values in ((L1, l1_values), (TraceNorm, traces)) if any(values)]
         options = check_options(
-            self._events.nodes,
-            self._recipe,
-            self._kernel,
-            baseline_l1=baseline_l1,
+            design,
+            family,
+            penalties,
             weights=weights,
             positive=positive,
             mask=mask,
@@ -341,27 +328,23 @@ class Model(ABC):
             tol=tol,
             max_iter=max_iter,
             line_search=line_search,
-            likelihood=self._likelihood,
-            with_l1=any(l1_values),
-            with_trace=any(traces),
         )
-        self._require_memory(
-            trace=any(traces) or solver == "admm", n_results=len(l1_values) * len(traces)
-        )
-        results, estimate = [], None
-        with self._running(progress) as runner:
-            design = self._design(runner)
-            fitting = Fitting(design, options, runner)
+        admm, n_results = any(traces) or solver == "admm", len(l1_values) * len(traces)
+        require_fit_memory(design, family, admm=admm, n_results=n_results)
+        results, found = [], None
+        with self._problem.running(progress) as runner:
+            problem = self._with_scales(runner)
+            driver = Driver(family, problem, with_checked_weights(options, problem.design), runner)
             # The margin keeps rounding from letting one coefficient into the first fit.
-            top = fitting.whole.emptying_l1(runner) * (1 + 1e-9) if automatic else 1.0
-            for trace_value in traces:
-                for value in l1_values:
-                    tuning = fitting.fixed(float(top * value), trace_value)
-                    outcome, estimate = fitting.solve(tuning, estimate)
-                    results.append(HawkesResults(self, design, tuning, outcome))
+            top = driver.lambda_max(fixed) * (1 + 1e-9) if automatic else 1.0
+            for trace_value, value in itertools.product(traces, l1_values):
+                strength = fixed | {"l1": float(top * value), "trace": trace_value}
+                found = driver.solve(strength, found)
+                fit = driver.record(problem.design, strength, Selection(), found, 0.0)
+                results.append(HawkesResults(self, family, fit))
         return HawkesPath(results)
 
-    def loss(self, baseline: Any, tensor: Any) -> float:
+    def loss(self, baseline: ArrayLike, tensor: ArrayLike) -> float:
         """Return the loss, without any penalty.
 
         Parameters
@@ -371,59 +354,33 @@ class Model(ABC):
             terms in the order of a result's ``params``.
         tensor : array of shape (target, source, kernel)
         """
-        with self._running("auto") as runner:
-            design = self._design(runner)
-            return self._loss(read_parameters(baseline, tensor, design), runner)
-
-    @abstractmethod
-    def _loss(self, parameters: Parameters, runner: Runner) -> float:
-        """Return the loss at checked parameters."""
-
-    def _running(self, progress: Any) -> AbstractContextManager[Runner]:
-        return running(self._threads, progress, large=len(self._events.nodes) >= _LARGE_NETWORK)
-
-    def _require_memory(
-        self, *, folds: bool = False, trace: bool = False, n_results: int = 1
-    ) -> None:
-        require_fit_memory(
-            self._events,
-            self._known_design.kernel if self._known_design else self._kernel,
-            n_terms=0 if self._recipe.baseline is None else len(self._recipe.baseline.cone),
-            likelihood=self._likelihood,
-            folds=folds,
-            trace=trace,
-            n_results=n_results,
-        )
+        with self._problem.running() as runner:
+            problem = self._with_scales(runner)
+            return self._family.loss(
+                problem, read_parameters(baseline, tensor, problem.design), runner
+            )
 
     @cached_property
-    def _cone(self) -> tuple[Floats, Placed] | None:
-        return scaled_cone(self._events, self._recipe)
+    def _problem(self) -> Problem:
+        return Problem.of(self._design, self._threads)
 
-    def _statistics(self, kernel: Basis) -> Statistics:
-        if isinstance(self._events, DistributedEvents):
-            return DistributedStatistics(self._events, kernel)
-        terms = None if self._cone is None else self._cone[1]
-        return Statistics(self._events.timeline, kernel, terms, self._recipe.targets)
-
-    def _designed(self, kernel: Basis, **facts: Any) -> Design:
-        return Design(
-            events=self._events,
-            kernel=kernel,
-            intercept=self._intercept,
-            formula=self._formula,
-            statistics=self._statistics(kernel),
-            likelihood=self._likelihood,
-            recipe=self._recipe,
-            cone=None if self._cone is None else self._cone[0],
-            **facts,
-        )
-
-    def _design(self, runner: Runner) -> Design:
-        if self._known_design is None:
-            design = self._designed(self._kernel, scales="given")
-            automatic = self._kernel.is_automatic
-            self._known_design = choose_scales(design, runner) if automatic else design
-        return self._known_design
+    def _with_scales(self, runner: Runner) -> Problem:
+        """Return the problem, after choosing any automatic time scales once and for all."""
+        if self._design.kernel.is_automatic:
+            self._problem = choose_scales(self._problem, self._family.revise_scales, runner)
+            self._design = self._problem.design
+        return self._problem
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self._formula or self._kernel!r}, on {self._public!r}>"
+        what = self._design.formula or self._design.kernel
+        return f"<{type(self).__name__}: {what!r}, on {self._events!r}>"
+
+
+def restore_results(
+    kinds: Sequence[type[Model]], saved: Mapping[str, Any], fit: Fit
+) -> HawkesResults[Model]:
+    """Return the results of a fit from a file, whose `saved` entries name one of these models."""
+    kind = next(k for k in kinds if k._family.saved.items() <= saved.items())
+    model = kind.__new__(kind)
+    model._set_up(fit.initial, Events(fit.initial.events), None)
+    return HawkesResults(model, kind._family, fit)

@@ -13,7 +13,7 @@ from .._data.timeline import Pieces, Timeline
 from .._design.discrete import tick_exponentials
 from .._support.arrays import Floats
 from .._support.runner import Runner
-from . import _passes, _sums
+from . import _main_pass, _state_walks
 from .extremes import find_matrix_variance
 from .moments import Extremes, Moments
 
@@ -42,7 +42,7 @@ class ExponentialPasses:
     def states(self, pieces: Pieces, runner: Runner, *, at_end: bool = False) -> Floats:
         """Return U = H / height at the start of each piece, or at its end."""
         timeline, queries = self.timeline, (at_ends if at_end else at_starts)(pieces)
-        states = _sums.states_at(timeline, queries, self.decays, runner.checkpoint)
+        states = _main_pass.states_at(timeline, queries, self.decays, runner.checkpoint)
         if timeline.carried is not None:
             fades = np.exp(-np.outer(pieces.elapsed + at_end * pieces.duration, self.decays))
             states += timeline.carried[pieces.window] * np.repeat(fades, timeline.n_nodes, axis=1)
@@ -59,11 +59,11 @@ class ExponentialPasses:
         }
         shapes.update(change=size, end_squares=size, outer_change=(size, size))
         found = {name: np.zeros(shape) for name, shape in shapes.items()}
-        n_tiles = -(-d // _sums.TILE_WIDTH)
+        n_tiles = -(-d // _main_pass.TILE_WIDTH)
         # Threads take tiles of sources, so they share the sums, and the result is the same.
         edges = np.linspace(0, n_tiles, min(runner.threads, n_tiles) + 1).astype(int)
         summers = [
-            _sums.Summer(self.timeline, self.decays, found, range(*ends), runner.checkpoint)
+            _main_pass.Summer(self.timeline, self.decays, found, range(*ends), runner.checkpoint)
             for ends in pairwise(edges)
         ]
         for batch in self._batches(pieces):
@@ -109,7 +109,7 @@ class ExponentialPasses:
             single[:], outer[:] = 0, 0
             for batch in self._batches(pieces):
                 starts = self.states(batch, runner)
-                own, half = _passes.integrate_jumps(
+                own, half = _state_walks.integrate_jumps(
                     timeline, batch, starts, decays, runner.checkpoint
                 )
                 single += own
@@ -136,7 +136,7 @@ class ExponentialPasses:
         """Return the supremum of each element of H, and of its Euclidean norm."""
         timeline, decays = self.timeline, self.decays
         found = [
-            _passes.find_peaks(
+            _state_walks.find_peaks(
                 timeline, batch, self.states(batch, runner), decays, self._jumps, runner.checkpoint
             )
             for batch in self._batches(timeline.windows)
@@ -148,7 +148,7 @@ class ExponentialPasses:
         """Multiply `vector` by the sum of H H' over the fitted events."""
         timeline, heights = self.timeline, np.repeat(self.heights, self.timeline.n_nodes)
         carried = timeline.carried_to_first_events(self.decays)
-        product = _passes.multiply_outer_sum(
+        product = _state_walks.multiply_outer_sum(
             timeline, self.decays, carried, heights * vector, runner.checkpoint
         )
         return heights * product

@@ -60,6 +60,11 @@ class Moments:
         return self.integral / self.duration
 
     @property
+    def term_means(self) -> Floats:
+        """The time averages of the baseline's terms."""
+        return np.atleast_2d(self.mean)[0, self.n_features :]
+
+    @property
     def mean_square(self) -> Floats:
         """The time average of H squared."""
         return self.outer_integral.diagonal(axis1=-2, axis2=-1) / self.duration

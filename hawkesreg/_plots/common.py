@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from .._data.display import printable, shorten
 from .._data.labels import as_text
-from .._results.analysis import Analysis
-from .._results.wording import printable, shorten
+from .._estimation.fit import Fit
+from .._inference.inference import Inference
 from .._support.arrays import Floats, Ints
 
 # Without these, matplotlib would typeset a label such as "$x$", or fail on one such as "$\x$".
@@ -28,22 +29,24 @@ def axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def node_names(res: Analysis) -> list[str]:
+def node_names(fit: Fit) -> list[str]:
     """Return the labels, short enough to draw."""
-    return [shorten(printable(text), _LONGEST_LABEL) for text in as_text(res.nodes)]
+    return [shorten(printable(text), _LONGEST_LABEL) for text in as_text(fit.design.events.nodes)]
 
 
-def community_order(res: Analysis) -> Ints:
+def community_order(fit: Fit) -> Ints:
     """Return the nodes by community, with the unlinked ones last."""
-    return np.lexsort((res._communities, res._communities < 0))
+    return np.lexsort((fit.communities, fit.communities < 0))
 
 
-def weights_at(res: Analysis, fdr: float | None) -> Floats:
+def weights_at(fit: Fit, inference: Inference, fdr: float | None) -> Floats:
     """Return the adjacency, with zeros for the pairs that do not pass `fdr`."""
-    weights = res._parameters.tensor.sum(axis=2)
+    weights = fit.parameters.adjacency
     if fdr is None:
         return weights
-    return weights * np.isin(np.arange(weights.size), res._discoveries(fdr)).reshape(weights.shape)
+    return weights * np.isin(np.arange(weights.size), inference.discoveries(fdr)).reshape(
+        weights.shape
+    )
 
 
 def strongest(weights: Floats, most: int) -> tuple[Ints, Ints]:

@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib import colormaps, dates
 from matplotlib.axes import Axes
 
+from .._data.display import per_unit, printable, unit_name
 from .._data.log import EventLog
 from .._data.wording import number
-from .._results.analysis import Analysis
-from .._results.wording import per_unit, printable, unit_name
+from .._estimation.fit import Fit
+from .._process.trajectory import intensity_table
 from .._support.arrays import Floats, Ints
 from .common import PLAIN, axes, legend, node_names, say, strongest
 
@@ -17,10 +18,10 @@ _EVENTS_IN_VIEW = 120
 _MOST_MARKED_EVENTS = 20_000
 
 
-def plot_kernels(res: Analysis, ax: Axes | None, target: Any, source: Any, most: int) -> Axes:
+def plot_kernels(fit: Fit, ax: Axes | None, target: Any, source: Any, most: int) -> Axes:
     """Draw the response functions of the strongest among some pairs."""
-    tensor, names, clock = res._parameters.tensor, node_names(res), res._design.events.clock
-    cells = np.ix_(res._choose_targets(target), res._choose_sources(source))
+    tensor, names, clock = fit.parameters.tensor, node_names(fit), fit.design.events.clock
+    cells = np.ix_(fit.design.choose_targets(target), fit.design.choose_sources(source))
     sizes = np.zeros(tensor.shape[:2])
     sizes[cells] = np.abs(tensor[cells]).sum(axis=2)
     ax, pairs = axes(ax, (8, 4.5)), list(zip(*strongest(sizes, most), strict=True))
@@ -34,7 +35,7 @@ def plot_kernels(res: Analysis, ax: Axes | None, target: Any, source: Any, most:
     used = [
         [
             (coef, delay, np.broadcast_to(delay.scale, sizes.shape)[pair])
-            for coef, delay in zip(tensor[pair], res._design.kernel.delays(), strict=True)
+            for coef, delay in zip(tensor[pair], fit.design.kernel.delays(), strict=True)
             if coef
         ]
         for pair in pairs
@@ -43,7 +44,7 @@ def plot_kernels(res: Analysis, ax: Axes | None, target: Any, source: Any, most:
     with np.errstate(over="ignore"):
         reach = [s * d.lag_at(np.array([0.5, 0.01])) for terms in used for _, d, s in terms]
     scales = [s * d.shape for terms in used for _, d, s in terms if d.table is None]
-    last = min(np.max(reach), res._design.events.timeline.longest_lag())
+    last = min(np.max(reach), fit.design.events.timeline.longest_lag())
     first = min(np.min(reach), last, *scales)
     wide = last > 150 * first
     lags = np.geomspace(first / 10, last, 600) if wide else np.linspace(0, 1.05 * last, 601)[1:]
@@ -87,14 +88,12 @@ def _view(
     return low[0], span, own
 
 
-def plot_intensity(
-    res: Analysis, ax: Axes | None, nodes: Any, start: Any, end: Any, group: Any
-) -> Axes:
+def plot_intensity(fit: Fit, ax: Axes | None, nodes: Any, start: Any, end: Any, group: Any) -> Axes:
     """Draw intensities, with a row of marks for each node's events below them."""
-    events, names = res._design.events, node_names(res)
+    events, names = fit.design.events, node_names(fit)
     stamped, clock = events.source.stamped, events.clock
     place = int(events.sizes.argmax() if group is None else stamped.pick(group)[0])
-    chosen = res._choose_targets(nodes)
+    chosen = fit.design.choose_targets(nodes)
     if nodes is None:
         counts = np.bincount(
             stamped.nodes[slice(*stamped.edges[place : place + 2])], None, len(names)
@@ -107,8 +106,9 @@ def plot_intensity(
     near = np.add.outer(marks, np.array([-1e-5, 1e-5]) * (high - low)).ravel()
     offsets = np.unique(np.clip(np.r_[np.linspace(low, high, 1500), near], low, high))
     label = None if events.groups is None else events.groups[place]
-    values = res.intensity(clock.times(np.array([origin]), offsets), group=label).to_numpy()
-    values = values[:, np.searchsorted(res._table.targets, chosen)]
+    times = clock.times(np.array([origin]), offsets)
+    values = intensity_table(fit.parameters, events, times, label, excited=True).to_numpy()
+    values = values[:, np.searchsorted(fit.table.targets, chosen)]
 
     def drawn(later: Floats) -> Any:
         if clock.kind == "timedelta":
@@ -134,13 +134,13 @@ def plot_intensity(
     return ax
 
 
-def plot_selection(res: Analysis, ax: Axes | None) -> Axes:
+def plot_selection(fit: Fit, ax: Axes | None) -> Axes:
     """Draw the criterion along the multiplier that was searched most."""
-    table = res.selection
+    table = fit.selection.table()
     if table.empty:
         raise ValueError("nothing was selected: l1 and trace were both given, not 'auto'")
     ax, table = axes(ax, (7.5, 4.5)), table[np.isfinite(table["score"])]
-    along, across = ("l1", "trace") if "l1" in res._tuning.searched else ("trace", "l1")
+    along, across = ("l1", "trace") if "l1" in fit.selection.searched else ("trace", "l1")
     excess = table["score"] - table["score"].min()
     curves = table.sort_values(along).groupby(across)
     handles, labels = [], []
@@ -157,7 +157,7 @@ def plot_selection(res: Analysis, ax: Axes | None) -> Axes:
         ax.set_xscale("symlog", linthresh=positive.min())
     ax.set_yscale("symlog", linthresh=10)
     ax.set_ylim(-1, 1.5 * excess.max() + 1)
-    criterion = "held-out deviance" if res._tuning.criterion == "cv" else "EBIC"
+    criterion = "held-out deviance" if fit.selection.criterion == "cv" else "EBIC"
     ax.set(xlabel=along, ylabel=f"{criterion}, above the least", title="Choice of the penalty")
     legend(ax, handles, [*labels, "selected"], "")
     return ax

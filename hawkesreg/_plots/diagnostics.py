@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from .._data.log import FEW_EVENTS
+from .._estimation.fit import Fit
 from .._process.goodness import autocorrelations, by_node
-from .._results.analysis import Analysis
 from .._support.arrays import Floats
 from .common import PLAIN, node_names
 
@@ -70,10 +70,10 @@ def _nodes(ax: Axes, series: list[Floats], names: list[str]) -> None:
     ax.set(xlabel="Kolmogorov-Smirnov distance times √events", title=f"{which}, with a 95% band")
 
 
-def plot_diagnostics(res: Analysis, fig: Figure | None, nodes: Any) -> Figure:
+def plot_diagnostics(fit: Fit, fig: Figure | None, nodes: Any) -> Figure:
     """Draw the four views."""
-    events, chosen = res._design.events, res._choose_targets(nodes)
-    intensity, names = res._along(events), node_names(res)
+    chosen = fit.design.choose_targets(nodes)
+    intensity, names = fit.intensity(), node_names(fit)
     every = by_node(intensity.residuals(), intensity)
     series = [every[node] for node in chosen]
     waits = np.concatenate(series)

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
-from .._results.analysis import Analysis
+from .._estimation.fit import Fit
+from .._inference.inference import Inference
 from .._support.arrays import Floats
 from .common import PLAIN, axes, community_order, node_names, say, weights_at
 
@@ -15,12 +16,12 @@ _MOST_TICKS = 40
 _SATURATED = 0.02
 
 
-def _heat_map(res: Analysis, ax: Axes | None, values: Floats, **style: Any) -> tuple[Axes, Any]:
+def _heat_map(fit: Fit, ax: Axes | None, values: Floats, **style: Any) -> tuple[Axes, Any]:
     """Draw `values`, which are by (target, source), in the order of the communities."""
-    ax, order, names = axes(ax, (7.5, 6.5)), community_order(res), node_names(res)
-    recipe = res._design.recipe
-    rows, columns = (order[role[order]] for role in (recipe.targets, recipe.sources))
-    places = np.ix_(np.cumsum(recipe.targets)[rows] - 1, np.cumsum(recipe.sources)[columns] - 1)
+    ax, order, names = axes(ax, (7.5, 6.5)), community_order(fit), node_names(fit)
+    spec = fit.design.spec
+    rows, columns = (order[role[order]] for role in (spec.targets, spec.sources))
+    places = np.ix_(np.cumsum(spec.targets)[rows] - 1, np.cumsum(spec.sources)[columns] - 1)
     image = ax.imshow(values[places], **style)
     for axis, nodes, rule in ((ax.xaxis, columns, ax.axvline), (ax.yaxis, rows, ax.axhline)):
         ticks = np.arange(0, len(nodes), -(-len(nodes) // _MOST_TICKS))
@@ -28,16 +29,16 @@ def _heat_map(res: Analysis, ax: Axes | None, values: Floats, **style: Any) -> t
         upright = axis is ax.xaxis and len(ticks) * max(map(len, labels)) > 45
         size = "medium" if len(ticks) <= 15 else "x-small"
         axis.set_ticks(ticks, labels, rotation=90 * upright, fontsize=size, **PLAIN)
-        for border in np.flatnonzero(np.diff(res._communities[nodes])) + 0.5:
+        for border in np.flatnonzero(np.diff(fit.communities[nodes])) + 0.5:
             rule(border, color="grey", linewidth=0.5)
     ax.set(xlabel="source", ylabel="target")
     ax.grid(False)
     return ax, image
 
 
-def plot_adjacency(res: Analysis, ax: Axes | None, fdr: float | None) -> Axes:
+def plot_adjacency(fit: Fit, inference: Inference, ax: Axes | None, fdr: float | None) -> Axes:
     """Draw the fitted weights."""
-    weights = weights_at(res, fdr)
+    weights = weights_at(fit, inference, fdr)
     sizes = np.abs(weights[weights != 0])
     top = sizes.max() if len(sizes) else 1.0
     if len(sizes) > 1 / _SATURATED:
@@ -47,7 +48,7 @@ def plot_adjacency(res: Analysis, ax: Axes | None, fdr: float | None) -> Axes:
     signed = bool((weights < 0).any())
     norm, colours = Normalize(-top * signed, top), "RdBu_r" if signed else "Reds"
     ax, image = _heat_map(
-        res, ax, np.ma.masked_equal(weights[res._design.recipe.pairs], 0), cmap=colours, norm=norm
+        fit, ax, np.ma.masked_equal(weights[fit.design.spec.pairs], 0), cmap=colours, norm=norm
     )
     extend: Literal["neither", "both", "max"] = "both" if signed else "max"
     ax.figure.colorbar(
@@ -63,11 +64,11 @@ def plot_adjacency(res: Analysis, ax: Axes | None, fdr: float | None) -> Axes:
     return ax
 
 
-def plot_weights(res: Analysis, ax: Axes | None) -> Axes:
+def plot_weights(fit: Fit, ax: Axes | None) -> Axes:
     """Draw the weights of the L1 penalty."""
-    weights = res.weights.l1.mean(axis=2)
+    weights = fit.reported_weights["l1"].mean(axis=2)
     norm = LogNorm() if weights.max() > 20 * weights.min() > 0 else Normalize()
-    ax, image = _heat_map(res, ax, weights, cmap="viridis", norm=norm)
+    ax, image = _heat_map(fit, ax, weights, cmap="viridis", norm=norm)
     ax.figure.colorbar(image, ax=ax, label="weight W, averaged over kernels", shrink=0.8)
-    ax.set_title(f"Weights of the L1 penalty ({res._tuning.scheme})")
+    ax.set_title(f"Weights of the L1 penalty ({fit.options.scheme})")
     return ax

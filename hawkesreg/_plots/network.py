@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from .._data.wording import number
-from .._results.analysis import Analysis
+from .._estimation.fit import Fit
+from .._inference.inference import Inference
 from .common import PLAIN, axes, community_order, node_names, say, strongest, weights_at
 
 # In a larger network, nodes without a drawn edge are left out.
@@ -14,16 +15,18 @@ _MOST_NODES = 40
 _EXCITES, _INHIBITS = "#b2182b", "#2166ac"
 
 
-def plot_network(res: Analysis, ax: Axes | None, fdr: float | None, max_edges: int) -> Axes:
+def plot_network(
+    fit: Fit, inference: Inference, ax: Axes | None, fdr: float | None, max_edges: int
+) -> Axes:
     """Draw the strongest edges between different nodes; a rim shows self-excitation."""
-    ax, weights, names = axes(ax, (7.5, 7.8)), weights_at(res, fdr), node_names(res)
+    ax, weights, names = axes(ax, (7.5, 7.8)), weights_at(fit, inference, fdr), node_names(fit)
     own = weights.diagonal()
     between = weights - np.diag(own)
     targets, sources = strongest(between, max_edges)
-    shown = community_order(res)
+    shown = community_order(fit)
     if len(shown) > _MOST_NODES:
         shown = shown[np.isin(shown, np.r_[targets, sources])]
-    communities = res._communities[shown]
+    communities = fit.communities[shown]
     # An empty place sets each community apart.
     places = np.arange(len(shown)) + np.cumsum(np.diff(communities, prepend=communities[:1]) != 0)
     angles = np.zeros(len(weights))
@@ -32,7 +35,7 @@ def plot_network(res: Analysis, ax: Axes | None, fdr: float | None, max_edges: i
     )
     points = np.column_stack([np.cos(angles), np.sin(angles)])
 
-    counts, top = res._design.events.counts, np.abs(weights).max() or 1.0
+    counts, top = fit.design.events.counts, np.abs(weights).max() or 1.0
     areas = min(400, 6000 / max(len(shown), 1)) * (0.25 + 0.75 * np.sqrt(counts / counts.max()))
     ax.scatter(
         points[shown, 0],

@@ -1,18 +1,19 @@
 """What known parameters and fitted ones can both say about events."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.events import log_of
+from .._data.events import Events, log_of
 from .._data.log import EventLog
 from .._data.windows import Observed
 from .._design.kernels import Dictionary
 from .._design.reader import Reader
-from .._support.arrays import Floats, read_only
+from .._support.arrays import Floats
 from .._support.checks import check_level, is_number
-from .._support.linalg import spectral_radius
+from .._support.types import Limit, Seed, Span, Table, Times, Windows
 from .forecast import check_n_sims, check_steps, forecast_counts
 from .goodness import check_residuals
 from .intensity import Intensity
@@ -24,9 +25,8 @@ from .trajectory import intensity_table
 class Predictor:
     """The members that :class:`HawkesProcess` and :class:`HawkesResults` share."""
 
-    _parameters: Parameters
-    _reader: Reader
-    _rates: Floats
+    def __init__(self, parameters: Parameters, reader: Reader, rates: Floats) -> None:
+        self._parameters, self._reader, self._rates = parameters, reader, rates
 
     @property
     def nodes(self) -> pd.Index:
@@ -36,12 +36,12 @@ class Predictor:
     @property
     def targets(self) -> pd.Index:
         """The nodes of the rows: all of them, unless a formula chose some."""
-        return self.nodes[self._parameters.recipe.targets]
+        return self.nodes[self._parameters.spec.targets]
 
     @property
     def sources(self) -> pd.Index:
         """The nodes of the columns: all of them, unless a formula chose some."""
-        return self.nodes[self._parameters.recipe.sources]
+        return self.nodes[self._parameters.spec.sources]
 
     @property
     def kernel(self) -> Dictionary:
@@ -49,11 +49,11 @@ class Predictor:
         return self._parameters.kernel.dictionary
 
     def _by_target(self, values: Floats, name: str) -> pd.Series:
-        return pd.Series(values[self._parameters.recipe.targets], index=self.targets, name=name)
+        return pd.Series(values[self._parameters.spec.targets], index=self.targets, name=name)
 
     def _by_pair(self, values: Floats) -> pd.DataFrame:
         labels = self.targets.rename("target"), self.sources.rename("source")
-        return pd.DataFrame(values[self._parameters.recipe.pairs], *labels)
+        return pd.DataFrame(values[self._parameters.spec.pairs], *labels)
 
     @property
     def baseline(self) -> pd.Series:
@@ -66,12 +66,7 @@ class Predictor:
 
         That of a marked kernel is the effect of one unit of the mark.
         """
-        parameters, recipe = self._parameters, self._parameters.recipe
-        if recipe.is_plain:
-            return read_only(parameters.tensor)
-        return read_only(
-            (parameters.tensor / recipe.means[:, parameters.kernel.marks])[recipe.pairs]
-        )
+        return self._parameters.reported
 
     @property
     def adjacency(self) -> pd.DataFrame:
@@ -79,7 +74,7 @@ class Predictor:
 
         It is `tensor` summed over kernels, with any marks at their source's mean.
         """
-        return self._by_pair(self._parameters.tensor.sum(axis=2))
+        return self._by_pair(self._parameters.adjacency)
 
     @property
     def spectral_radius(self) -> float:
@@ -92,12 +87,7 @@ class Predictor:
         That is a spectral radius below 1. With inhibition, the radius of the absolute values
         is used, which is sufficient but not necessary.
         """
-        if self._parameters.inhibits:
-            return spectral_radius(np.abs(self._parameters.tensor).sum(axis=2)) < 1
-        return self.spectral_radius < 1
-
-    def _along(self, events: EventLog) -> Intensity:
-        return Intensity(self._parameters, events)
+        return self._parameters.is_stable
 
     def _present(self, data: Any, start: Any, group: Any, exog: Any) -> tuple[EventLog, Present]:
         """Return the events so far, and where their future begins."""
@@ -109,7 +99,12 @@ class Predictor:
         return events, Present.at(events, group, start, rate)
 
     def intensity(
-        self, times: Any, data: Any = None, *, group: Any = None, exog: Any = None
+        self,
+        times: Times,
+        data: Table | Events | None = None,
+        *,
+        group: Hashable | None = None,
+        exog: Table | None = None,
     ) -> pd.DataFrame:
         """Return the rate of each node at `times`, given the events strictly before.
 
@@ -133,7 +128,12 @@ class Predictor:
         return intensity_table(self._parameters, events, times, group, excited=True)
 
     def baseline_at(
-        self, times: Any, data: Any = None, *, group: Any = None, exog: Any = None
+        self,
+        times: Times,
+        data: Table | Events | None = None,
+        *,
+        group: Hashable | None = None,
+        exog: Table | None = None,
     ) -> pd.DataFrame:
         """Return the baseline of each node at `times`; the arguments are those of `intensity`."""
         events = self._reader(data, exog=exog)
@@ -141,12 +141,12 @@ class Predictor:
 
     def score(
         self,
-        data: Any = None,
+        data: Table | Events | None = None,
         *,
-        start: Any = None,
-        end: Any = None,
-        windows: Any = None,
-        exog: Any = None,
+        start: Limit | None = None,
+        end: Limit | None = None,
+        windows: Windows | None = None,
+        exog: Table | None = None,
     ) -> float:
         """Return the log-likelihood of events.
 
@@ -164,16 +164,18 @@ class Predictor:
         exog : pandas.DataFrame, optional
             Covariates for that window, if those of the fit do not cover it.
         """
-        return self._along(self._reader.scored(data, Observed(start, end, windows), exog)).score()
+        return Intensity(
+            self._parameters, self._reader.scored(data, Observed(start, end, windows), exog)
+        ).score()
 
     def test_fit(
         self,
-        data: Any = None,
+        data: Table | Events | None = None,
         *,
-        start: Any = None,
-        end: Any = None,
-        windows: Any = None,
-        exog: Any = None,
+        start: Limit | None = None,
+        end: Limit | None = None,
+        windows: Windows | None = None,
+        exog: Table | None = None,
     ) -> pd.DataFrame:
         """Test whether each node's time-rescaled waits are independent unit exponentials.
 
@@ -189,20 +191,22 @@ class Predictor:
             events the tests are NaN.
         """
         events = self._reader.scored(data, Observed(start, end, windows), exog)
-        return check_residuals(self._along(events), events)[self._parameters.recipe.targets]
+        return check_residuals(Intensity(self._parameters, events), events)[
+            self._parameters.spec.targets
+        ]
 
     def forecast(
         self,
-        horizon: Any,
-        data: Any = None,
+        horizon: Span,
+        data: Table | Events | None = None,
         *,
         steps: int = 1,
         alpha: float = 0.05,
         n_sims: int = 1000,
-        seed: Any = 0,
-        start: Any = None,
-        group: Any = None,
-        exog: Any = None,
+        seed: Seed = 0,
+        start: Limit | None = None,
+        group: Hashable | None = None,
+        exog: Table | None = None,
         max_events: int | None = None,
     ) -> pd.DataFrame:
         """Forecast the counts of each node, given the events so far.

@@ -59,7 +59,7 @@ def prepare_futures(
 
 def check_closed(parameters: Parameters, nodes: pd.Index) -> None:
     """Refuse to look ahead where the model does not say when a source will fire."""
-    outside = parameters.recipe.sources & ~parameters.recipe.targets
+    outside = parameters.spec.sources & ~parameters.spec.targets
     if outside.any():
         raise ValueError(
             f"node {show(nodes[outside.argmax()])} is a source but not a target, so its future "
@@ -230,7 +230,7 @@ def simulate_futures(
     if present.covariates is not None:
         for name, values in present.covariates.constants.items():
             table[unalias(name, "")] = values.array.take(present.numbers[groups])
-    if parameters.recipe.marks and (fitted := parameters.fitted) is not None:
+    if parameters.spec.marks and (fitted := parameters.fitted) is not None:
         rows = fitted.in_table(parameters.pool.events[draws.rows])
         for name, values in fitted.source.columns.items():
             table.setdefault(unalias(name, ""), values.array.take(rows))

@@ -74,7 +74,7 @@ class Intensity:
         self._by_shape = self._expansion.by_shape(parameters.tensor)
         self._inhibited = np.flatnonzero((parameters.tensor < 0).any(axis=(1, 2)))
         self._excitation = self._response(self._expansion, self._by_shape)
-        self.events = np.flatnonzero(timeline.fitted() & parameters.recipe.targets[timeline.nodes])
+        self.events = np.flatnonzero(timeline.fitted() & parameters.spec.targets[timeline.nodes])
         self.targets = timeline.nodes[self.events]
 
     def _response(self, expansion: Expansion, by_shape: Floats) -> _Response:

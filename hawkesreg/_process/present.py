@@ -146,7 +146,7 @@ class Present:
 
     def _require_cells(self, parameters: Parameters, length: float) -> None:
         """Refuse cycles that change too often, in so much time, for their values to be held."""
-        baseline = parameters.recipe.baseline
+        baseline = parameters.spec.baseline
         cycles = [] if baseline is None else baseline.calendar.cycles.values()
         n_cells = sum(length / self.clock.length("period", c.period) * c.bins for c in cycles)
         require_memory(

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._data.labels import align
 from .._data.source import Layout
 from .._design.kernels import Dictionary, check_kernel
 from .._design.reader import Reader
-from .._design.recipe import Recipe
+from .._design.spec import ModelSpec
 from .._support.arrays import Floats
 from .._support.checks import check_choice, check_floats, check_number, counted
+from .._support.types import Seed
 from .base import Predictor
 from .forecast import check_closed, draw_futures, simulate_futures
 from .parameters import Parameters
@@ -39,40 +41,28 @@ class HawkesProcess(Predictor):
     returns, or :class:`Events`, which also allow other columns and groups.
     """
 
-    def __init__(self, baseline: Any, tensor: Any, kernel: Dictionary) -> None:
+    _labelled = True
+
+    def __init__(self, baseline: ArrayLike, tensor: ArrayLike, kernel: Dictionary) -> None:
         rates = np.atleast_1d(check_floats("baseline", baseline))
         n_nodes = len(rates)
         if rates.ndim != 1 or n_nodes == 0:
             raise ValueError(f"baseline must have one rate a node, not shape {np.shape(baseline)}")
         self._labelled = isinstance(baseline, pd.Series)
-        nodes = baseline.index if self._labelled else pd.RangeIndex(n_nodes)
+        nodes = baseline.index if isinstance(baseline, pd.Series) else pd.RangeIndex(n_nodes)
         if not nodes.is_unique:
             raise ValueError("the index of baseline names a node more than once")
         basis = check_kernel(kernel, n_nodes, "s")
         if basis.is_automatic:
             raise ValueError("a known process needs the kernel's decay or scale: Exp(decay=...)")
-        coefs, recipe = check_tensor(tensor, nodes, nodes, basis.size), Recipe.plain(n_nodes)
-        self._rates, self._parameters = rates, Parameters(rates[:, None], coefs, basis, recipe)
-        self._reader = Reader(Layout(), nodes, recipe)
-
-    @classmethod
-    def _of(cls, fit: Predictor) -> "HawkesProcess":
-        """Return the process of a fit. It keeps the fit's tables only if it needs them."""
-        process, reader = cls.__new__(cls), fit._reader
-        process._rates, process._labelled = fit._rates, True
-        process._parameters, process._reader = fit._parameters, reader
-        if reader.recipe.is_plain:
-            process._parameters = replace(fit._parameters, fitted=None)
-            layout = Layout(unit=reader.layout.unit)
-            if grid := reader.layout.grid:  # Each table then finds its own phase for the ticks.
-                layout = replace(layout, ties="discrete", resolution=grid.tick, settled=False)
-            process._reader = Reader(layout, reader.nodes, reader.recipe)
-        return process
+        coefs, spec = check_tensor(tensor, nodes, nodes, basis.size), ModelSpec.plain(n_nodes)
+        parameters = Parameters(rates[:, None], coefs, basis, spec)
+        super().__init__(parameters, Reader(Layout(), nodes, spec), rates)
 
     def simulate(
         self,
         end: float,
-        seed: Any = None,
+        seed: Seed | None = None,
         method: str = "cluster",
         *,
         max_events: int | None = None,
@@ -123,6 +113,21 @@ class HawkesProcess(Predictor):
 
     def __repr__(self) -> str:
         return f"<HawkesProcess: {counted(len(self.nodes), 'node')}, {self._parameters.kernel!r}>"
+
+
+def fitted_process(parameters: Parameters, reader: Reader, rates: Floats) -> HawkesProcess:
+    """Return the process of a fit. It keeps the fit's tables only if it needs them."""
+    if reader.spec.is_plain:
+        layout = Layout(unit=reader.layout.unit)
+        if grid := reader.layout.grid:  # Each table then finds its own phase for the ticks.
+            layout = replace(layout, ties="discrete", resolution=grid.tick, settled=False)
+        parameters, reader = (
+            replace(parameters, fitted=None),
+            Reader(layout, reader.nodes, reader.spec),
+        )
+    process = HawkesProcess.__new__(HawkesProcess)
+    Predictor.__init__(process, parameters, reader, rates)
+    return process
 
 
 def check_tensor(tensor: Any, targets: pd.Index, sources: pd.Index, n_kernels: int) -> Floats:

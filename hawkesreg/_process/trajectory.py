@@ -33,7 +33,7 @@ def intensity_table(
         raise ValueError(f"times must be one time or a flat list, not of shape {np.shape(times)}")
     wanted = pd.Series(times)
     if wanted.empty:
-        targets = events.nodes[parameters.recipe.targets]
+        targets = events.nodes[parameters.spec.targets]
         return pd.DataFrame(np.zeros((0, len(targets))), columns=targets)
     stamps, fractions = stamped.clock.place("times", wanted)
     order = np.lexsort((fractions, stamps))
@@ -64,4 +64,4 @@ def intensity_table(
     index = index.rename(events.layout.time)
     if events.groups is not None and group is None:
         index = pd.MultiIndex.from_product([events.groups, index])
-    return pd.DataFrame(values, index, events.nodes).loc[:, parameters.recipe.targets]
+    return pd.DataFrame(values, index, events.nodes).loc[:, parameters.spec.targets]

@@ -1,16 +1,18 @@
 """The result of ``test_causality``."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from .._data.wording import number
-from .._inference.pairs import PairTests, false_discovery_rates
-from .._inference.sampling import FAULTS
-from .._support.arrays import Ints
-from .._support.checks import counted, show
+from .._estimation.fit import Fit
+from .._inference.faults import FAULTS
+from .._inference.inference import Inference
+from .._inference.pairs import false_discovery_rates
+from .._support.checks import check_level, counted, show
+from .._support.types import Labels
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -34,8 +36,8 @@ class CausalityTest:
         Why the others could not; empty if there are none.
     """
 
-    caused: list[Any]
-    causing: list[Any]
+    caused: list[Hashable]
+    causing: list[Hashable]
     test_statistic: float
     pvalue: float
     signif: float
@@ -51,7 +53,7 @@ class CausalityTest:
 
     def summary(self) -> "Summary":
         """Return the test as a table."""
-        from .render import Report, Table  # statsmodels is slow to import.
+        from .._summary.render import Report, Table  # statsmodels is slow to import.
 
         rows = [
             ("Causing:", ", ".join(map(show, self.causing))),
@@ -68,17 +70,24 @@ class CausalityTest:
         return Report([Table("Granger causality", [], rows, "lr")], notes)
 
 
-def combine_tests(
-    tests: PairTests, nodes: pd.Index, caused: Ints, causing: Ints, signif: float, signed: bool
+def examine_causality(
+    fit: Fit, inference: Inference, effects: Labels, causes: Labels | None, signif: float
 ) -> CausalityTest:
-    """Return the test of all the pairs from `causing` to `caused`."""
+    """Return the test of all the pairs from `causes` to `effects`."""
+    caused, causing = fit.design.choose_targets(effects), fit.design.choose_sources(causes)
+    if causes is None:
+        causing = np.setdiff1d(causing, caused)
+    if not len(causing):
+        raise ValueError("caused names every node, so give causing too")
+    signif, nodes = check_level("signif", signif), fit.design.events.nodes
+    tests = inference.pair_tests
     cells = np.ix_(caused, causing)
     pvalues, faults = tests.pvalue[cells].ravel(), tests.fault[cells]
     statistic = pvalue = np.nan
     if (faults == 0).any():
         best = np.nanargmin(pvalues)
         both = tests.z[cells].flat[best], tests.z_alone[cells].flat[best]
-        statistic = max(both, key=abs) if signed else max(both)
+        statistic = max(both) if fit.options.positive else max(both, key=abs)
         pvalue = float(np.nanmin(false_discovery_rates(pvalues)))
     return CausalityTest(
         list(nodes[caused]),

@@ -13,6 +13,6 @@ class Oracle(Complexity):
 
     def summary(self) -> "Summary":
         """Return the terms as a table."""
-        from .summary import summarize_oracle  # statsmodels is slow to import.
+        from .._summary.summary import summarize_oracle  # statsmodels is slow to import.
 
         return summarize_oracle(self)

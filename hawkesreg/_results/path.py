@@ -1,28 +1,36 @@
 """Fits along a grid of multipliers."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import overload
 
 import numpy as np
 import pandas as pd
 
+from .._penalties import TUNABLE
 from .._support.arrays import Floats
 from .._support.checks import counted
-from .results import HawkesResults
+from .results import HawkesResults, ModelT
 
 
-class HawkesPath(Sequence[HawkesResults]):
+class HawkesPath(Sequence[HawkesResults[ModelT]]):
     """A sequence of results, one for each pair of multipliers. ``fit_path`` makes these."""
 
-    def __init__(self, results: Sequence[HawkesResults]) -> None:
+    def __init__(self, results: Sequence[HawkesResults[ModelT]]) -> None:
         self._results = list(results)
 
     def __len__(self) -> int:
         return len(self._results)
 
-    def __getitem__(self, index: Any) -> Any:
-        found = self._results[index]
-        return HawkesPath(found) if isinstance(index, slice) else found
+    @overload
+    def __getitem__(self, index: int) -> HawkesResults[ModelT]: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "HawkesPath[ModelT]": ...
+
+    def __getitem__(self, index: int | slice) -> "HawkesResults[ModelT] | HawkesPath[ModelT]":
+        return (
+            HawkesPath(self._results[index]) if isinstance(index, slice) else self._results[index]
+        )
 
     @property
     def l1(self) -> Floats:
@@ -46,7 +54,7 @@ class HawkesPath(Sequence[HawkesResults]):
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a point: its multipliers, sparsity, rank, objective and convergence."""
-        table = {"l1": self.l1, "trace": self.trace}
+        table = {kind.name: np.array([res.strength[kind.name] for res in self]) for kind in TUNABLE}
         table["nonzero"] = np.array([np.count_nonzero(result.tensor) for result in self])
         for name in ("rank", "spectral_radius", "objective", "converged"):
             table[name] = np.array([getattr(result, name) for result in self])

@@ -1,17 +1,43 @@
-"""The results of a fit."""
+"""The results of a fit: the public front of `Fit` and `Inference`."""
 
 import os
+from collections.abc import Hashable
+from functools import cached_property
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Generic, TypeVar
 
+import numpy as np
+import pandas as pd
+
+from .._data.events import Events
+from .._data.windows import Observed
+from .._design.reader import Reader
+from .._estimation.fit import Fit
+from .._families.family import Family
+from .._inference.inference import Inference
+from .._network.communities import find_communities
+from .._network.parents import find_parents
+from .._process.base import Predictor
+from .._process.forecast import check_n_sims, prepare_futures, simulate_futures
+from .._process.process import HawkesProcess, fitted_process
+from .._storage.fits import save_fit
 from .._support.checks import check_count, check_level, counted
 from .._support.extras import import_extra
-from .analysis import Analysis
+from .._support.types import Labels, Limit, Seed, Span, Table, Time, Windows
+from .._theory.bernstein import Bounds
+from .._theory.weights import Weights
+from .causality import CausalityTest, examine_causality
+from .graph import to_graph
+from .oracle import Oracle
 
 if TYPE_CHECKING:
+    import networkx
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
+
+# The class of the model that was fitted.
+ModelT = TypeVar("ModelT")
 
 
 def _plots() -> ModuleType:
@@ -21,7 +47,7 @@ def _plots() -> ModuleType:
     return module
 
 
-class HawkesResults(Analysis):
+class HawkesResults(Predictor, Generic[ModelT]):
     """A fitted network. Models make these; what the fit did not need is computed on first use.
 
     A row is a target and a column a source. A coefficient is the expected number of target
@@ -34,6 +60,374 @@ class HawkesResults(Analysis):
     ----------
     model : HawkesLS or HawkesMLE
     """
+
+    def __init__(self, model: ModelT, family: Family, fit: Fit) -> None:
+        events = fit.design.events
+        reader = Reader(events.layout, events.nodes, fit.design.spec, events)
+        super().__init__(fit.parameters, reader, fit.baseline)
+        self.model, self._family, self._fit = model, family, fit
+        self._inference = Inference(fit, family.refit)
+
+    # The estimate, and how it was found.
+
+    @cached_property
+    def process(self) -> HawkesProcess:
+        """The fitted process, from which to simulate."""
+        return fitted_process(self._parameters, self._reader, self._rates)
+
+    @property
+    def params(self) -> pd.Series:
+        """Every coefficient, by target and term: the baseline's, then each source's kernels.
+
+        As in R, a term of the baseline that repeats earlier ones is NaN.
+        """
+        return self._fit.table.labelled(self._fit.rows, "coef")
+
+    @property
+    def weights(self) -> Weights:
+        """The weights of the penalties, before their multipliers; adaptive ones as reweighted."""
+        return Weights(**self._fit.reported_weights)
+
+    @property
+    def strength(self) -> pd.Series:
+        """The multipliers ``baseline_l1``, ``l1`` and ``trace``; ``fit(**strength)`` takes them.
+
+        ``baseline_floor`` follows wherever it makes a difference.
+        """
+        floor = (
+            {} if self._fit.floor is None else {"baseline_floor": self._fit.options.baseline_floor}
+        )
+        return pd.Series(self._fit.strength | floor, name="strength")
+
+    @property
+    def selection(self) -> pd.DataFrame:
+        """The candidates that were scored; no rows if every multiplier was given.
+
+        ``score`` is the criterion less that of a network without edges, so lower is better.
+        ``nonzero`` counts coefficients, averaged over the folds. A candidate is not ``eligible``
+        if it gives up the effects of slow kernels.
+        """
+        return self._fit.selection.table()
+
+    @property
+    def objective(self) -> float:
+        """The loss plus the penalties."""
+        return self._fit.objective
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver met its tolerance, as did any pilot fit and `estimate_kernel`."""
+        return self._fit.converged
+
+    @property
+    def n_iter(self) -> int:
+        """The most iterations that one solve took; sweeps of one row for coordinate descent."""
+        return self._fit.n_iter
+
+    @property
+    def history(self) -> pd.DataFrame | None:
+        """The objective and the seconds spent by iteration, from "ista", "fista" and "gfb"."""
+        if self._fit.history is None:
+            return None
+        table = pd.DataFrame(self._fit.history, columns=["objective", "seconds"], copy=True)
+        return table.rename_axis("iteration")
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood; minus infinity if the fitted intensity is zero at some event."""
+        return self._fit.llf
+
+    @property
+    def df_model(self) -> int:
+        """The non-zero coefficients and the estimated kernel parameters.
+
+        With the trace norm, the tensor counts for no more than a matrix of its rank has free.
+        """
+        return self._fit.df_model
+
+    @property
+    def aic(self) -> float:
+        """``-2 llf + 2 df_model``."""
+        return self._fit.aic
+
+    @property
+    def bic(self) -> float:
+        """``-2 llf + log(nobs) df_model``."""
+        return self._fit.bic
+
+    @property
+    def nobs(self) -> int:
+        """The number of events that were fitted: those of the targets, in the windows."""
+        return self._fit.nobs
+
+    @property
+    def rank(self) -> int:
+        """The rank of hstack(A); with the trace norm, the singular values that it left."""
+        return self._fit.rank
+
+    @property
+    def bounds(self) -> Bounds:
+        """The paper's concentration bounds on the noise, whichever weights were fitted."""
+        return self._fit.bounds
+
+    @cached_property
+    def oracle(self) -> Oracle:
+        """The terms of the oracle inequality at this fit's support."""
+        return Oracle(**vars(self._fit.complexity))
+
+    # Standard errors and tests. They describe `debiased`, never the shrunken `params`.
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of standard errors: "sandwich" or "cluster"."""
+        return self._fit.options.cov_type
+
+    @property
+    def debiased(self) -> pd.Series:
+        """The estimates with the penalty's shrinkage and the sign constraint taken off.
+
+        NaN where the data support none; `summary_frame` gives the reason.
+        """
+        return self._inference.debiased()
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `debiased`."""
+        return self._inference.bse()
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """``debiased / bse``."""
+        return self._inference.tvalues()
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of `tvalues`, with no allowance for their number."""
+        return self._inference.pvalues()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return intervals of level ``1 - alpha`` around `debiased`, in columns 0 and 1."""
+        return self._inference.conf_int(alpha)
+
+    def cov_params(self, target: Hashable | None = None) -> pd.DataFrame:
+        """Return the covariance of one target's `debiased` coefficients, by term.
+
+        `target` is a node's label; it may be left out if there is only one node.
+        """
+        return self._inference.cov_params(target)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return one row a coefficient, with all that is known of it.
+
+        The columns are ``fitted``, which is `params`; ``debiased``, ``bse``, ``z``, ``pvalue``,
+        ``lower`` and ``upper``; ``method``, the loss behind those; and ``reason``, why they are
+        NaN, or else empty.
+        """
+        return self._inference.summary_frame(alpha)
+
+    def edges(self, fdr: float | None = None) -> pd.DataFrame:
+        """Test who excites whom; with ``positive=False``, who excites or inhibits whom.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            Keep the pairs that pass at this false discovery rate. By default, list every pair.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a pair, the most significant first:
+
+            - ``source``, ``target``;
+            - ``weight`` and ``mean_delay``, of the fit; the delay is in the model's unit;
+            - ``z``, the largest `tvalues` of the pair's kernels, and ``z_alone``, the largest
+              if each were its only kernel;
+            - ``pvalue``, which allows for taking the largest of all those, and ``qvalue``,
+              which also allows for the number of pairs;
+            - ``debiased`` and ``bse``, for the sum over kernels;
+            - ``reason``, why a pair is not tested, or else empty.
+        """
+        return self._inference.edges(fdr)
+
+    def simultaneous(self, fdr: float | None = None) -> pd.DataFrame:
+        """Test which pairs of nodes share a tick more often than the fit expects.
+
+        An effect that is faster than the clock shows here, without a direction. So does a common
+        cause.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            Keep the pairs that pass at this false discovery rate. By default, list every pair.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each unordered pair of targets, the most significant first:
+
+            - ``node_a``, ``node_b``;
+            - ``observed`` and ``expected``, the pairs of their events that share a tick;
+            - ``correlation``, of their counts in a tick, given the earlier ticks;
+            - ``z``, the one-sided ``pvalue``, and ``qvalue``, which allows for the number of pairs.
+              They are NaN for a node with under 10 events.
+        """
+        return self._inference.simultaneous(fdr)
+
+    def test_causality(
+        self, caused: Labels, causing: Labels | None = None, signif: float = 0.05
+    ) -> CausalityTest:
+        """Test that no node of `causing` acts directly on any node of `caused`.
+
+        Parameters
+        ----------
+        caused, causing : label or list of labels
+            By default, `causing` is every node that is not in `caused`.
+        signif : float
+            The level of the conclusion.
+
+        Returns
+        -------
+        object
+            With ``test_statistic``, ``pvalue``, ``conclusion`` and ``summary()``. For one pair,
+            the p-value is that of `edges`.
+        """
+        return examine_causality(self._fit, self._inference, caused, causing, signif)
+
+    # Checks of fit, the network and the future. They use the fitted `params`.
+
+    @property
+    def resid(self) -> pd.Series:
+        """Each fitted event's wait since the last of its node, in rescaled time.
+
+        Under a right model these are independent unit exponentials. They have the index of the
+        table, in its order.
+        """
+        return self._fit.residuals()
+
+    @property
+    def llnull(self) -> float:
+        """The log-likelihood of independent Poisson nodes with constant rates."""
+        return self._fit.null_score(self._fit.design.events)
+
+    def information_gain(
+        self,
+        data: Table | Events | None = None,
+        *,
+        start: Limit | None = None,
+        end: Limit | None = None,
+        windows: Windows | None = None,
+        exog: Table | None = None,
+    ) -> float:
+        """Return the gain in log-likelihood over Poisson nodes, in nats for each event.
+
+        The Poisson nodes have the mean rates of the fitted events. The arguments are those of
+        :meth:`score`.
+        """
+        return self._fit.information_gain(
+            self._reader.scored(data, Observed(start, end, windows), exog)
+        )
+
+    def simulate(
+        self,
+        horizon: Span,
+        data: Table | Events | None = None,
+        *,
+        n_sims: int | None = None,
+        seed: Seed | None = None,
+        start: Limit | None = None,
+        group: Hashable | None = None,
+        exog: Table | None = None,
+        max_events: int | None = None,
+    ) -> pd.DataFrame:
+        """Simulate what follows the events so far.
+
+        The arguments are those of :meth:`forecast`. ``process.simulate`` starts afresh instead.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The future events, with the fitted table's column names and kind of times. With
+            `n_sims`, a categorical column ``run`` tells that many futures apart. An event takes
+            the marks of a fitted event of its node, drawn at random.
+        """
+        events, present = self._present(data, start, group, exog)
+        parameters, length = self._parameters, events.clock.length("horizon", horizon)
+        n_runs = None if n_sims is None else check_n_sims(n_sims)
+        futures = prepare_futures(parameters, self.nodes, present, length, max_events)
+        rng = np.random.default_rng(seed)
+        return simulate_futures(parameters, events, present, futures, length, n_runs, rng)
+
+    @property
+    def total_effects(self) -> pd.DataFrame:
+        """The target events that one source event causes in all: children, theirs, and so on.
+
+        It is ``A + A @ A + ...`` for A = `adjacency`, so less A it gives the indirect effects.
+        An unstable fit has no such sum, and raises ValueError.
+        """
+        return self._by_pair(self._parameters.total_effects())
+
+    @property
+    def exogenous_share(self) -> pd.Series:
+        """The share of each node's expected events, in the fitted windows, that is spontaneous."""
+        return self._by_target(self._fit.exogenous_share(), "exogenous_share")
+
+    def parents(
+        self,
+        data: Table | Events | None = None,
+        *,
+        start: Limit | None = None,
+        end: Limit | None = None,
+        windows: Windows | None = None,
+        exog: Table | None = None,
+    ) -> pd.DataFrame:
+        """Return the most probable origin of each event: one earlier event, or the baseline.
+
+        The arguments are those of :meth:`score`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the table's index: the event's ``node``; the ``parent``'s label in that index,
+            and its ``parent_node``, both missing if the baseline is likelier than any one event;
+            the ``probability`` of that origin; and that of being ``spontaneous``.
+        """
+        return find_parents(
+            self._parameters, self._reader.scored(data, Observed(start, end, windows), exog)
+        )
+
+    def communities(self, n_communities: int | None = None) -> pd.Series:
+        """Group the nodes by the leading singular vectors of `adjacency`, without its diagonal.
+
+        Parameters
+        ----------
+        n_communities : int, optional
+            By default, the number up to 20 that gives the best modularity.
+
+        Returns
+        -------
+        pandas.Series
+            Numbers by node, from 0 for the largest community; -1 for a node linked to no other.
+        """
+        labels = self._fit.communities
+        if n_communities is not None:
+            count = check_count("n_communities", n_communities)
+            labels = find_communities(self._parameters.adjacency, count)
+        return pd.Series(labels, index=self.nodes, name="community", copy=True)
+
+    def to_networkx(self, fdr: float | None = None) -> "networkx.DiGraph":
+        """Return a directed graph, with edges from source to target; it needs networkx.
+
+        Edges carry the columns of :meth:`edges`, and nodes their ``baseline``, ``events`` and
+        ``community``.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            Keep the pairs that pass at this rate. By default, those with a non-zero weight.
+        """
+        return to_graph(self._fit, self._inference, fdr)
+
+    # Summaries, files and plots.
 
     def summary(self, *, max_rows: int = 10, alpha: float = 0.05) -> "Summary":
         """Summarize the fit.
@@ -50,25 +444,29 @@ class HawkesResults(Analysis):
         statsmodels.iolib.summary.Summary
             Print it, or call its ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        from .summary import summarize  # statsmodels is slow to import.
+        from .._summary.summary import summarize  # statsmodels is slow to import.
 
-        return summarize(self, check_count("max_rows", max_rows), check_level("alpha", alpha))
+        return summarize(
+            self._fit,
+            self._family,
+            self._inference,
+            check_count("max_rows", max_rows),
+            check_level("alpha", alpha),
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its events, to one file that :func:`hawkesreg.load` reads.
 
         A file already at `path` is replaced only once the new one is complete.
         """
-        from .._storage.fits import save_results  # It imports the models, which import this.
-
-        save_results(self, path)
+        save_fit(self._fit, self._family.saved, path)
 
     def plot_adjacency(self, ax: "Axes | None" = None, *, fdr: float | None = None) -> "Axes":
         """Draw `adjacency` as a heat map, with the nodes ordered by community.
 
         With `fdr`, only the pairs that pass at that false discovery rate are coloured.
         """
-        return _plots().plot_adjacency(self, ax, fdr)
+        return _plots().plot_adjacency(self._fit, self._inference, ax, fdr)
 
     def plot_network(
         self, ax: "Axes | None" = None, *, fdr: float | None = None, max_edges: int = 60
@@ -77,48 +475,54 @@ class HawkesResults(Analysis):
 
         With `fdr`, they are taken from the pairs that pass at that false discovery rate.
         """
-        return _plots().plot_network(self, ax, fdr, check_count("max_edges", max_edges))
+        return _plots().plot_network(
+            self._fit, self._inference, ax, fdr, check_count("max_edges", max_edges)
+        )
 
     def plot_kernels(
         self,
         ax: "Axes | None" = None,
         *,
-        target: Any = None,
-        source: Any = None,
+        target: Labels | None = None,
+        source: Labels | None = None,
         max_edges: int = 8,
     ) -> "Axes":
         """Draw what one source event adds to a target's rate over time, for the strongest edges.
 
         `target` and `source` are labels, or lists of them, to choose among.
         """
-        return _plots().plot_kernels(self, ax, target, source, check_count("max_edges", max_edges))
+        return _plots().plot_kernels(
+            self._fit, ax, target, source, check_count("max_edges", max_edges)
+        )
 
     def plot_intensity(
         self,
         ax: "Axes | None" = None,
         *,
-        nodes: Any = None,
-        start: Any = None,
-        end: Any = None,
-        group: Any = None,
+        nodes: Labels | None = None,
+        start: Time | None = None,
+        end: Time | None = None,
+        group: Hashable | None = None,
     ) -> "Axes":
         """Draw the intensity of `nodes`, by default the four busiest, over their events.
 
         By default it shows the last 120 or so of those events, in the group that has the most.
         """
-        return _plots().plot_intensity(self, ax, nodes, start, end, group)
+        return _plots().plot_intensity(self._fit, ax, nodes, start, end, group)
 
-    def plot_diagnostics(self, fig: "Figure | None" = None, *, nodes: Any = None) -> "Figure":
+    def plot_diagnostics(
+        self, fig: "Figure | None" = None, *, nodes: Labels | None = None
+    ) -> "Figure":
         """Draw four views of `resid`, for `nodes` or by default for all together."""
-        return _plots().plot_diagnostics(self, fig, nodes)
+        return _plots().plot_diagnostics(self._fit, fig, nodes)
 
     def plot_weights(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the L1 penalty's `weights`, averaged over kernels, as a heat map."""
-        return _plots().plot_weights(self, ax)
+        return _plots().plot_weights(self._fit, ax)
 
     def plot_selection(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the scores in `selection`, and mark the choice."""
-        return _plots().plot_selection(self, ax)
+        return _plots().plot_selection(self._fit, ax)
 
     def __repr__(self) -> str:
         n_edges = int(self.tensor.any(axis=2).sum())

@@ -1,1 +1,28 @@
-"""Penalized least squares: arrays in, arrays out."""
+"""The solvers. They know only arrays."""
+
+from .._penalties import Penalty, TraceNorm
+from .admm import solve_admm
+from .descent import solve_descent
+from .first_order import solve_fista, solve_gfb, solve_ista
+from .interface import Solver
+from .newton import solve_newton
+
+CD = Solver("cd", solve_descent, "least squares", 1e-8)
+# With a much looser pilot, a warm start would pass unchanged, and skew the score.
+ADMM = Solver("admm", solve_admm, "least squares", 1e-6, (TraceNorm,), pilot_tol=5e-4)
+NEWTON = Solver(
+    "newton",
+    solve_newton,
+    "the likelihood",
+    1e-11,
+    (TraceNorm,),
+    max_iter=200,
+    coupled_tol=ADMM.tol,
+)
+ISTA, FISTA = (
+    Solver(name, solve, "any loss", 1e-6, (Penalty,), alone=True, first_order=True, backtracks=True)
+    for name, solve in (("ista", solve_ista), ("fista", solve_fista))
+)
+GFB = Solver("gfb", solve_gfb, "least squares", 1e-5, (Penalty,), first_order=True)
+
+SOLVERS = {solver.name: solver for solver in (CD, ADMM, NEWTON, ISTA, FISTA, GFB)}

@@ -251,11 +251,11 @@ cdef class RowSolver:
 def solve_rows(problem, double[:, ::1] coef, rows, double tol, Py_ssize_t max_iter, checkpoint):
     """Solve `rows` in place. Return the most sweeps of a row; max_iter + 1 if they ran out."""
     cdef Py_ssize_t d = coef.shape[0], p = coef.shape[1]
-    cdef RowSolver solver = RowSolver(p, problem.penalty.signed.sum(), checkpoint)
+    cdef RowSolver solver = RowSolver(p, problem.regularizer.signed.sum(), checkpoint)
     cdef const double[:, :, ::1] grams = problem.loss.gram.reshape(-1, p, p)
     cdef const double[:, ::1] means = problem.loss.mean.reshape(-1, p)
-    cdef const double[:, ::1] linear = problem.linear, cost = problem.penalty.l1_cost
-    cdef const unsigned char[:, ::1] allowed = problem.penalty.allowed.view(np.uint8)
+    cdef const double[:, ::1] linear = problem.linear, cost = problem.regularizer.l1_cost
+    cdef const unsigned char[:, ::1] allowed = problem.regularizer.allowed.view(np.uint8)
     cdef const double[::1] cap = problem.cap
     cdef const Py_ssize_t[::1] targets = indices(np.array(rows, np.intp), len(rows), d, "nodes")
     for by_target in linear.base, cost.base, allowed.base:

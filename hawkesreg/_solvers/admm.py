@@ -10,15 +10,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._penalties.singular import LARGE, SingularValueThresholder, trace_norm
 from .._support.arrays import Floats
-from .descent import solve_idle
-from .problem import Control, Penalty, Solution
+from .descent import solve_null
+from .interface import Control, Regularizer, Solution
 from .products import Follower, row_dots, row_products
 from .quadratic import Quadratic, Reduced
-from .singular import LARGE, Capper
 
+# Each step overshoots by this factor. Any value below 2 converges, and 1.5 to 1.8 tend to be best.
 _OVER_RELAXATION = 1.7
-_CHECK_EVERY = 5
+# A check of the duality gap costs about two steps. While the gap is `_FAR` times its tolerance,
+# the next check would fail too, and is left out.
+_CHECK_EVERY, _FAR = 5, 30
+# The trace norm curves by about its cost over a singular value. Edge weights that matter make
+# singular values from 1 / 30 up, and a larger step size than that only slows the other copy.
+_TRACE_CURVATURE = 30
+# New step sizes cost an inversion. So they must differ by this factor, and are looked for at
+# intervals that grow by a step for each 5 that were taken.
+_LEAST_CHANGE, _BALANCE_SLOWDOWN = 1.5, 25
+# With less damping than this share of the curvature, an inverse is too ill-conditioned for single
+# precision.
+_TAME = 1e-2
 # Step sizes stay within this factor of their first values.
 _STEP_RANGE = 1e6
 # At this tolerance or a looser one, approximate singular values will do.
@@ -40,7 +52,11 @@ class _Copy:
         return point
 
     def imbalance(self, earlier: "_Copy", step: Floats | float) -> float:
-        """Return the factor on `step` that would even out the progress of coef and dual."""
+        """Return the factor on `step` that would even out the progress of coef and dual.
+
+        Their squared ratio moves with the square of the step size. The fourth root takes half of
+        that correction, and the limits keep one odd interval from deciding.
+        """
         primal = np.sum(step * (self.coef - earlier.coef) ** 2)
         dual = np.sum(step * (self.scaled - earlier.scaled) ** 2)
         if primal == 0 or dual == 0:
@@ -55,20 +71,21 @@ class _Iteration:
     the same one throughout.
     """
 
-    def __init__(self, problem: Reduced, multiples: Floats, capper: Capper) -> None:
-        loss, penalty = problem.loss, problem.penalty
-        self.problem, self.multiples, self.capper = problem, multiples, capper
-        # The trace norm itself curves by about its cost, over a singular value near 1.
-        natural = min(loss.curvatures.mean(), 30 * penalty.trace_cost or np.inf)
+    def __init__(
+        self, problem: Reduced, multiples: Floats, thresholder: SingularValueThresholder
+    ) -> None:
+        loss, regularizer = problem.loss, problem.regularizer
+        self.problem, self.multiples, self.thresholder = problem, multiples, thresholder
+        natural = min(loss.curvatures.mean(), _TRACE_CURVATURE * regularizer.trace_cost or np.inf)
         self.trace_step = float(multiples[1] * natural)
         # Where the loss is flat, the constraints must still hold their own against the other copy.
         self.sparse_step = np.maximum(multiples[0] * 2 * loss.curvatures, self.trace_step)
         damping = self.sparse_step + self.trace_step
-        inverse, tame = loss.damped_inverse(damping), (damping > 1e-2 * loss.curvatures).all()
+        inverse, tame = loss.damped_inverse(damping), (damping > _TAME * loss.curvatures).all()
         self._times_inverse = Follower(inverse, loss.shape[0], tame=bool(tame))
         direction = row_products(np.atleast_2d(loss.mean), inverse)
         self._relief = 2 * direction / (1 + 2 * row_dots(direction, loss.mean)[:, None])
-        self._lower, self._upper = (bound / self.sparse_step for bound in penalty.subgradients)
+        self._lower, self._upper = (bound / self.sparse_step for bound in regularizer.subgradients)
 
     def copies(self, coefs: Sequence[Floats], duals: Sequence[Floats]) -> tuple[_Copy, _Copy]:
         """Return the sparse copy and the low-rank one."""
@@ -83,19 +100,19 @@ class _Iteration:
         """Return better multiples, or None if a change would not repay its cost."""
         steps = self.sparse_step, self.trace_step
         factors = np.array(list(map(_Copy.imbalance, copies, earlier, steps)))
-        if np.abs(np.log(factors)).max() <= np.log(1.5):
+        if np.abs(np.log(factors)).max() <= np.log(_LEAST_CHANGE):
             return None
         return np.clip(self.multiples * factors, 1 / _STEP_RANGE, _STEP_RANGE)
 
     def __call__(self, sparse: _Copy, low_rank: _Copy, exact: bool) -> tuple[_Copy, _Copy, int]:
         problem = self.problem
-        pull, other = sparse.coef - sparse.scaled, low_rank.coef - low_rank.scaled
-        pull *= self.sparse_step
+        target, other = sparse.coef - sparse.scaled, low_rank.coef - low_rank.scaled
+        target *= self.sparse_step
         other *= self.trace_step
-        pull += other
-        pull += problem.linear
-        pull += problem.linear
-        free = self._times_inverse(pull)
+        target += other
+        target += problem.linear
+        target += problem.linear
+        free = self._times_inverse(target)
         coef = np.multiply(free, _OVER_RELAXATION, out=other)
         # A row whose baseline would go negative has one more rank-one term (Sherman-Morrison).
         excess = problem.excess(free)
@@ -104,15 +121,17 @@ class _Iteration:
 
         point = sparse.toward(coef)
         cut = np.minimum(point, self._upper)
-        if not problem.penalty.positive:
+        if not problem.regularizer.positive:
             np.maximum(cut, self._lower, out=cut)
         point -= cut
         sparse = _Copy(point, cut)
 
         point = low_rank.toward(coef)
-        cut, rank = problem.penalty.cap_singular_values(
-            point, 1 / self.trace_step, self.capper, exact=exact
-        )
+        regularizer = problem.regularizer
+        edges, cap = point[:, : regularizer.n_features], regularizer.trace_cost / self.trace_step
+        cut, rank = self.thresholder(edges, cap, exact=exact)
+        if regularizer.n_terms:
+            cut = np.pad(cut, [(0, 0), (0, regularizer.n_terms)])
         point -= cut
         return sparse, _Copy(point, cut), rank
 
@@ -129,6 +148,11 @@ class _Verdict:
     gap: float
 
 
+def _trace_term(regularizer: Regularizer, coef: Floats, rough: bool) -> float:
+    cost = regularizer.trace_cost
+    return cost and cost * trace_norm(coef[:, : regularizer.n_features], rough=rough)
+
+
 def _judge(
     problem: Reduced, coef: Floats, duals: Sequence[Floats], empty: float, tol: float, rough: bool
 ) -> _Verdict:
@@ -138,16 +162,17 @@ def _judge(
     at this copy, plus what a Newton step could gain on the residual of stationarity.
     """
     objective, rest = problem.objective_and_gradient(coef)
-    trace = problem.penalty.trace_part(coef, rough=rough)
+    trace = _trace_term(problem.regularizer, coef, rough)
     objective, gap = objective + trace, trace - float(np.vdot(duals[1], coef))
-    # The floors serve a solution that is empty, and a tolerance below rounding.
+    # An empty solution gains nothing, so a millionth of its objective stands in for the gain. The
+    # last floor is rounding.
     slack = max(tol * max(empty - objective, 1e-6 * abs(empty)), 1e-14 * abs(objective))
     if gap > slack:
         return _Verdict(objective, slack, gap)
     rest += duals[1]
-    inverse = problem.loss.inverse(problem.penalty.n_terms)
+    inverse = problem.loss.inverse(problem.regularizer.n_terms)
     # Where a coefficient is zero its subgradient has room, which can take up the residual.
-    roomy = np.where(coef == 0, problem.penalty.subgradient_near(-rest), duals[0])
+    roomy = np.where(coef == 0, problem.regularizer.subgradient_near(-rest), duals[0])
     for subgradient in (roomy, duals[0]):
         residual = rest + subgradient
         gain = float(np.vdot(row_products(residual, inverse), residual)) / 4
@@ -164,33 +189,36 @@ def _without_dust(
     The trace norm zeroes whole rows and columns, which the sparse copy only approaches.
     """
     disagreement = np.abs(sparse - low_rank).max()
-    for margin in (10, 1):
+    for margin in (
+        10,
+        1,
+    ):  # The disagreement only bounds the error roughly, so more is tried first.
         cleaned = np.where(np.abs(sparse) > margin * disagreement, sparse, 0.0)
         if np.array_equal(cleaned, sparse):
             break
-        trace = problem.penalty.trace_part(cleaned, rough=rough)
+        trace = _trace_term(problem.regularizer, cleaned, rough)
         if problem.objective_without_trace(cleaned) + trace <= ceiling:
             return cleaned
     return sparse
 
 
 def solve_admm(
-    loss: Quadratic, penalty: Penalty, start: Solution | None, control: Control
+    loss: Quadratic, regularizer: Regularizer, start: Solution | None, control: Control
 ) -> Solution:
     """Iterate until the duality gap is at most `tol` times the gain over an empty network."""
-    problem, tol, max_iter = Reduced(loss, penalty), control.tol, control.max_iter
+    problem, tol, max_iter = Reduced(loss, regularizer), control.tol, control.max_iter
     zeros = np.zeros(loss.shape)
-    idle = solve_idle(loss, penalty, Control(1e-10, max_iter, control.runner))
-    if (penalty.pull(loss, idle) <= penalty.l1_cost).all():
-        return replace(idle, n_iter=0, rank=0)
-    empty = problem.objective_without_trace(idle.coef)
-    coef = (start or idle).coef
+    null = solve_null(loss, regularizer, Control(1e-10, max_iter, control.runner))
+    if (regularizer.negative_gradient(loss, null) <= regularizer.l1_cost).all():
+        return replace(null, n_iter=0, rank=0)
+    empty = problem.objective_without_trace(null.coef)
+    coef = (start or null).coef
     known = zeros if start is None or start.subgradient is None else start.subgradient
-    duals = [zeros, penalty.trace_cost * known]
-    duals[0] = penalty.subgradient_near(-problem.objective_and_gradient(coef)[1] - duals[1])
+    duals = [zeros, regularizer.trace_cost * known]
+    duals[0] = regularizer.subgradient_near(-problem.objective_and_gradient(coef)[1] - duals[1])
 
     multiples = np.ones(2) if start is None or start.multiples is None else start.multiples
-    iterate = _Iteration(problem, multiples, Capper())
+    iterate = _Iteration(problem, multiples, SingularValueThresholder())
     sparse, low_rank = earlier = iterate.copies((coef, coef), duals)
     next_check, next_balance = _CHECK_EVERY, 2 * _CHECK_EVERY
     converged, rough, large = False, tol >= _ROUGH_TOL, len(coef) >= LARGE
@@ -208,27 +236,27 @@ def solve_admm(
             converged = verdict.gap <= verdict.slack
             if converged and (exact or rough or not large):
                 break
-            next_check = n_iter + _CHECK_EVERY * (2 if verdict.gap > 30 * verdict.slack else 1)
+            next_check = n_iter + _CHECK_EVERY * (2 if verdict.gap > _FAR * verdict.slack else 1)
         if n_iter >= next_balance and not converged:
-            next_balance = n_iter + _CHECK_EVERY * max(2, n_iter // 25)
+            next_balance = n_iter + _CHECK_EVERY * max(2, n_iter // _BALANCE_SLOWDOWN)
             better = iterate.balanced((sparse, low_rank), earlier)
             del earlier  # These arrays are large, as are the old iteration's.
             if better is not None:
-                duals, capper = list(iterate.duals(sparse, low_rank)), iterate.capper
+                duals, thresholder = list(iterate.duals(sparse, low_rank)), iterate.thresholder
                 del iterate
-                iterate = _Iteration(problem, better, capper)
+                iterate = _Iteration(problem, better, thresholder)
                 sparse, low_rank = iterate.copies((sparse.coef, low_rank.coef), duals)
                 del duals
             earlier = sparse, low_rank
 
     coef = sparse.coef
-    if not penalty.trace_cost:
+    if not regularizer.trace_cost:
         return Solution(problem.baseline(coef), coef, converged, n_iter)
     if converged:
         ceiling = verdict.objective - verdict.gap + verdict.slack
         coef = _without_dust(problem, coef, low_rank.coef, ceiling, rough)
-    rank = penalty.possible_rank(rank, coef)
-    subgradient = low_rank.scaled * (iterate.trace_step / penalty.trace_cost)
+    rank = regularizer.possible_rank(rank, coef)
+    subgradient = low_rank.scaled * (iterate.trace_step / regularizer.trace_cost)
     return Solution(
         problem.baseline(coef), coef, converged, n_iter, rank, subgradient, None, iterate.multiples
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import _descent
-from .problem import Control, Penalty, Solution
+from .interface import Control, Regularizer, Solution
 from .quadratic import Quadratic, Reduced
 
 # The operations that each coefficient costs, even in a sparse fit.
@@ -11,14 +11,14 @@ _LEAST_WORK = 30
 
 
 def solve_descent(
-    loss: Quadratic, penalty: Penalty, start: Solution | None, control: Control
+    loss: Quadratic, regularizer: Regularizer, start: Solution | None, control: Control
 ) -> Solution:
     """Solve each row until its optimality conditions hold to `tol`.
 
     A violation is measured in standard deviations of its feature, and relative to the row's
     steepest slope at zero, so the rule does not depend on the time unit.
     """
-    problem, max_iter, runner = Reduced(loss, penalty), control.max_iter, control.runner
+    problem, max_iter, runner = Reduced(loss, regularizer), control.max_iter, control.runner
     coef = np.zeros(loss.shape) if start is None else start.coef.copy()
     n_shares = min(runner.threads, len(coef))
 
@@ -31,8 +31,8 @@ def solve_descent(
     return Solution(problem.baseline(coef), coef, sweeps <= max_iter, min(sweeps, max_iter))
 
 
-def solve_idle(loss: Quadratic, penalty: Penalty, control: Control) -> Solution:
+def solve_null(loss: Quadratic, regularizer: Regularizer, control: Control) -> Solution:
     """Return the best baseline for a network without edges."""
-    if penalty.n_terms:
-        return solve_descent(loss, penalty.without_edges(), None, control)
-    return Solution(loss.idle_baseline(penalty.baseline_cost), np.zeros(loss.shape), True, 0)
+    if regularizer.n_terms:
+        return solve_descent(loss, regularizer.without_edges(), None, control)
+    return Solution(loss.null_baseline(regularizer.baseline_cost), np.zeros(loss.shape), True, 0)

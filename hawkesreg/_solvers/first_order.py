@@ -9,9 +9,9 @@ import time
 
 import numpy as np
 
+from .._penalties import BaselineL1, Penalty
 from .._support.arrays import Floats
-from .problem import Control, Loss, Penalty, Solution
-from .singular import Capper
+from .interface import Control, Loss, Regularizer, Solution
 
 # Each line search begins this far above the last step that worked.
 _STEP_GROWTH = 1.2
@@ -21,9 +21,9 @@ class _Run:
     """What the three share. A point has the scaled baseline in column 0, then the coefficients."""
 
     def __init__(
-        self, loss: Loss, penalty: Penalty, start: Solution | None, control: Control
+        self, loss: Loss, regularizer: Regularizer, start: Solution | None, control: Control
     ) -> None:
-        self.loss, self.penalty, self.control = loss, penalty, control
+        self.loss, self.regularizer, self.control = loss, regularizer, control
         self._began = time.perf_counter()
         self._history: list[tuple[float, float]] = []
         self.unit, self.step = loss.first_step()
@@ -31,7 +31,7 @@ class _Run:
         self._slope_units = np.column_stack([by_baseline * self.unit, by_coef])
         if start is None:
             start = Solution(
-                loss.idle_baseline(penalty.baseline_cost), np.zeros(loss.shape), True, 0
+                loss.null_baseline(regularizer.baseline_cost), np.zeros(loss.shape), True, 0
             )
         self.start = np.column_stack([start.baseline / self.unit, start.coef])
         self.rank: int | None = None
@@ -46,18 +46,19 @@ class _Run:
 
     def shrink(self, point: Floats, step: float) -> Floats:
         """Return the proximal map of the L1 terms and the constraints."""
-        baseline = np.maximum(point[:, 0] - step * self.unit * self.penalty.baseline_cost, 0.0)
-        return np.column_stack([baseline, self.penalty.shrink(point[:, 1:], step)])
+        baseline = BaselineL1(self.regularizer.baseline_cost).prox(point[:, 0], step * self.unit)[0]
+        return np.column_stack([baseline.clip(min=0), self.regularizer.shrink(point[:, 1:], step)])
 
-    def lower_rank(self, point: Floats, step: float) -> Floats:
-        """Return the proximal map of the trace norm."""
-        cut, self.rank = self.penalty.cap_singular_values(point[:, 1:], step, Capper())
-        return np.column_stack([point[:, 0], point[:, 1:] - cut])
+    def couple(self, penalty: Penalty, point: Floats, step: float) -> Floats:
+        """Return the proximal map of a penalty on all of hstack(A)."""
+        moved, edges = point.copy(), slice(1, 1 + self.regularizer.n_features)
+        moved[:, edges], self.rank = penalty.prox(point[:, edges], step)
+        return moved
 
     def record(self, point: Floats) -> None:
         """Note the objective, without counting the time that this takes."""
         now = time.perf_counter()
-        objective = self.penalty.objective(self.loss, self.unit * point[:, 0], point[:, 1:])
+        objective = self.regularizer.objective(self.loss, self.unit * point[:, 0], point[:, 1:])
         self._history.append((objective, now - self._began))
         self._began += time.perf_counter() - now
         self.control.runner.checkpoint()
@@ -68,7 +69,8 @@ class _Run:
 
     def solution(self, point: Floats, converged: bool) -> Solution:
         coef = point[:, 1:].copy()
-        rank = self.penalty.possible_rank(self.rank or 0, coef) if self.penalty.trace_cost else None
+        known = self.rank if self.regularizer.couplings else None
+        rank = None if known is None else self.regularizer.possible_rank(known, coef)
         history = np.array(self._history)
         return Solution(
             self.unit * point[:, 0], coef, converged, len(history) - 1, rank, None, history
@@ -82,8 +84,8 @@ def _forward_backward(run: _Run, point: Floats, value: float) -> Floats:
         run.step *= _STEP_GROWTH
     while True:
         moved = run.shrink(point - run.step * slope, run.step)
-        if run.penalty.trace_cost:  # Then the coefficients have no L1 term and no constraint.
-            moved = run.lower_rank(moved, run.step)
+        for penalty in run.regularizer.couplings:  # Then there is no L1 term and no constraint.
+            moved = run.couple(penalty, moved, run.step)
         if not run.control.line_search:
             return moved
         change = moved - point
@@ -114,25 +116,37 @@ def _proximal_gradient(run: _Run, accelerated: bool) -> Solution:
     return run.solution(point, False)
 
 
-def solve_ista(loss: Loss, penalty: Penalty, start: Solution | None, control: Control) -> Solution:
+def solve_ista(
+    loss: Loss, regularizer: Regularizer, start: Solution | None, control: Control
+) -> Solution:
     """Proximal gradient descent."""
-    return _proximal_gradient(_Run(loss, penalty, start, control), accelerated=False)
+    return _proximal_gradient(_Run(loss, regularizer, start, control), accelerated=False)
 
 
-def solve_fista(loss: Loss, penalty: Penalty, start: Solution | None, control: Control) -> Solution:
+def solve_fista(
+    loss: Loss, regularizer: Regularizer, start: Solution | None, control: Control
+) -> Solution:
     """Proximal gradient descent with Nesterov's extrapolation."""
-    return _proximal_gradient(_Run(loss, penalty, start, control), accelerated=True)
+    return _proximal_gradient(_Run(loss, regularizer, start, control), accelerated=True)
 
 
-def solve_gfb(loss: Loss, penalty: Penalty, start: Solution | None, control: Control) -> Solution:
-    """Average two proximal steps, one for each penalty. The sparse one is returned."""
-    run = _Run(loss, penalty, start, control)
-    shadows = np.array([run.start, run.start])
+def solve_gfb(
+    loss: Loss, regularizer: Regularizer, start: Solution | None, control: Control
+) -> Solution:
+    """Average one proximal step for the L1 terms and one for each other penalty.
+
+    The sparse one is returned.
+    """
+    run = _Run(loss, regularizer, start, control)
+    others = [penalty for penalty in regularizer.penalties if not penalty.separable]
+    shadows = np.array([run.start] * (1 + len(others)))
+    step = len(shadows) * run.step
     for _ in range(control.max_iter):
         point = shadows.mean(axis=0)
-        reflected = 2 * point - run.step * run.gradient(point) - shadows
-        sparse = run.shrink(reflected[0], 2 * run.step)
-        moves = np.array([sparse, run.lower_rank(reflected[1], 2 * run.step)]) - point
+        first, *rest = 2 * point - run.step * run.gradient(point) - shadows
+        sparse = run.shrink(first, step)
+        coupled = [run.couple(p, own, step) for p, own in zip(others, rest, strict=True)]
+        moves = np.array([sparse, *coupled]) - point
         shadows += moves
         run.record(sparse)
         if run.is_small(moves):

@@ -84,7 +84,7 @@ class Likelihood:
             by_coef[target] -= combine_rows(blocks, inverse, self.shape[1])
         return self.intercept * by_baseline / self.duration, by_coef / self.duration
 
-    def idle_baseline(self, cost: Floats) -> Floats:
+    def null_baseline(self, cost: Floats) -> Floats:
         """Without an intercept an empty network has no likelihood, so constant rates stand in."""
         return self.counts / self.duration / (1 + cost)
 

@@ -11,11 +11,12 @@ from functools import partial
 
 import numpy as np
 
+from .._penalties import L1, TraceNorm
 from .._support.arrays import Bools, Floats, Ints
 from .admm import solve_admm
 from .descent import solve_descent
+from .interface import Control, Regularizer, Solution
 from .likelihood import Blocks, Likelihood, combine_columns, combine_rows, with_values
-from .problem import Control, Penalty, Solution
 from .products import row_dots, row_products
 from .quadratic import Quadratic
 
@@ -174,10 +175,10 @@ class _Row:
             )
             free = np.ones(here.coef.shape, dtype=bool)
             n_terms = np.count_nonzero(members >= self.n_features)
-            penalty = Penalty(
-                np.zeros(1), self.cost[None, members], 0.0, free, self.positive, int(n_terms)
-            )
-            there = solve_descent(model, penalty, here, inner)
+            cost = L1(self.cost[None, members][:, : len(members) - n_terms])
+            regularizer = Regularizer((cost,), free, self.positive, np.zeros(n_terms))
+            vars(regularizer)["l1_cost"] = self.cost[None, members]
+            there = solve_descent(model, regularizer, here, inner)
             new_baseline, new_coef = float(there.baseline[0] / root[0]), np.zeros(len(coef))
             new_coef[members] = there.coef[0]
 
@@ -206,29 +207,29 @@ class _Row:
 
 
 def solve_newton(
-    loss: Likelihood, penalty: Penalty, start: Solution | None, control: Control
+    loss: Likelihood, regularizer: Regularizer, start: Solution | None, control: Control
 ) -> Solution:
     """Iterate until a step promises less than `tol` in log-likelihood for each event.
 
     The intensity of `start` must be positive at every event.
     """
     assert start is not None
-    if penalty.trace_cost:
-        return _solve_together(loss, penalty, start, control)
-    baseline, coef, most = start.baseline.copy(), start.coef * penalty.allowed, 0
+    if regularizer.trace_cost:
+        return _solve_together(loss, regularizer, start, control)
+    baseline, coef, most = start.baseline.copy(), start.coef * regularizer.allowed, 0
     for j, blocks in enumerate(loss.by_target()):
         if not loss.counts[j]:
             baseline[j] = 0
             continue
         row = _Row(
             blocks,
-            loss.duration * (1 + penalty.baseline_cost[j]),
+            loss.duration * (1 + regularizer.baseline_cost[j]),
             loss.integral[j],
-            loss.duration * penalty.l1_cost[j],
-            penalty.allowed[j],
-            penalty.positive,
+            loss.duration * regularizer.l1_cost[j],
+            regularizer.allowed[j],
+            regularizer.positive,
             loss.intercept,
-            penalty.n_features,
+            regularizer.n_features,
         )
         baseline[j], coef[j], n_iter = row.solve(baseline[j], coef[j], control)
         most = max(most, n_iter)
@@ -236,31 +237,30 @@ def solve_newton(
 
 
 def _solve_together(
-    loss: Likelihood, penalty: Penalty, start: Solution, control: Control
+    loss: Likelihood, regularizer: Regularizer, start: Solution, control: Control
 ) -> Solution:
     """The trace norm ties the rows, so ADMM minimizes the model of all of them at once."""
     duration, (n_targets, n_features) = loss.duration, loss.shape
-    prices = duration * (1 + penalty.baseline_cost)
-    scaled = replace(
-        penalty,
-        baseline_cost=np.zeros(n_targets),
-        l1_cost=duration * penalty.l1_cost,
-        trace_cost=duration * penalty.trace_cost,
-    )
+    prices = duration * (1 + regularizer.baseline_cost)
+    # The baseline's cost is linear, so it goes into the slopes of the model.
+    n_edges, integral = regularizer.n_features, loss.integral.copy()
+    integral[:, n_edges:] += duration * regularizer.l1_cost[:, n_edges:]
+    l1 = L1(duration * regularizer.l1_cost[:, :n_edges])
+    scaled = replace(regularizer, penalties=(l1, TraceNorm(duration * regularizer.trace_cost)))
     damping = _ADMM_DAMPING[0], _ADMM_DAMPING[1] * max(scaled.trace_cost, 1)
 
     def cost(coef: Floats) -> float:
-        return scaled.linear_part(0 * prices, coef) + scaled.trace_part(coef)
+        return scaled.value(0 * prices, coef)
 
     def other_terms(coef: Floats, lift: Floats, step: Floats, length: float) -> float:
-        linear = float(prices @ lift + np.vdot(loss.integral, step))
+        linear = float(prices @ lift + np.vdot(integral, step))
         return length * linear + cost(coef + length * step) - cost(coef)
 
     here, converged, rough, n_iter = start, False, True, 0
     while n_iter < control.max_iter:
         n_iter += 1
         hessians = np.empty((n_targets, n_features + 1, n_features + 1))
-        rise, slope, inverses = prices.copy(), loss.integral.copy(), []
+        rise, slope, inverses = prices.copy(), integral.copy(), []
         for j, blocks in enumerate(loss.by_target()):
             inverses.append(1 / (here.baseline[j] + combine_columns(blocks, here.coef[j])))
             rise[j] -= inverses[j].sum()
@@ -282,7 +282,7 @@ def _solve_together(
             ]
         )
         # ADMM leaves a gap of this size, so no smaller decrease can be told from none.
-        gain = model.row_losses(model.idle_baseline(0 * rise), 0 * step).sum()
+        gain = model.row_losses(model.null_baseline(0 * rise), 0 * step).sum()
         gain -= scaled.objective(model, there.baseline * root, there.coef)
         done = bool(decrease <= 2 * tol * max(gain, 1) and change.min(initial=0) > -0.5)
         others = partial(other_terms, here.coef, lift, step)
@@ -292,7 +292,7 @@ def _solve_together(
                 there, baseline=here.baseline + length * lift, coef=here.coef + length * step
             )
         here = there
-        if not penalty.positive and np.abs(here.coef).max() > _LARGEST_COEF:
+        if not regularizer.positive and np.abs(here.coef).max() > _LARGEST_COEF:
             raise UnboundedError
         if (done or length == 0) and tol == control.tol:
             converged = done and here.converged

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 
 from .._support.arrays import Bools, Floats
 from .._support.linalg import invert
-from .problem import Penalty
+from .interface import Regularizer
 from .products import row_dots, row_products
 
 
@@ -94,7 +94,7 @@ class Quadratic:
         surplus = baseline + row_dots(coef, self.mean) - self.rate
         return 2 * surplus, 2 * (self.times_gram(coef) - self.linear + surplus[:, None] * self.mean)
 
-    def idle_baseline(self, cost: Floats) -> Floats:
+    def null_baseline(self, cost: Floats) -> Floats:
         return np.maximum(self.rate - cost / 2, 0.0)
 
     def slope_units(self) -> tuple[Floats, Floats]:
@@ -126,17 +126,17 @@ class Reduced:
     """
 
     loss: Quadratic
-    penalty: Penalty
+    regularizer: Regularizer
 
     @cached_property
     def cap(self) -> Floats:
         """The mean excitation of each target at which its baseline reaches zero."""
-        return self.loss.rate - self.penalty.baseline_cost / 2
+        return self.loss.rate - self.regularizer.baseline_cost / 2
 
     @cached_property
     def linear(self) -> Floats:
         """The linear term once the baseline is eliminated."""
-        cost = self.penalty.baseline_cost
+        cost = self.regularizer.baseline_cost
         return (
             self.loss.linear + cost[:, None] / 2 * self.loss.mean
             if cost.any()
@@ -167,4 +167,6 @@ class Reduced:
         product -= self.linear
         if (excess := self.excess(coef)).any():
             product += excess * loss.mean
-        return float(value) + self.penalty.linear_part(baseline, coef), 2 * product
+        return float(value) + self.regularizer.value(
+            baseline, coef, separable_only=True
+        ), 2 * product

@@ -59,7 +59,7 @@ def _write_times(stamped: Stamped) -> dict[str, Any]:
     return {"stamps": stamped.stamps, "codes": stamped.nodes, "edges": stamped.edges}
 
 
-def write_events(events: EventLog) -> dict[str, Any]:
+def store_events(events: EventLog) -> dict[str, Any]:
     """Return `events` as a tree."""
     source, stamped, clock = events.source, events.source.stamped, events.clock
     coverage = events.coverage
@@ -83,8 +83,8 @@ def write_events(events: EventLog) -> dict[str, Any]:
     }
 
 
-def read_events(tree: dict[str, Any]) -> EventLog:
-    """Invert `write_events`."""
+def restore_events(tree: dict[str, Any]) -> EventLog:
+    """Invert `store_events`."""
     nodes, index = read_index(tree["nodes"]), read_index(tree["index"])
     groups = None if tree["groups"] is None else read_index(tree["groups"])
     clock = Clock(**{**tree["clock"], "zone": read_zone(tree["clock"]["zone"])})

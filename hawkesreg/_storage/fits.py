@@ -1,35 +1,44 @@
-"""Save and load results.
+"""Write a fit as a tree of arrays and plain values, and read it again.
 
-The names of the fields of `Layout`, `Grid`, `Clock`, `Recipe`, `Baseline`, `Tuning` and
-`Outcome` are keys in the file, so a change to one needs a new format version and a migration.
+The keys are part of the format. Those of events and of specifications are the fields of `Layout`,
+`Grid`, `Clock`, `ModelSpec` and `Baseline`, so a change to one needs a new version and a migration.
 """
 
 import os
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._data.log import EventLog
-from .._design.formula import caller_scope
+from .._design.design import Design
 from .._design.kernels import KERNELS, Basis, Role, add_up, check_kernel
-from .._models.least_squares import HawkesLS
-from .._models.maximum_likelihood import HawkesMLE
-from .._results.record import Outcome, Tuning
-from .._results.results import HawkesResults
-from .._support.checks import DataWarning, check_flag, show, warn
+from .._estimation.fit import Fit, Selection
+from .._estimation.options import Options
+from .._estimation.problem import Problem
+from .._penalties import PENALTIES
+from .._support.checks import DataWarning, show, warn
+from .._support.runner import count_threads
 from .._theory.weights import Weights, check_weights
-from .archive import FormatError, read_archive, write_archive
+from .archive import read_archive, write_archive
 from .checks import checked, expect
-from .events import read_events, write_events
+from .events import restore_events, store_events
 from .labels import same_labels
-from .migrations import migrate
-from .recipe import Permission, read_recipe, write_recipe
+from .spec import Permission, read_spec, write_spec
 from .zones import is_portable
 
 _DESIGN_FACTS = ("scales", "n_estimated", "kernel_converged", "kernel_at_bound")
+_OPTIONS = ("scheme", "x", "positive", "mask", "cov_type", "baseline_floor")
+# The keys of the outcome, and the fields of a `Fit` that they hold.
+_OUTCOME = {
+    **{name: name for name in ("baseline", "terms", "coef", "weights", "objective", "solver")},
+    **{name: name for name in ("n_iter", "history", "floor", "n_raised")},
+    "rank": "known_rank",
+    "converged": "solver_converged",
+}
+_SKIPPABLE = [kind.name for kind in PENALTIES if not kind.separable]
 
 
 def _write_kernel(kernel: Basis) -> list[dict[str, Any]]:
@@ -53,35 +62,39 @@ def _read_kernel(stored: list[dict[str, Any]], events: EventLog) -> Basis:
     return add_up(terms)
 
 
-def save_results(res: HawkesResults, path: str | os.PathLike[str]) -> None:
-    """Write `res` to `path`."""
-    design, tuning, outcome = res._design, res._tuning, res._outcome
-    start, table = res.model._known_design, tuning.candidates
+def save_fit(fit: Fit, family: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write `fit` to `path`, with the entries that name its `family`."""
+    design, start, selection = fit.design, fit.initial, fit.selection
+    table = selection.candidates
     tree = {
         "model": {
-            "likelihood": design.likelihood,
+            **family,
             "formula": design.formula,
             "intercept": design.intercept,
             "kernel": _write_kernel(start.kernel),
             "scales": start.scales,
         },
-        "events": write_events(design.events),
-        "recipe": write_recipe(design.recipe),
+        "events": store_events(design.events),
+        "recipe": write_spec(design.spec),
         "kernel": _write_kernel(design.kernel),
         "design": {name: getattr(design, name) for name in _DESIGN_FACTS},
         "tuning": {
-            **vars(tuning),
+            **fit.strength,
+            **{name: getattr(fit.options, name) for name in _OPTIONS},
+            **{f"{name}_skipped": name in selection.skipped for name in _SKIPPABLE},
+            "criterion": selection.criterion,
+            "searched": selection.searched,
             "candidates": None if table is None else {n: c.to_numpy() for n, c in table.items()},
         },
-        "outcome": {**vars(outcome), "weights": vars(outcome.weights)},
+        "outcome": {key: getattr(fit, field) for key, field in _OUTCOME.items()},
     }
-    write_archive(tree, path, partial(_verify, res))
+    write_archive(tree, path, partial(_verify, fit))
 
 
-def _verify(res: HawkesResults, file: Any) -> None:
-    """Refuse a file of `res` that does not load, or that loads with other labels."""
+def _verify(fit: Fit, file: Any) -> None:
+    """Refuse a file of `fit` that does not load, or that loads with other labels."""
     try:
-        loaded = _restore(read_archive(file), Permission(False, {}))._design.events
+        loaded = restore_fit(read_archive(file), Permission(False, {})).design.events
     except MemoryError:  # There is no room for a second copy, and the fit must not be lost for it.
         return
     except Exception as error:
@@ -89,7 +102,7 @@ def _verify(res: HawkesResults, file: Any) -> None:
             f"cannot save this fit: its file would not load ({type(error).__name__}: {error}). "
             "Nothing was written; use pickle"
         ) from error
-    events = res._design.events
+    events = fit.design.events
     for what, before, after in (
         ("nodes", events.nodes, loaded.nodes),
         ("groups", events.groups, loaded.groups),
@@ -102,71 +115,58 @@ def _verify(res: HawkesResults, file: Any) -> None:
             )
 
 
-def _restore(tree: dict[str, Any], permission: Permission) -> HawkesResults:
-    events, facts = read_events(tree["events"]), tree["model"]
-    recipe = read_recipe(tree["recipe"], events.nodes, events.timeline.marks.shape[1], permission)
-    expect((recipe.baseline is None) == (events.covariates is None), "terms")
+def _read_design(tree: dict[str, Any], permission: Permission) -> Design:
+    """Return the design of the model, before any kernel was estimated."""
+    events, facts = restore_events(tree["events"]), tree["model"]
+    spec = read_spec(tree["recipe"], events.nodes, events.timeline.marks.shape[1], permission)
+    expect((spec.baseline is None) == (events.covariates is None), "terms")
     grid, zone = events.layout.grid, tree["events"]["clock"]["zone"]
-    on_wall = (grid and grid.wall) or (recipe.baseline and recipe.baseline.calendar.cycles)
+    on_wall = (grid and grid.wall) or (spec.baseline and spec.baseline.calendar.cycles)
     if on_wall and not is_portable(zone):
         warn(
             f"this fit follows the wall clock of {show(zone)} on the machine that saved it, which "
             f"is read here as {events.clock.zone}. If that is right, save it again",
             DataWarning,
         )
-    kind = HawkesMLE if facts["likelihood"] else HawkesLS
-    model = kind.__new__(kind)
-    start = _read_kernel(facts["kernel"], events)
-    n_nodes = len(events.nodes)
-    model._set_up(events, start, recipe, bool(facts["intercept"]), facts["formula"], None)
-    model._known_design = model._designed(start, scales=facts["scales"])
-    kernel = _read_kernel(tree["kernel"], events)
-    tuning, outcome = tree["tuning"], tree["outcome"]
-    tuning["searched"] = tuple(tuning["searched"])
-    if tuning["candidates"] is not None:
-        tuning["candidates"] = pd.DataFrame(tuning["candidates"])
+    kernel = _read_kernel(facts["kernel"], events)
+    return Design(events, kernel, spec, bool(facts["intercept"]), facts["formula"], facts["scales"])
+
+
+def _read_outcome(stored: dict[str, Any], design: Design) -> dict[str, Any]:
+    """Return some fields of a `Fit`."""
+    nodes, baseline, n_kernels = design.events.nodes, design.spec.baseline, design.kernel.size
+    fields = {field: stored[key] for key, field in _OUTCOME.items()}
+    n_terms = 1 if baseline is None else int(baseline.kept.sum())
+    shapes = {"baseline": (), "terms": (n_terms,), "coef": (len(nodes) * n_kernels,)}
+    for name, shape in shapes.items():
+        fields[name] = checked(fields[name], np.float64, (len(nodes), *shape), "coefficients")
+    expect((fields["baseline"] >= 0).all(), "baselines")
+    if fields["floor"] is not None:
+        fields["floor"] = checked(fields["floor"], np.float64, (len(nodes),), "baselines")
+    every = np.ones(len(nodes), dtype=bool)
+    weights = check_weights(Weights(**fields["weights"]), nodes, every, every, n_kernels)
+    return fields | {"weights": vars(weights)}
+
+
+def restore_fit(tree: dict[str, Any], permission: Permission) -> Fit:
+    """Return the fit in a tree of the current version."""
+    initial, tuning = _read_design(tree, permission), tree["tuning"]
+    kernel, n_nodes = _read_kernel(tree["kernel"], initial.events), len(initial.events.nodes)
+    facts = {name: tree["design"][name] for name in _DESIGN_FACTS}
+    problem = Problem.of(replace(initial, kernel=kernel, **facts), count_threads(None))
     if tuning["mask"] is not None:
         tuning["mask"] = checked(tuning["mask"], bool, (n_nodes, n_nodes), "masks")
-    n_terms = 1 if recipe.baseline is None else int(recipe.baseline.kept.sum())
-    shapes = {"baseline": (), "terms": (n_terms,), "coef": (n_nodes * kernel.size,)}
-    for name, shape in shapes.items():
-        outcome[name] = checked(outcome[name], np.float64, (n_nodes, *shape), "coefficients")
-    expect((outcome["baseline"] >= 0).all(), "baselines")
-    if outcome["floor"] is not None:
-        outcome["floor"] = checked(outcome["floor"], np.float64, (n_nodes,), "baselines")
-    every = np.ones(n_nodes, dtype=bool)
-    outcome["weights"] = check_weights(
-        Weights(**outcome["weights"]), events.nodes, every, every, kernel.size
+    selection = Selection(
+        tuning["criterion"],
+        tuple(tuning["searched"]),
+        None if tuning["candidates"] is None else pd.DataFrame(tuning["candidates"]),
+        tuple(name for name in _SKIPPABLE if tuning[f"{name}_skipped"]),
     )
-    design = model._designed(kernel, **tree["design"])
-    return HawkesResults(model, design, Tuning(**tuning), Outcome(**outcome))
-
-
-def load(path: str | os.PathLike[str], *, trusted: bool = False) -> HawkesResults:
-    """Read the results that :meth:`HawkesResults.save` wrote.
-
-    Parameters
-    ----------
-    path : path
-    trusted : bool
-        Whether Python stored in the formula may run. Marks and covariates of new rows need their
-        terms evaluated; without trust, only arithmetic and well-known transforms are. With it,
-        functions that the formula took from its caller are looked up where `load` is called.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, is of another kind, or comes from a newer release.
-    """
-    permission = Permission(check_flag("trusted", trusted), caller_scope())
-    with Path(path).expanduser().open("rb") as file:
-        try:
-            return _restore(migrate(read_archive(file)), permission)
-        except FormatError as error:
-            raise ValueError(f"cannot load {os.fspath(path)!r}: {error}") from None
-        except (MemoryError, Warning):  # A warning is raised where warnings are errors.
-            raise
-        except Exception as error:
-            raise ValueError(
-                f"cannot load {os.fspath(path)!r}: it is damaged ({type(error).__name__}: {error})"
-            ) from error
+    return Fit(
+        problem,
+        initial,
+        Options(**{name: tuning[name] for name in _OPTIONS}),
+        {kind.name: tuning[kind.name] for kind in PENALTIES},
+        selection,
+        **_read_outcome(tree["outcome"], problem.design),
+    )

@@ -101,12 +101,6 @@ def central_node(matrix: Floats) -> int:
     return int(np.argmax(left * right))
 
 
-def count_free(matrix: Floats, rank: int | None) -> int:
-    """Return the non-zero entries, or what a matrix of that rank has free if that is fewer."""
-    nonzero = int(np.count_nonzero(matrix))
-    return nonzero if rank is None else min(nonzero, rank * (sum(matrix.shape) - rank))
-
-
 def matrix_rank(matrix: Floats) -> int:
     """Return the numerical rank, leaving out rows and columns of zeros first."""
     used = matrix[np.ix_(matrix.any(axis=1), matrix.any(axis=0))]

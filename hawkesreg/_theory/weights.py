@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.labels import align
 from .._moments.moments import Moments
-from .._support.arrays import Bools, Floats, blocks, to_stacked, to_tensor
+from .._support.arrays import Bools, Floats, blocks, to_tensor
 from .._support.checks import check_floats, check_number, counted
 
 
@@ -66,11 +66,6 @@ def check_weights(
     return Weights(baseline, l1, check_number("weights.trace", weights.trace, zero=True))
 
 
-def uniform_weights(moments: Moments) -> Weights:
-    """Return w = W = tau = 1."""
-    return Weights(np.ones(len(moments.counts)), to_tensor(np.ones(moments.event_sum.shape)), 1.0)
-
-
 def gradient_noise(moments: Moments, intercept: bool) -> Floats:
     """Return one standard deviation of the noise in the gradient of R_T, of shape (d, p).
 
@@ -96,24 +91,3 @@ def gradient_noise(moments: Moments, intercept: bool) -> Floats:
         np.maximum(variance, signal**2 / np.maximum(moments.support, 1), out=variance)
         noise[rows] = np.sqrt(variance) * (2 / moments.duration)
     return noise
-
-
-def centered_weights(noise: Floats, baseline_noise: Floats) -> Weights:
-    """Return weights on the scale of the noise, so that a multiplier counts standard deviations."""
-    rows, columns = (np.einsum(f"ja,ja->{axis}", noise, noise).max() for axis in "ja")
-    # Half the usual estimate of the operator norm of a matrix with independent entries.
-    trace = (np.sqrt(rows) + np.sqrt(columns)) / 2
-    return Weights(baseline_noise, to_tensor(noise), float(trace))
-
-
-def adapt_weights(weights: Weights, pilot: Floats, variances: Floats) -> Weights:
-    """Lower the L1 weights where a pilot fit, hstack(A), is large against its standard error.
-
-    W becomes W / (1 + |A| / (2 s)) with s = W / (2 G_aa). `variances` holds the G_aa, which are
-    half the curvatures of the loss.
-    """
-    stacked = to_stacked(weights.l1).copy()
-    cells = np.nonzero(pilot)
-    halves = np.broadcast_to(variances, pilot.shape)[cells]
-    stacked[cells] /= 1 + np.abs(pilot[cells]) * halves / stacked[cells]
-    return Weights(weights.baseline, to_tensor(stacked), weights.trace)

@@ -4,10 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._support.arrays import Floats
 from ..._support.checks import check_floats, is_number, show
 from ..._support.quadrature import POINTS, gauss
+from ..._support.types import Span
 from ..delays import Delay, TableDelay
 from ..piecewise import Piecewise, TooRoughError, tabulate
 from ..shapes import Expansion
@@ -32,7 +34,7 @@ class Kernel(Term):
         The lag beyond which the kernel is 0.
     """
 
-    def __init__(self, func: Callable[..., Any], support: Any) -> None:
+    def __init__(self, func: Callable[..., ArrayLike], support: Span) -> None:
         self._name = getattr(func, "__name__", type(func).__name__)
         if not callable(func):
             raise TypeError(f"Kernel's func must be a function of the lag, not {show(func)}")
@@ -159,7 +161,7 @@ class Kernel(Term):
             raise ValueError("the pieces of a Kernel do not fit together")
         kernel = cls.__new__(cls)
         kernel._name, kernel._support = str(state["name"]), Lengths.read("support", knots[-1])
-        kernel.source = Piecewise(knots, coefs)
+        kernel._source = Piecewise(knots, coefs)
         return kernel
 
     def _in_unit(self, unit: str) -> Term:

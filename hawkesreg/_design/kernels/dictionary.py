@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._support.arrays import Bools, Floats
 from ..._support.checks import check_floats
@@ -33,7 +34,7 @@ class Dictionary(ABC):
     Dictionaries add up, as in ``Exp(decay=1) + Step(edges=[0, 1, 5])``.
     """
 
-    def __call__(self, lags: Any) -> Floats:
+    def __call__(self, lags: ArrayLike) -> Floats:
         """Return the kernels at `lags`, along a new last axis; they are 0 at lags up to 0.
 
         With decays per pair, three axes are added: (target, source, kernel).

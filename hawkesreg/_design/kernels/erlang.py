@@ -1,9 +1,9 @@
 """Erlang kernels, whose effect peaks after a delay."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._support.arrays import Floats, read_only
@@ -29,7 +29,7 @@ class Erlang(Term):
         Two lists are paired, and a single value goes with every value of the other.
     """
 
-    def __init__(self, decay: Any, order: Any = 2) -> None:
+    def __init__(self, decay: ArrayLike, order: ArrayLike = 2) -> None:
         decays, orders = paired(
             decay=[check_magnitude("decay", one) for one in listed("decay", decay)],
             order=[check_count("order", one) for one in listed("order", order)],

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._support.arrays import Floats, read_only
 from ..._support.checks import check_floats
 from ..._support.memory import require_memory
+from ..._support.types import Spans
 from ..delays import Delay, GammaDelay
 from ..limits import check_kernel_count, shape_of
 from ..shapes import Expansion, Smooth
@@ -32,7 +34,7 @@ class Exp(Term):
         ``unit``.
     """
 
-    def __init__(self, decay: Any = None, *, scale: Any = None) -> None:
+    def __init__(self, decay: ArrayLike | None = None, *, scale: Spans | None = None) -> None:
         if decay is not None and scale is not None:
             raise ValueError("Exp takes decay or scale, not both: one is 1 over the other")
         self._decays: Floats | None = None

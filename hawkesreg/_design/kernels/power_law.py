@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._support.arrays import Floats, read_only
 from ..._support.checks import check_number
+from ..._support.types import Spans
 from ..delays import Delay, PowerDelay
 from ..shapes import Expansion, Smooth
 from .arguments import Lengths, listed, paired
@@ -32,7 +33,7 @@ class PowerLaw(Term):
         Two lists are paired, and a single value goes with every value of the other.
     """
 
-    def __init__(self, cutoff: Any, exponent: Any) -> None:
+    def __init__(self, cutoff: Spans, exponent: ArrayLike) -> None:
         cutoffs, exponents = paired(
             cutoff=Lengths.read("cutoff", cutoff).given,
             exponent=[check_number("exponent", one) for one in listed("exponent", exponent)],

@@ -1,11 +1,11 @@
 """Histogram kernels."""
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from ..._support.arrays import Floats
+from ..._support.types import Spans
 from ..delays import Delay, TableDelay
 from ..limits import count_values
 from ..piecewise import Piecewise
@@ -26,7 +26,7 @@ class Step(Term):
         Rising, from 0 or later; at most 100 bins.
     """
 
-    def __init__(self, edges: Any) -> None:
+    def __init__(self, edges: Spans) -> None:
         if not 2 <= (count := count_values(edges)) <= _MOST_BINS + 1:
             raise ValueError(f"Step needs from 2 to {_MOST_BINS + 1} edges, not {count:,}")
         self._edges = Lengths.read("edges", edges, zero=True)

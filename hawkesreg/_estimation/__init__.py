@@ -1,0 +1,1 @@
+"""A penalized fit at given multipliers, for any loss."""

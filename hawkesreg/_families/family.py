@@ -1,0 +1,94 @@
+"""All that differs from one loss to another."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+from .._estimation.fit import Fit
+from .._estimation.options import Options
+from .._estimation.problem import Problem
+from .._estimation.samples import Samples
+from .._inference.refit import Refitter
+from .._penalties import Penalty
+from .._process.parameters import Parameters
+from .._selection.panel import Panel
+from .._selection.scales_least_squares import Chosen
+from .._solvers.interface import Solver
+from .._support.arrays import Floats
+from .._support.runner import Runner
+
+
+class Family(ABC):
+    """A loss, and how it is fitted, tuned, reported and saved.
+
+    Attributes
+    ----------
+    title
+        That of a summary.
+    saved
+        The entries by which a saved file names it.
+    solvers
+        Those that suit it.
+    from_moments
+        Whether the moments describe the loss in full, so that a Dask DataFrame can be fitted.
+        Otherwise each target has a curvature of its own, which costs memory and time.
+    lipschitz
+        Whether its gradient has a Lipschitz constant, so that a fixed step converges.
+    grid_stride, patience
+        A search takes every so many points of a fine grid, and ends a scan after so many without
+        progress.
+    refit
+        Debiases one target by this loss; None leaves that to least squares.
+    """
+
+    title: ClassVar[str]
+    saved: ClassVar[dict[str, Any]]
+    solvers: ClassVar[tuple[Solver, ...]]
+    from_moments: ClassVar[bool]
+    lipschitz: ClassVar[bool]
+    grid_stride: ClassVar[int] = 1
+    patience: ClassVar[int] = 3
+
+    @property
+    def refit(self) -> Refitter | None:
+        return None
+
+    @abstractmethod
+    def samples(
+        self, problem: Problem, parts: Sequence[Any], options: Options, runner: Runner
+    ) -> Samples:
+        """Return the maker of its losses on `parts` of the observed time."""
+
+    @abstractmethod
+    def loss(self, problem: Problem, parameters: Parameters, runner: Runner) -> float:
+        """Return the loss at any parameters."""
+
+    def searches_by_default(self, kind: type[Penalty]) -> bool:
+        """Whether a multiplier that is None means "auto", or else 0."""
+        return True
+
+    def revise_scales(
+        self,
+        panel: Panel,
+        grid: Floats,
+        start: list[Chosen],
+        found: Sequence[Chosen],
+        runner: Runner,
+    ) -> list[Chosen]:
+        """Return the time scales of each automatic term, as places in `grid`.
+
+        `start` are those of least squares, and `found` those of them that its loss supports.
+        """
+        return start
+
+    def summary_rows(self, fit: Fit) -> list[tuple[str, str, str, str]]:
+        """Return further rows for the head of a summary, each with two names and two values."""
+        return []
+
+    def notes(self, fit: Fit) -> Iterator[str]:
+        """Yield what a reader should know about this loss on these data."""
+        yield from ()
+
+    def remark_on_oracle(self, fit: Fit) -> str:
+        """Return what to add to the note on the oracle inequality."""
+        return ""

@@ -1,0 +1,1 @@
+"""The tables and the notes of ``summary()``. Importing them imports statsmodels."""

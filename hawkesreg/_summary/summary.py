@@ -1,0 +1,272 @@
+"""The tables of ``summary()``."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from .._data.clock import Clock
+from .._data.display import per_unit, percent
+from .._data.labels import as_text
+from .._data.wording import number, span
+from .._estimation.fit import Fit
+from .._families.family import Family
+from .._inference.inference import Inference
+from .._inference.pairs import critical_value, upper_tail
+from .._penalties import PENALTIES
+from .._support.arrays import Floats
+from .._support.checks import counted
+from .._theory.oracle import CONSTANT, Complexity
+from .notes import collect_notes, oracle_note
+from .render import Report, Table
+
+_CRITERIA = {"cv": "cross-validation", "ebic": "EBIC"}
+_ORIGINS = {
+    "given": "as given",
+    "chosen": "with time scales chosen from the data",
+    "capped": "with time scales chosen from the data",
+    "guessed": "with a guessed time scale",
+    "estimated": "with estimated parameters",
+}
+_MOST_KERNEL_ROWS = 8
+
+
+def summarize(
+    fit: Fit, family: Family, inference: Inference, max_rows: int, alpha: float
+) -> Report:
+    """Return the whole summary."""
+    tables = [
+        _header(fit, family, inference, alpha),
+        _kernels(fit, max(max_rows, _MOST_KERNEL_ROWS)),
+        _baselines(fit, max_rows),
+        _edges(fit, inference, max_rows, alpha),
+        _coefficients(fit, inference, max_rows, alpha),
+        _penalty(fit),
+        _bounds(fit),
+        _oracle(fit.complexity),
+    ]
+    return Report(tables, collect_notes(fit, family, inference))
+
+
+def summarize_oracle(oracle: Complexity) -> Report:
+    """Return the summary of the oracle complexity alone."""
+    return Report([_oracle(oracle)], [oracle_note(oracle)])
+
+
+def _shown(count: int, total: int, which: str, rest: str) -> str:
+    return "" if count >= total else f": the {count} {which} of {total:,}; all are in {rest}"
+
+
+def _header(fit: Fit, family: Family, inference: Inference, alpha: float) -> Table:
+    design, linked = fit.design, fit.parameters.reported.any(axis=2)
+    events, (start, end) = design.events, design.events.extent
+    windows = events.windows
+    ends = windows.start.stamps[windows.opens], windows.end.stamps[windows.closes]
+    same = not any(map(np.ptp, ends))
+    n_nodes, n_history, n_late = (
+        len(fit.design.events.nodes),
+        events.census.n_history,
+        events.census.n_late,
+    )
+    left = [
+        ("Nodes:", f"{n_nodes:,}"),
+        ("Events:", f"{fit.nobs:,}"),
+        ("Groups:", "1" if events.groups is None else f"{len(events.groups):,}"),
+        ("Start:" if same else "Earliest start:", start),
+        ("End:" if same else "Latest end:", end),
+        ("Observed time:", span(events.duration, events.clock)),
+        ("Events before, after:", f"{n_history:,}, {n_late:,}"),
+        ("Ties:", events.ties),
+        ("Covariance type:", fit.options.cov_type),
+    ]
+    right = [
+        ("Non-zero weights:", f"{linked.sum():,} of {linked.size:,}"),
+        (f"Edges at FDR {alpha:g}:", f"{len(inference.discoveries(alpha)):,}"),
+        ("Rank:", f"{fit.rank:,}"),
+        ("Spectral radius:", number(fit.parameters.radius)),
+        (
+            "Stable:",
+            "yes" if fit.parameters.is_stable else "no" if fit.parameters.radius >= 1 else "unsure",
+        ),
+        ("Objective:", number(fit.objective, 6)),
+        ("Solver:", f"{fit.solver}, {counted(fit.n_iter, 'step')}"),
+        ("Tick:", span(events.resolution, events.clock) if events.resolution else "none"),
+        ("Converged:", "yes" if fit.converged else "NO"),
+    ]
+    title = family.title + (f": {design.formula}" if design.formula else "")
+    rows = [(*a, *b) for a, b in zip(left, right, strict=True)] + family.summary_rows(fit)
+    return Table(textwrap.shorten(title, 88, placeholder=" ..."), [], rows, "lrlr")
+
+
+def _kernels(fit: Fit, max_rows: int) -> Table:
+    clock, kernel = fit.design.events.clock, fit.design.kernel
+    triggered = np.abs(fit.parameters.tensor).sum(axis=0).T @ fit.design.events.counts
+    shares = triggered / triggered.sum() if triggered.any() else triggered * np.nan
+    nonzero = np.count_nonzero(fit.parameters.reported, axis=(0, 1))
+    delays = kernel.mean_delay.reshape(-1, len(shares))
+    rows = [
+        (
+            f"k{k + 1}: {name}",
+            _span_range(delays[:, k], clock),
+            f"{nonzero[k]:,}",
+            percent(shares[k]),
+        )
+        for k, name in enumerate(kernel.distinct_names()[:max_rows])
+    ]
+    title = f"Kernels, {_ORIGINS[fit.design.scales]}"
+    title += _shown(len(rows), len(shares), "first", "res.kernel")
+    return Table(title, ["kernel", "mean delay", "coefficients", "share of effect"], rows, "lrrr")
+
+
+def _span_range(lengths: Floats, clock: Clock) -> str:
+    low, high = span(lengths.min(), clock), span(lengths.max(), clock)
+    return low if low == high else f"{low} to {high}"
+
+
+def _baselines(fit: Fit, max_rows: int) -> Table:
+    events, baseline = fit.design.events, fit.baseline
+    counts = events.counts
+    rates = counts / events.duration
+    listed = fit.table.targets
+    if len(listed) > max_rows:
+        listed = listed[np.argsort(-counts[listed], kind="stable")[:max_rows]]
+    rows = [
+        (
+            str(fit.design.events.nodes[j]),
+            f"{counts[j]:,}",
+            number(rates[j]),
+            number(baseline[j]),
+            percent(baseline[j] / rates[j] if counts[j] else np.nan),
+        )
+        for j in listed
+    ]
+    title = "Baselines" if fit.design.spec.baseline is None else "Mean baselines"
+    title += f", {per_unit(events.clock)}"
+    title += _shown(len(rows), len(fit.table.targets), "busiest", "res.baseline")
+    return Table(title, ["node", "events", "rate", "baseline", "baseline / rate"], rows, "lrrrr")
+
+
+def _probability(value: float) -> str:
+    return "<1e-99" if value < 1e-99 else f"{value:.3f}" if value >= 5e-4 else f"{value:.0e}"
+
+
+def _edges(fit: Fit, inference: Inference, max_rows: int, alpha: float) -> Table:
+    """List the discoveries by weight; then, if there is room, the other non-zero weights."""
+    events, weights = fit.design.events, fit.parameters.adjacency
+    qvalues, labels = inference.pair_tests.qvalue, as_text(fit.design.events.nodes)
+    pairs = np.union1d(
+        inference.discoveries(alpha), np.flatnonzero(fit.parameters.tensor.any(axis=2))
+    )
+    order = np.lexsort((-np.abs(weights.flat[pairs]), ~(qvalues.flat[pairs] <= alpha)))
+    targets, sources = np.divmod(pairs[order[:max_rows]], len(weights))
+    rows = [
+        (
+            labels[s],
+            labels[j],
+            number(weights[j, s]),
+            "" if np.isnan(delay) else span(delay, events.clock),
+            number(weights[j, s] * events.counts[s], 3),
+            _probability(qvalues[j, s]),
+        )
+        for j, s, delay in zip(
+            targets, sources, inference.mean_delays(targets, sources), strict=True
+        )
+    ]
+    title = "Edges, significant ones first" + _shown(
+        len(rows), len(pairs), "strongest", "res.edges()"
+    )
+    headers = ["source", "target", "weight", "mean delay", "events triggered", "q-value"]
+    return Table(title, headers, rows or [("(none)", "", "", "", "", "")], "llrrrr")
+
+
+def _coefficients(fit: Fit, inference: Inference, max_rows: int, alpha: float) -> Table:
+    found, table = inference.distribution, fit.table
+    estimates = table.reported(found.estimate)
+    errors = table.reported(np.sqrt(found.variance))
+    listed = np.arange(estimates.size)
+    if len(listed) > max_rows:
+        # That baselines are not zero is no news.
+        sizes = np.nan_to_num(np.abs(estimates / errors)) * (table.names != "Intercept")
+        listed = np.argpartition(-sizes.ravel(), max_rows)[:max_rows]
+        listed = listed[np.lexsort((listed, -sizes.flat[listed]))]
+    width, labels, rows = (
+        critical_value(alpha, found.df),
+        as_text(fit.design.events.nodes[table.targets]),
+        [],
+    )
+    for j, term in zip(*np.divmod(listed, len(table.names)), strict=True):
+        estimate, error = estimates[j, term], errors[j, term]
+        rows.append(
+            (
+                labels[j],
+                table.short_names[term],
+                number(estimate, 3),
+                number(error, 3),
+                f"{estimate / error:.2f}",
+                f"{2 * upper_tail(abs(estimate / error), found.df):.3f}",
+                number(estimate - width * error, 3),
+                number(estimate + width * error, 3),
+            )
+        )
+    title = "Debiased coefficients"
+    title += _shown(len(rows), estimates.size, "surest", "res.summary_frame()")
+    z = "z" if np.isinf(found.df) else "t"
+    headers = ["target", "term", "coef", "std err", z, f"P>|{z}|"]
+    return Table(title, [*headers, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"], rows, "llrrrrrr")
+
+
+def _spread(values: Any) -> list[str]:
+    return [number(value, 3) for value in np.quantile(values, [0, 0.5, 1])]
+
+
+def _penalty(fit: Fit) -> Table:
+    selection, weights = fit.selection, fit.reported_weights
+
+    def origin(name: str) -> str:
+        if name in selection.searched:
+            return _CRITERIA[selection.criterion or ""]
+        if name in selection.skipped:
+            return "not searched"
+        return "theory" if fit.is_theory else "fixed"
+
+    rows = [
+        (
+            kind.name,
+            number(fit.strength[kind.name]),
+            origin(kind.name),
+            *_spread(weights[kind.field]),
+        )
+        for kind in PENALTIES
+    ]
+    headers = ["term", "multiplier", "set by", "least weight", "median", "greatest"]
+    return Table(f"Penalty, with {fit.options.scheme} weights", headers, rows, "lrrrrr")
+
+
+def _bounds(fit: Fit) -> Table:
+    bounds = fit.bounds
+    rows = [
+        ("baseline, |M_j| / T", *_spread(bounds.baseline)),
+        ("entry, |Z_jsk| / T", *_spread(bounds.entry)),
+        ("operator, ||Z|| / T", *_spread(bounds.operator)),
+    ]
+    title = (
+        f"Concentration bounds on the noise, with probability {bounds.probability:.4g} "
+        f"(x = {bounds.x:.3g})"
+    )
+    return Table(title, ["noise", "least", "median", "greatest"], rows, "lrrr")
+
+
+def _oracle(oracle: Complexity) -> Table:
+    rows = [
+        ("baseline: sum of w^2", f"{oracle.baseline_sparsity:,} non-zero", oracle.baseline_term),
+        ("sparsity: sum of W^2", f"{oracle.sparsity:,} non-zero", oracle.l1_term),
+        ("rank: tau^2 x rank", f"rank {oracle.rank:,}", oracle.trace_term),
+        ("kappa, at most", "", oracle.kappa),
+        (f"bound: {CONSTANT} kappa^2 x the three terms", "", oracle.bound),
+    ]
+    return Table(
+        "Oracle complexity, plug-in values at the fitted support",
+        ["term", "size", "value"],
+        [(term, size, number(value)) for term, size, value in rows],
+        "lrr",
+    )
