@@ -98,9 +98,7 @@ def cost(end, seed):
     baseline, coef = make_process("block").baseline.to_numpy(), to_stacked(truth)
     before, (moments, rows) = timed(
         lambda: Statistics(timeline, model._design.kernel).total(runner),
-        lambda: EventRows(
-            Statistics(timeline, model._design.kernel), [timeline.windows], runner.checkpoint
-        ),
+        lambda: EventRows(Statistics(timeline, model._design.kernel), [timeline.windows], runner),
         repeats=1,
     )
     quadratic = build_quadratic(moments, intercept=True)

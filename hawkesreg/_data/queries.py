@@ -63,7 +63,7 @@ class Locator:
 
     def before(self, events: Ints) -> Queries:
         """Return the instants just before `events`, and before anything tied with them."""
-        stop = self.first_tied[events]
+        stop = events if self._timeline.gaps[events].all() else self.first_tied[events]
         return Queries(
             self._windows.origin[self.window_of(events)], stop, self._timeline.gaps[stop]
         )

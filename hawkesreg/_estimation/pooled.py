@@ -13,6 +13,7 @@ import numpy as np
 
 from .._data.queries import at_ends, at_starts
 from .._moments.features import Features, convolve
+from .._moments.rows import Batch
 from .._moments.statistics import Statistics
 from .._solvers.interface import Control, Regularizer, Solution
 from .._solvers.likelihood import Likelihood
@@ -142,7 +143,8 @@ class PooledRegression:
         """Return the best combination of the columns that are `used`."""
         members, n = np.flatnonzero(used & self._live), float(self._n_events)
         rows, shape = self._values.take(members, axis=1), (1, len(members))
-        loss = Likelihood(lambda: iter([[rows]]), 1.0, np.array([n]), np.full(shape, n), False)
+        batch, integral = Batch.of(rows, len(rows)), np.full(shape, n)
+        loss = Likelihood(lambda: [batch], 1.0, np.array([n]), integral, False, self._runner)
         coef = np.full(shape, 1 / len(members)) if start is None else start.shares[None, members]
         coef[0, 0] = max(coef[0, 0], _LEAST_START)
         regularizer = Regularizer((), np.ones(shape, dtype=bool), positive=True)

@@ -1,7 +1,7 @@
 """A loss on parts of the observed time, to be fitted or to score a fit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -57,6 +57,14 @@ class Samples(ABC):
         if self.mask is not None:
             allowed[:, : self.mask.shape[1]] &= self.mask
         return allowed
+
+    def for_search(self, folds: Sequence[Moments], whole: Callable[[], Sample]) -> "Samples":
+        """Return samples that score candidates almost as these do, and perhaps far more cheaply."""
+        return self
+
+    def affords_coupling(self, moments: Moments, has_slow_kernels: bool) -> bool:
+        """Whether to search, unasked, over a penalty that ties the targets together."""
+        return True
 
     @abstractmethod
     def training(self, moments: Moments, parts: Sequence[int]) -> Sample:

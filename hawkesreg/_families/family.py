@@ -9,7 +9,6 @@ from .._estimation.options import Options
 from .._estimation.problem import Problem
 from .._estimation.samples import Samples
 from .._inference.refit import Refitter
-from .._penalties import Penalty
 from .._process.parameters import Parameters
 from .._selection.panel import Panel
 from .._selection.scales_least_squares import Chosen
@@ -63,8 +62,8 @@ class Family(ABC):
     def loss(self, problem: Problem, parameters: Parameters, runner: Runner) -> float:
         """Return the loss at any parameters."""
 
-    def searches_by_default(self, kind: type[Penalty]) -> bool:
-        """Whether a multiplier that is None means "auto", or else 0."""
+    def searches_by_default(self, cross_validates: bool) -> bool:
+        """Whether ``trace=None`` means a search, or else 0, if `l1` is cross-validated or not."""
         return True
 
     def revise_scales(

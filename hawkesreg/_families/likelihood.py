@@ -9,9 +9,9 @@ from .._estimation.problem import Problem
 from .._estimation.samples import Samples
 from .._inference.refit import Refitter, refit_target
 from .._moments.rows import EventRows
-from .._penalties import Penalty
 from .._process.intensity import Intensity
 from .._process.parameters import Parameters
+from .._solvers import NEWTON
 from .._support.runner import Runner
 from .family import Family
 from .likelihood_samples import LikelihoodSamples
@@ -36,7 +36,10 @@ class MaximumLikelihood(Family):
     def samples(
         self, problem: Problem, parts: Sequence[Any], options: Options, runner: Runner
     ) -> Samples:
-        design, rows = problem.design, EventRows(problem.statistics, parts, runner.checkpoint)
+        design = problem.design
+        # Without a baseline, or with negative weights, an intensity can be far smaller than its terms.
+        narrow = design.intercept and options.positive and (options.tol or 1) >= NEWTON.tol
+        rows = EventRows(problem.statistics, parts, runner, narrow=narrow)
         mask = design.allowed(options.mask)
         return LikelihoodSamples(design.intercept, mask, options.positive, rows, runner)
 
@@ -45,8 +48,8 @@ class MaximumLikelihood(Family):
         logs = Intensity(parameters, events).log_likelihoods(clipped=False)
         return -float(logs.sum()) / events.duration
 
-    def searches_by_default(self, kind: type[Penalty]) -> bool:
-        return kind.separable
+    def searches_by_default(self, cross_validates: bool) -> bool:
+        return cross_validates
 
     def summary_rows(self, fit: Fit) -> list[tuple[str, str, str, str]]:
         return [

@@ -66,7 +66,10 @@ class _Pilot:
 
 def _fit_pilot(statistics: Statistics, allowed: Bools, runner: Runner) -> Solution:
     """The pilot always has a baseline, or an event that no scale reaches would be impossible."""
-    mask, rows = to_stacked(allowed), EventRows(statistics, statistics.split(1), runner.checkpoint)
+    mask, rows = (
+        to_stacked(allowed),
+        EventRows(statistics, statistics.split(1), runner, narrow=True),
+    )
     samples = LikelihoodSamples(True, mask, True, rows, runner)
     estimator = Estimator(samples, samples.training(statistics.total(runner), [0]), Options())
     return estimator.solve({"l1": _PILOT_L1}, None, runner, final=False)

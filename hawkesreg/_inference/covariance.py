@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._estimation.fit import Fit
-from .._moments.rows import EventRows, gather_rows
-from .._solvers.likelihood import Blocks
+from .._moments.rows import Blocks, EventRows, gather_rows
 from .._support.arrays import Bools, Floats, Ints, to_tensor
 from .._support.checks import counted
 from .._support.memory import require_memory
@@ -139,7 +138,8 @@ class CovarianceEstimator:
         if self._refitter is None and (self.equations.shared is not None or self._batches):
             return iter([()] * len(self._fit))
         windows = self._statistics.timeline.windows
-        return EventRows(self._statistics, [windows], self._runner.checkpoint).by_target([0])
+        batches = EventRows(self._statistics, [windows], self._runner).batches([0])
+        return (blocks for batch in batches for blocks in batch.by_target())
 
     def _influences(
         self, target: int, blocks: Blocks, bread: Bread, refit: Refit | None
@@ -195,6 +195,7 @@ class CovarianceEstimator:
         estimate, floor, fault = np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int8)
         refitted, expected = np.zeros(shape, bool), np.zeros(sandwich.blocks.shape)
         for j, blocks in enumerate(self._rows()):
+            self._runner.checkpoint()
             bread = equations.bread(j)
             row, fault[j] = self._by_least_squares(j, bread, feedback[j]), self._faults(j, bread)
             if equations.shared is None:
@@ -221,7 +222,9 @@ class CovarianceEstimator:
         events = events[statistics.timeline.nodes[events] == target]
         task = f"the covariance of a target with {counted(len(events), 'event')}"
         require_memory(32.0 * len(events) * size, task, "res.bse has its diagonal.")
-        blocks = [gather_rows(statistics, events, self._runner.checkpoint)]
+        places = np.full(len(statistics.timeline.gaps), -1)
+        places[events] = np.arange(len(events))
+        blocks = [gather_rows(statistics, places, slice(0, len(events)), self._runner)]
         bread = self.equations.bread(target)
         refit = self._refit(target, blocks, self._faults(target, bread) == 0)
         if self._clustered:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._moments.rows import Blocks
 from .._moments.sandwich import BUSY, Means
 from .._moments.statistics import Statistics
-from .._solvers.likelihood import Blocks
 from .._support.arrays import Floats
 from .._support.runner import Runner
 from .equations import Equations, with_intercept

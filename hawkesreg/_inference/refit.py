@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._solvers.likelihood import Blocks
+from .._moments.rows import Blocks
 from .._support.arrays import Bools, Floats, Ints
 from .equations import invert_gram, with_intercept
 

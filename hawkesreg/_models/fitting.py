@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,9 @@ class Driver:
     def whole(self) -> Estimator:
         """The estimator on all the data."""
         total = self._problem.statistics.total(self._runner)
-        return self._estimator(self._samples.training(total, range(len(self._parts))))
+        return self._estimator(
+            self._samples, self._samples.training(total, range(len(self._parts)))
+        )
 
     def _weights(self, sample: Sample) -> PenaltyWeights:
         options, statistics = self._options, self._problem.statistics
@@ -63,19 +65,21 @@ class Driver:
         bounds = concentration_bounds(sample.moments.without_terms(), extremes, options.x)
         return sample.centered | vars(bernstein_weights(bounds))
 
-    def _estimator(self, sample: Sample) -> Estimator:
-        return Estimator(self._samples, sample, self._options, self._weights(sample))
+    def _estimator(self, samples: Samples, sample: Sample) -> Estimator:
+        return Estimator(samples, sample, self._options, self._weights(sample))
 
-    def _criterion(self, select: str, fixed: Strength) -> tuple[str, Criterion]:
-        """Return the criterion and its name; EBIC stands in if the data make only one fold."""
+    def _criterion(self, select: str, fixed: Strength) -> tuple[str, Criterion, Samples]:
+        """Return the criterion, its name and its samples; EBIC stands in for a single fold."""
         statistics, runner = self._problem.statistics, self._runner
         runner.stage("summing over events")
         parts = statistics.split(N_FOLDS if select == "cv" else 1)
         if len(parts) == 1:
-            return "ebic", ExtendedBic(self.whole, fixed, runner)
+            return "ebic", ExtendedBic(self.whole, fixed, runner), self._samples
         self._parts = parts
         folds = statistics.moments(parts, runner)
-        return "cv", CrossValidation(self._samples, folds, self._estimator, fixed, runner)
+        samples = self._samples.for_search(folds, lambda: self.whole.sample)
+        estimator = partial(self._estimator, samples)
+        return "cv", CrossValidation(samples, folds, estimator, fixed, runner), samples
 
     def _too_costly(self, given: Given) -> tuple[str, ...]:
         """Return the automatic multipliers to leave at 0, if some other penalty remains."""
@@ -87,8 +91,8 @@ class Driver:
         remains = any(given.get(kind.name, 1) for kind in TUNABLE if kind.name not in costly)
         return costly if remains else ()
 
-    def select(self, given: Given, select: str) -> tuple[Strength, Selection]:
-        """Choose each multiplier that is not `given`."""
+    def select(self, given: Given, unasked: set[str], select: str) -> tuple[Strength, Selection]:
+        """Choose each multiplier that is not `given`; those that were `unasked` only if it is quick."""
         design, family, runner = self._problem.design, self._family, self._runner
         skipped = self._too_costly(given)
         given = given | dict.fromkeys(skipped, 0.0)
@@ -96,7 +100,11 @@ class Driver:
             return given, Selection(skipped=skipped)
 
         fixed = {kind.name: given[kind.name] for kind in PENALTIES if not kind.tunable}
-        name, criterion = self._criterion(select, fixed)
+        name, criterion, samples = self._criterion(select, fixed)
+        slow = SlowKernels.of(design.kernel, design.events.counts)
+        if not samples.affords_coupling(self.whole.sample.moments, slow is not None):
+            skipped = tuple(sorted({*skipped, *unasked}))
+            given = given | dict.fromkeys(skipped, 0.0)
         runner.stage("choosing the penalty")
         grids = {
             kind: Grid.fixed(given[kind.name])
@@ -104,7 +112,6 @@ class Driver:
             else kind.grid(self.whole.grid_inputs(kind, fixed, family.grid_stride, runner))
             for kind in PENALTIES
         }
-        slow = SlowKernels.of(design.kernel, design.events.counts)
         best, candidates = Search(criterion, grids, family.patience, slow, runner).run()
         table = pd.DataFrame([{**c.strength, **vars(c), "selected": c is best} for c in candidates])
         searched = tuple(kind.name for kind in TUNABLE if kind.name not in given)

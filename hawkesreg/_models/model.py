@@ -197,7 +197,8 @@ class Model:
         l1, trace : float or "auto"
             Multipliers; 0 turns a term off, and "auto" leaves it to `select`. For a large
             network ``trace="auto"`` means 0, and the summary says so. By default `trace` is
-            "auto" for HawkesLS and 0 for HawkesMLE.
+            "auto" for HawkesLS. HawkesMLE searches it along with a cross-validated `l1`, where
+            that is quick, and otherwise takes 0.
         baseline_l1 : float
             The multiplier of the L1 penalty on the baseline.
         baseline_floor : float or "auto"
@@ -240,8 +241,11 @@ class Model:
         design, family = self._design, self._family
         if check_flag("estimate_kernel", estimate_kernel):
             check_estimable(design.kernel)
+        unasked = {"trace"} if trace is None else set()
         if trace is None:
-            trace = "auto" if family.searches_by_default(TraceNorm) else 0.0
+            tuned = check_multiplier("l1", l1) is None and select == "cv"
+            tuned &= solver in ("auto", family.solvers[0].name)
+            trace = "auto" if family.searches_by_default(tuned) else 0.0
         asked = {"l1": check_multiplier("l1", l1), "trace": check_multiplier("trace", trace)}
         given = {name: value for name, value in asked.items() if value is not None}
         given["baseline_l1"] = check_number("baseline_l1", baseline_l1, zero=True)
@@ -273,7 +277,7 @@ class Model:
             if estimate_kernel:
                 problem = estimate_kernel_of(family, problem, options, given, runner)
             driver = Driver(family, problem, options, runner)
-            strength, selection = driver.select(given, select)
+            strength, selection = driver.select(given, unasked, select)
             if floor is None:
                 floor = JEFFREYS if selection.searched and options.positive else 0.0
             fit = driver.record(self._design, strength, selection, driver.solve(strength), floor)

@@ -8,10 +8,14 @@ from hawkesreg._support.bounds cimport (
     checked_queries, checked_states, expect, expect_shape, indices,
 )
 from hawkesreg._support.loops cimport (
-    LEAST_FACTOR, LEAST_VALUE, add_powers, add_scaled, fade_each, scale_and_flush, spend,
+    LEAST_FACTOR, LEAST_VALUE, add_powers, add_scaled, fade_each, narrow, scale_and_flush, spend,
 )
 
 import numpy as np
+
+# The fading over this many gaps is found at once.
+cdef enum:
+    AHEAD = 32
 
 
 @cython.final
@@ -35,6 +39,9 @@ cdef class Convolver:
     cdef Py_ssize_t origin, position
     cdef double[:, ::1] values
     cdef double[::1] factors, fades, powers, ages, scratch
+    # By state, the fading over the gaps from `ahead_from` on.
+    cdef double[:, ::1] ahead
+    cdef Py_ssize_t ahead_from
     cdef double spent
     cdef object checkpoint
 
@@ -58,13 +65,25 @@ cdef class Convolver:
         # Only the pages that the fullest window touches take up memory.
         self.ages = np.empty(len(timeline.gaps) if len(table_rows) else 1)
         self.scratch = np.zeros(self.size)
+        self.ahead, self.ahead_from = np.empty((self.n_states + 1, AHEAD)), -AHEAD
         self.origin = self.position = -1
         self.spent, self.checkpoint = 0, checkpoint
 
-    cdef inline void elapse(self, double time) noexcept nogil:
-        """Split each state's function at `time` into fades, exp(-x), and powers, x^r / r!."""
-        cdef Py_ssize_t m
-        fade_each(&self.fades[0], &self.decays[0], time, self.n_states)
+    cdef inline void elapse(self, double time, Py_ssize_t event) noexcept nogil:
+        """Split each state's function at `time` into fades, exp(-x), and powers, x^r / r!.
+
+        That is quicker if `time` is the gap before `event`.
+        """
+        cdef Py_ssize_t m, size = min(self.gaps.shape[0] - event, <Py_ssize_t> AHEAD)
+        if size <= 0 or time != self.gaps[event]:
+            fade_each(&self.fades[0], &self.decays[0], time, self.n_states)
+        else:
+            if not 0 <= event - self.ahead_from < AHEAD:
+                self.ahead_from = event
+                for m in range(self.n_states):
+                    fade_each(&self.ahead[m, 0], &self.gaps[event], self.decays[m], size)
+            for m in range(self.n_states):
+                self.fades[m] = self.ahead[m, event - self.ahead_from]
         for m in range(self.n_states):
             if self.orders[m]:
                 self.powers[m] = self.powers[m - 1] * self.decays[m] * time / self.orders[m]
@@ -79,7 +98,7 @@ cdef class Convolver:
             memset(&self.values[0, 0], 0, self.n_states * d * sizeof(double))
         for i in range(self.position, stop):
             if self.gaps[i] > 0:
-                self.elapse(self.gaps[i])
+                self.elapse(self.gaps[i], i)
                 for m in range(self.n_states - 1, -1, -1):
                     for q in range(1, self.orders[m] + 1):
                         add_scaled(
@@ -102,7 +121,7 @@ cdef class Convolver:
     cdef int add_states(self, double *row, double offset) except -1 nogil:
         cdef Py_ssize_t entry, m, q, d = self.n_nodes
         cdef double weight
-        self.elapse(offset)
+        self.elapse(offset, self.position)
         for entry in range(self.weights.shape[0]):
             m = self.mix_states[entry]
             if self.fades[m] < LEAST_VALUE:
@@ -178,3 +197,38 @@ cdef class Convolver:
                 if squaring or weighing:
                     memset(row, 0, self.size * sizeof(double))
                     spend(&self.spent, self.size, self.checkpoint)
+
+    def write(self, queries, rows, float[:, ::1] out, double unit):
+        """Put the sums of query q in ``out[rows[q]]``, which is zero so far, in this `unit`."""
+        cdef const Py_ssize_t[::1] origins, stops
+        cdef const double[::1] offsets
+        origins, stops, offsets = checked_queries(queries, self.gaps.shape[0])
+        cdef const Py_ssize_t[::1] where = indices(rows, len(queries), out.shape[0], "nodes")
+        expect(out.shape[1] == self.size, "sums and nodes")
+        cdef Py_ssize_t q, m, d = self.n_nodes
+        # If each function is one exponential, its state goes straight to the row.
+        cdef bint direct = (
+            not self.tables.size and not np.any(self.orders) and self.size == self.n_states * d
+            and np.array_equal([self.mix_rows, self.mix_states], [range(self.n_states)] * 2)
+        )
+        cdef double *row = &self.scratch[0]
+        cdef double weight
+        with nogil:
+            for q in range(where.shape[0]):
+                if stops[q] == origins[q]:
+                    continue
+                if self.n_states:
+                    self.advance(origins[q], stops[q])
+                if direct:
+                    self.elapse(offsets[q], self.position)
+                    for m in range(self.n_states):
+                        weight = self.weights[m] * self.factors[m] * self.fades[m] / unit
+                        narrow(&out[where[q], m * d], &self.values[m, 0], weight, d)
+                else:
+                    if self.n_states:
+                        self.add_states(row, offsets[q])
+                    if self.tables.size:
+                        self.add_tables(row, origins[q], stops[q], offsets[q])
+                    narrow(&out[where[q], 0], row, 1 / unit, self.size)
+                    memset(row, 0, self.size * sizeof(double))
+                spend(&self.spent, self.size, self.checkpoint)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from .._design.discrete import on_ticks
 from .._design.kernels import Basis
 from .._design.piecewise import pack
 from .._design.shapes import Expansion
-from .._support.arrays import Floats, Ints
+from .._support.arrays import Floats, Ints, blocks
+from .._support.runner import Runner
 from ._convolve import Convolver
 
 # Numbers in one block: small enough to stay in cache.
@@ -98,12 +100,29 @@ class Features:
             own = np.einsum("iskc,isc->iks", blend, np.ascontiguousarray(by_shape.swapaxes(1, 2)))
             yield block, np.maximum(own, 0.0).reshape(len(values), -1)
 
-    def gather(self, events: Ints, where: Ints, checkpoint: Callable[[], None]) -> Floats:
-        """Return H(t-) at rising `events`, that of ``events[i]`` in row ``where[i]``."""
-        rows = np.zeros((len(events), self.size))
+    def gather(self, places: Ints, span: slice, runner: Runner, unit: float | None) -> Floats:
+        """Return H(t-) at the events whose place is in `span`, in the order of their places.
+
+        With a `unit`, for kernels that all pairs share, it is in that unit and in single precision.
+        """
+        rows = np.zeros((span.stop - span.start, self.size), np.float32 if unit else float)
+
+        def fill(stretch: tuple[int, int]) -> None:
+            convolver, own = self.convolver(runner.checkpoint), places[slice(*stretch)]
+            for block in blocks(len(own), 8):
+                inside = (own[block] >= span.start) & (own[block] < span.stop)
+                events = np.flatnonzero(inside) + (stretch[0] + block.start)
+                where = own[block][inside] - span.start
+                if unit:
+                    convolver.write(self.locator.before(events), where, rows, unit)
+                else:
+                    convolver.add(self.locator.before(events), where, rows)
+
         if self.expansion.blend is None:
-            self.convolver(checkpoint).add(self.locator.before(events), where, rows)
-        else:
-            for block, values in self.at_events(events, checkpoint):
-                rows[where[block]] = values
+            cuts = np.linspace(0, len(places), runner.threads + 1).astype(int).tolist()
+            runner.map(fill, pairwise(cuts), rows.size / runner.threads)
+            return rows
+        events = np.flatnonzero((places >= span.start) & (places < span.stop))
+        for block, values in self.at_events(events, runner.checkpoint):
+            rows[places[events[block]] - span.start] = values
         return rows

@@ -110,8 +110,7 @@ class Statistics:
     def _moments(self, parts: Sequence[Any], runner: Runner) -> list[Moments]:
         _ = self._passes  # Threads share it.
         work = len(self.timeline.gaps) / len(parts) * (self.n_features + 100)
-        inner = runner if len(parts) == 1 else runner.alone()
-        return runner.map(lambda part: self.of(part, inner), parts, work)
+        return runner.map(lambda part: self.of(part, runner), parts, work)
 
     def moments(self, parts: Sequence[Any], runner: Runner) -> list[Moments]:
         """Return the moments of each of `parts`, which together make up the observed time."""

@@ -98,7 +98,7 @@ class CrossValidation:
 
     def __call__(self, strength: Strength, near: Trial | None) -> Trial:
         def run(fold: int) -> tuple[float, Solution | None]:
-            start, runner = _start(near, fold), self._runner.alone()
+            start, runner = _start(near, fold), self._runner
             try:
                 estimate = self._estimators[fold].solve(strength, start, runner, final=False)
             except UnboundedError:

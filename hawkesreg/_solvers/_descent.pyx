@@ -24,23 +24,15 @@ cdef int descending(const void *left, const void *right) noexcept nogil:
     return (a < b) - (a > b)
 
 
+cdef double kth_largest(double *values, Py_ssize_t size, Py_ssize_t k) noexcept nogil:
+    """Reorder `values`, and return that of rank k, counted from 1."""
+    qsort(values, size, sizeof(double), descending)
+    return values[k - 1]
+
+
 @cython.final
 cdef class RowSolver:
     """A Gram matrix, and the scratch space that the rows share."""
-
-    cdef const double *gram
-    cdef const double *mean
-    # The first `n_signed` of the p coefficients may be negative.
-    cdef Py_ssize_t p, n_signed
-    cdef double[::1] spread, gradient, violations, ranked
-    # The working set, and its part of the problem. `slope` leaves out the term in cap.
-    cdef Py_ssize_t size
-    cdef Py_ssize_t[::1] members, support
-    cdef double[::1] block, x, slope, m, threshold, factor, step
-    # m' x - cap: the baseline is at zero while this is positive.
-    cdef double excess
-    cdef double spent
-    cdef object checkpoint
 
     def __init__(self, Py_ssize_t p, Py_ssize_t n_signed, checkpoint):
         self.p, self.n_signed, self.checkpoint, self.spent = p, n_signed, checkpoint, 0
@@ -143,8 +135,7 @@ cdef class RowSolver:
                 self.ranked[n_violators] = self.violations[a]
                 n_violators += 1
         if n_violators > max(n_support, LEAST_GROWTH):
-            qsort(&self.ranked[0], n_violators, sizeof(double), descending)
-            cutoff = self.ranked[max(n_support, LEAST_GROWTH) - 1]
+            cutoff = kth_largest(&self.ranked[0], n_violators, max(n_support, LEAST_GROWTH))
         for a in range(self.p):
             if coef[a] != 0 or (self.violations[a] >= cutoff and self.violations[a] > 0):
                 self.members[size] = a

@@ -77,9 +77,13 @@ class _Iteration:
         loss, regularizer = problem.loss, problem.regularizer
         self.problem, self.multiples, self.thresholder = problem, multiples, thresholder
         natural = min(loss.curvatures.mean(), _TRACE_CURVATURE * regularizer.trace_cost or np.inf)
-        self.trace_step = float(multiples[1] * natural)
+        sparse, self.trace_step = multiples[0], float(multiples[1] * natural)
+        if loss.gram.ndim == 3:  # An inverse costs 20 steps, and rounding lets it serve again.
+            mean = loss.curvatures.mean()
+            sparse, share = 2 ** np.round(np.log2([sparse, self.trace_step / mean]))
+            self.trace_step = float(share * mean)
         # Where the loss is flat, the constraints must still hold their own against the other copy.
-        self.sparse_step = np.maximum(multiples[0] * 2 * loss.curvatures, self.trace_step)
+        self.sparse_step = np.maximum(sparse * 2 * loss.curvatures, self.trace_step)
         damping = self.sparse_step + self.trace_step
         inverse, tame = loss.damped_inverse(damping), (damping > _TAME * loss.curvatures).all()
         self._times_inverse = Follower(inverse, loss.shape[0], tame=bool(tame))
@@ -154,7 +158,13 @@ def _trace_term(regularizer: Regularizer, coef: Floats, rough: bool) -> float:
 
 
 def _judge(
-    problem: Reduced, coef: Floats, duals: Sequence[Floats], empty: float, tol: float, rough: bool
+    problem: Reduced,
+    coef: Floats,
+    duals: Sequence[Floats],
+    empty: float,
+    tol: float,
+    enough: float,
+    rough: bool,
 ) -> _Verdict:
     """Judge the sparse copy `coef`; `empty` is the objective of a network without edges.
 
@@ -166,7 +176,7 @@ def _judge(
     objective, gap = objective + trace, trace - float(np.vdot(duals[1], coef))
     # An empty solution gains nothing, so a millionth of its objective stands in for the gain. The
     # last floor is rounding.
-    slack = max(tol * max(empty - objective, 1e-6 * abs(empty)), 1e-14 * abs(objective))
+    slack = max(tol * max(empty - objective, 1e-6 * abs(empty)), 1e-14 * abs(objective), enough)
     if gap > slack:
         return _Verdict(objective, slack, gap)
     rest += duals[1]
@@ -203,9 +213,16 @@ def _without_dust(
 
 
 def solve_admm(
-    loss: Quadratic, regularizer: Regularizer, start: Solution | None, control: Control
+    loss: Quadratic,
+    regularizer: Regularizer,
+    start: Solution | None,
+    control: Control,
+    enough: float = 0.0,
 ) -> Solution:
-    """Iterate until the duality gap is at most `tol` times the gain over an empty network."""
+    """Iterate until the duality gap is at most `tol` times the gain over an empty network.
+
+    A gap that is small `enough` also ends it.
+    """
     problem, tol, max_iter = Reduced(loss, regularizer), control.tol, control.max_iter
     zeros = np.zeros(loss.shape)
     null = solve_null(loss, regularizer, Control(1e-10, max_iter, control.runner))
@@ -231,7 +248,7 @@ def solve_admm(
         if exact or n_iter >= next_check:
             hasty = rough or (large and not exact)
             verdict = _judge(
-                problem, sparse.coef, iterate.duals(sparse, low_rank), empty, tol, hasty
+                problem, sparse.coef, iterate.duals(sparse, low_rank), empty, tol, enough, hasty
             )
             converged = verdict.gap <= verdict.slack
             if converged and (exact or rough or not large):

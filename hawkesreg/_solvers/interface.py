@@ -169,6 +169,8 @@ class Solution:
         The objective and the seconds spent, from the first-order solvers.
     multiples : (2,)
         ADMM's step sizes, relative to the natural ones.
+    curvatures
+        Newton's Hessians near this point, by target.
     pilot, solver, n_terms
         From an `Estimator`: the first stage of an adaptive fit, the name of the solver, and how
         many of the last columns of `coef` belong to the baseline.
@@ -182,6 +184,7 @@ class Solution:
     subgradient: Floats | None = None
     history: Floats | None = None
     multiples: Floats | None = None
+    curvatures: dict[int, Any] | None = None
     pilot: "Solution | None" = None
     solver: str = ""
     n_terms: int = 0

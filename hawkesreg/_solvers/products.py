@@ -6,6 +6,8 @@ from .._support.arrays import Floats
 
 # Below this many operations, a product is not worth the bookkeeping of single precision.
 _LEAST_FOLLOWED = 2e8
+# A stack is read from memory at every product, so it gains sooner.
+_LEAST_STACKED = 1e5
 # Rounding in single precision is cleared after this many products.
 _REFRESH_EVERY = 50
 
@@ -31,7 +33,8 @@ class Follower:
         self._matrix, self._age = matrix, 0
         self._single: Floats | None = None
         self._last: tuple[Floats, Floats] | None = None
-        if tame and n_rows * matrix.shape[-1] ** 2 >= _LEAST_FOLLOWED:
+        least = _LEAST_FOLLOWED if matrix.ndim == 2 else _LEAST_STACKED
+        if tame and n_rows * matrix.shape[-1] ** 2 >= least:
             # Single precision has a narrow range, and the time unit can be anything.
             self._unit = float(matrix.diagonal(axis1=-2, axis2=-1).max())
             self._single = np.empty(matrix.shape, np.float32)

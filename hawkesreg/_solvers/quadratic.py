@@ -1,6 +1,6 @@
 """The least-squares loss, and its problem with the baseline eliminated."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +12,15 @@ from .._support.linalg import invert
 from .interface import Regularizer
 from .products import row_dots, row_products
 
+# The two stages of an adaptive fit, and a neighbouring candidate, each like other step sizes.
+_KEPT_STACKS = 3
+
 
 @dataclass(frozen=True)
 class Quadratic:
     """A least-squares loss in centered form, with one row of coefficients for each target.
 
-    With ``level = baseline + coef @ mean``, the loss of a row is
+    With ``level = scale * baseline + coef @ mean``, the loss of a row is
 
         coef' gram coef - 2 linear' coef + level**2 - 2 rate level.
 
@@ -30,12 +33,15 @@ class Quadratic:
     linear : (d, p)
     mean : (p,), or (d, p) likewise
     rate : (d,)
+    scale : (d,)
+        1, except in a model of another loss.
     """
 
     gram: Floats
     linear: Floats
     mean: Floats
     rate: Floats
+    scale: Floats | float = 1.0
     _inverses: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -70,12 +76,19 @@ class Quadratic:
         return self._inverses[n_terms]
 
     def damped_inverse(self, steps: Floats) -> Floats:
-        """Return the inverse of ``2 gram + diag(steps)``. The last is kept for the next solve."""
-        known = self._inverses.get("damped")
-        if known is None or not np.array_equal(known[0], steps):
-            self._inverses.pop("damped", None)
-            known = self._inverses["damped"] = steps, invert(self.gram, steps / 2) / 2
-        return known[1]
+        """Return the inverse of ``2 gram + diag(steps)``. The last are kept for later solves."""
+        known = self._inverses.setdefault("damped", {})
+        inverse = known.pop(steps.tobytes(), None)
+        while len(known) >= (_KEPT_STACKS if self.gram.ndim == 3 else 1):
+            del known[next(iter(known))]
+        known[steps.tobytes()] = invert(self.gram, steps / 2) / 2 if inverse is None else inverse
+        return known[steps.tobytes()]
+
+    def shifted(self, linear: Floats, rate: Floats) -> "Quadratic":
+        """Return the loss with another minimum. It shares the inverses of this one."""
+        other = replace(self, linear=linear, rate=rate)
+        vars(other)["_inverses"] = self._inverses
+        return other
 
     def times_gram(self, coef: Floats) -> Floats:
         """Return each row of `coef` times its Gram matrix."""
@@ -84,18 +97,19 @@ class Quadratic:
         return row_products(coef, self.gram)
 
     def row_losses(self, baseline: Floats, coef: Floats) -> Floats:
-        level = baseline + row_dots(coef, self.mean)
+        level = self.scale * baseline + row_dots(coef, self.mean)
         parts = np.array_split(coef, 1 + coef.size // 2**22 * (self.gram.ndim == 2))
         centered = np.concatenate([row_dots(rows, self.times_gram(rows)) for rows in parts])
         centered -= 2 * row_dots(coef, self.linear)
         return centered + level * (level - 2 * self.rate)
 
     def gradient(self, baseline: Floats, coef: Floats) -> tuple[Floats, Floats]:
-        surplus = baseline + row_dots(coef, self.mean) - self.rate
-        return 2 * surplus, 2 * (self.times_gram(coef) - self.linear + surplus[:, None] * self.mean)
+        surplus = self.scale * baseline + row_dots(coef, self.mean) - self.rate
+        by_coef = self.times_gram(coef) - self.linear + surplus[:, None] * self.mean
+        return 2 * self.scale * surplus, 2 * by_coef
 
     def null_baseline(self, cost: Floats) -> Floats:
-        return np.maximum(self.rate - cost / 2, 0.0)
+        return np.maximum(self.rate - cost / self.scale / 2, 0.0) / self.scale
 
     def slope_units(self) -> tuple[Floats, Floats]:
         spread = np.sqrt(self.curvatures)
@@ -119,8 +133,8 @@ class Quadratic:
 class Reduced:
     """Penalized least squares in the coefficients alone.
 
-    The best baseline for given coefficients is max(0, cap - coef @ mean). With it in place, the
-    smooth part of a row is, up to a constant,
+    The best baseline for given coefficients is max(0, cap - coef @ mean) / scale. With it in place,
+    the smooth part of a row is, up to a constant,
 
         coef' gram coef - 2 linear' coef + max(0, coef @ mean - cap)**2.
     """
@@ -131,12 +145,12 @@ class Reduced:
     @cached_property
     def cap(self) -> Floats:
         """The mean excitation of each target at which its baseline reaches zero."""
-        return self.loss.rate - self.regularizer.baseline_cost / 2
+        return self.loss.rate - self.regularizer.baseline_cost / self.loss.scale / 2
 
     @cached_property
     def linear(self) -> Floats:
         """The linear term once the baseline is eliminated."""
-        cost = self.regularizer.baseline_cost
+        cost = self.regularizer.baseline_cost / self.loss.scale
         return (
             self.loss.linear + cost[:, None] / 2 * self.loss.mean
             if cost.any()
@@ -149,7 +163,7 @@ class Reduced:
 
     def baseline(self, coef: Floats) -> Floats:
         """Return the best baseline for `coef`."""
-        return np.maximum(self.cap - row_dots(coef, self.loss.mean), 0.0)
+        return np.maximum(self.cap - row_dots(coef, self.loss.mean), 0.0) / self.loss.scale
 
     def objective_without_trace(self, coef: Floats) -> float:
         """Return the loss and the two L1 terms at `coef` and its best baseline."""
@@ -158,7 +172,7 @@ class Reduced:
     def objective_and_gradient(self, coef: Floats) -> tuple[float, Floats]:
         """Return `objective_without_trace`, and the gradient of the smooth part."""
         loss, baseline, product = self.loss, self.baseline(coef), self.loss.times_gram(coef)
-        level = baseline + row_dots(coef, loss.mean)
+        level = loss.scale * baseline + row_dots(coef, loss.mean)
         value = (
             np.vdot(coef, product)
             - 2 * np.vdot(coef, loss.linear)

@@ -245,8 +245,8 @@ def _scales(fit: Fit) -> Iterator[str]:
 def _search(fit: Fit) -> Iterator[str]:
     for kind in (kind for kind in TUNABLE if kind.name in fit.selection.skipped):
         yield (
-            f"A search over {kind.label} would be too costly with {len(fit.baseline):,} nodes, so "
-            f"{kind.name}='auto' took the cheaper route of L1 alone. A number, such as "
+            f"A search over {kind.label} would be too costly with {counted(len(fit.baseline), 'node')} "
+            "and these kernels, so the fit took the cheaper route of L1 alone. A number, such as "
             f"{kind.name}=0.25, turns {kind.label} on."
         )
 

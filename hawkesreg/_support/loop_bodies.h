@@ -79,6 +79,98 @@ HR_LOOP(scale_and_flush)(
     }
 }
 
+/* out = 1 / values, and *total += their sum */
+HR_LOOP(invert_each)(
+    double *__restrict out, const double *__restrict values, double *total, ptrdiff_t size)
+{
+    HR_VECTOR sums = {0};
+    ptrdiff_t i = 0;
+    for (; i + HR_LANES <= size; i += HR_LANES)
+        sums += *(HR_VECTOR *) (out + i) = 1.0 / HR_AT(values + i);
+    for (; i < size; i++)
+        HR_LANE(sums, 0) += out[i] = 1 / values[i];
+    for (int lane = 0; lane < HR_LANES; lane++)
+        *total += HR_LANE(sums, lane);
+}
+
+/* Describe the relative changes from `before` to `after`. */
+HR_LOOP(measure_changes)(Changes *out, const double *before, const double *after, ptrdiff_t size)
+{
+    double least[8] = {0}, most[8] = {0}, sum[8] = {0}, squares[8] = {0};
+    for (ptrdiff_t i = 0; i < size; i += 8) {
+        double change[8] = {0};
+        if (i + 8 <= size)
+            for (int lane = 0; lane < 8; lane++)
+                change[lane] = after[i + lane] / before[i + lane] - 1;
+        else
+            for (int lane = 0; lane < size - i; lane++)
+                change[lane] = after[i + lane] / before[i + lane] - 1;
+#pragma GCC unroll 1
+        for (int lane = 0; lane < 8; lane++) {
+            least[lane] = change[lane] < least[lane] ? change[lane] : least[lane];
+            most[lane] = change[lane] > most[lane] ? change[lane] : most[lane];
+            sum[lane] += change[lane];
+            squares[lane] += change[lane] * change[lane];
+        }
+    }
+    memset(out, 0, sizeof *out);
+    for (int lane = 0; lane < 8; lane++) {
+        out->fall = fmax(out->fall, -least[lane]);
+        out->rise = fmax(out->rise, most[lane]);
+        out->sum += sum[lane];
+        out->squares += squares[lane];
+    }
+}
+
+/* out = factor * values, in single precision. What is below LEAST_SINGLE becomes zero. */
+HR_LOOP(narrow)(
+    float *__restrict out, const double *__restrict values, double factor, ptrdiff_t size)
+{
+    for (ptrdiff_t i = 0; i < size; i++) {
+        const float scaled = (float) (factor * values[i]);
+        out[i] = fabsf(scaled) < LEAST_SINGLE ? 0.0f : scaled;
+    }
+}
+
+/* The upper triangle of out += rows' rows, in single precision until the rows are summed. Both have
+ * `stride` columns, a multiple of PADDING, of which the first `size` matter. BLAS would spend as long
+ * again on repacking a matrix this narrow. */
+HR_LOOP(add_outer)(
+    double *__restrict out, const float *rows, ptrdiff_t n_rows, ptrdiff_t size, ptrdiff_t stride)
+{
+    const int lanes = sizeof(HR_SINGLES) / sizeof(float);
+    for (ptrdiff_t b = 0; b < size; b += 2 * lanes) {
+        for (ptrdiff_t a = 0; a < b + 2 * lanes && a < size; a += 4) {
+            HR_SINGLES sums[4][2] = {0};
+            for (const float *x = rows; x < rows + n_rows * stride; x += stride) {
+                const HR_SINGLES left = *(const HR_SINGLES *) (x + b);
+                const HR_SINGLES right = *(const HR_SINGLES *) (x + b + lanes);
+                for (int r = 0; r < 4; r++) {
+                    sums[r][0] += x[a + r] * left;
+                    sums[r][1] += x[a + r] * right;
+                }
+            }
+            for (int r = 0; r < 4; r++) {
+                float found[2 * sizeof(HR_SINGLES) / sizeof(float)];
+                ((HR_SINGLES *) found)[0] = sums[r][0];
+                ((HR_SINGLES *) found)[1] = sums[r][1];
+                for (int c = 0; c < 2 * lanes; c++)
+                    out[(a + r) * stride + b + c] += found[c];
+            }
+        }
+    }
+}
+
+#define HR_ROWS(name) HR_LOOP(name##_double)
+#define HR_STORED double
+#define HR_LOAD HR_AT
+#include "row_bodies.h"
+
+#define HR_ROWS(name) HR_LOOP(name##_single)
+#define HR_STORED float
+#define HR_LOAD HR_WIDEN
+#include "row_bodies.h"
+
 /* Add a chunk of events to one tile of sources, for one kernel.
  *
  * The state of a tile changes only at its own sources' events, so it takes few distinct values.
@@ -164,3 +256,6 @@ HR_LOOP(add_tile)(
 #undef HR_LOOP
 #undef HR_VECTOR
 #undef HR_LANES
+#undef HR_SINGLES
+#undef HR_WIDEN
+#undef HR_TOTALS

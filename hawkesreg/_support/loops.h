@@ -13,6 +13,10 @@
  * subnormal and slow. */
 #define LEAST_FACTOR 1e-40
 #define LEAST_VALUE 1e-60
+/* Likewise in single precision. */
+#define LEAST_SINGLE 1e-18f
+/* add_outer reads two vectors at a time, which is at most this many numbers. */
+#define PADDING 32
 
 /* The main pass takes this many sources at a time. */
 #define TILE 16
@@ -33,14 +37,42 @@ typedef struct {
     double *seen_with;
 } Chunk;
 
+/* Of some relative changes: the greatest fall and rise, their sum, and that of their squares. */
+typedef struct {
+    double fall, rise, sum, squares;
+} Changes;
+
+/* Write base plus the sum of the lanes, for each of four vectors. */
+#define HR_TOTALS(out, base, s0, s1, s2, s3) \
+    do { \
+        double totals[4] = {base, base, base, base}; \
+        for (int lane = 0; lane < HR_LANES; lane++) { \
+            totals[0] += HR_LANE(s0, lane), totals[1] += HR_LANE(s1, lane); \
+            totals[2] += HR_LANE(s2, lane), totals[3] += HR_LANE(s3, lane); \
+        } \
+        memcpy(out, totals, sizeof totals); \
+    } while (0)
+#define HR_AT(address) (*(const HR_VECTOR *) (address))
 #if defined(__GNUC__)
 #define HR_PREFETCH(address) __builtin_prefetch(address, 1)
+/* The place may lie beyond the array, so its address is made as an integer. */
+#define HR_FETCH(array, place) \
+    __builtin_prefetch((void *) ((uintptr_t) (array) + sizeof *(array) * (place)))
+#define HR_LANE(vector, lane) (vector)[lane]
 #define HR_LANES_OF(n) double __attribute__((vector_size(8 * n), aligned(8), may_alias))
+#define HR_SINGLES_OF(n) float __attribute__((vector_size(4 * n), aligned(4), may_alias))
 typedef HR_LANES_OF(2) hr_two;
+typedef HR_SINGLES_OF(4) hr_four_singles;
+#define HR_SINGLES hr_four_singles
+#define HR_WIDEN(address) ((hr_two){(address)[0], (address)[1]})
 #define HR_VECTOR hr_two
 #define HR_LANES 2
 #else
 #define HR_PREFETCH(address)
+#define HR_FETCH(array, place)
+#define HR_LANE(vector, lane) (vector)
+#define HR_SINGLES float
+#define HR_WIDEN(address) ((double) *(address))
 #define HR_VECTOR double
 #define HR_LANES 1
 #endif
@@ -48,13 +80,31 @@ typedef HR_LANES_OF(2) hr_two;
 #include "loop_bodies.h"
 
 #if defined(__x86_64__) && defined(__GNUC__)
+#include <immintrin.h>
+
 typedef HR_LANES_OF(4) hr_four;
+typedef HR_SINGLES_OF(8) hr_eight_singles;
+#define HR_SINGLES hr_eight_singles
+#define HR_WIDEN(address) ((hr_four) _mm256_cvtps_pd(_mm_loadu_ps(address)))
+#define HR_TOTALS_OF_FOUR(out, base, s0, s1, s2, s3) \
+    do { \
+        const __m256d low = _mm256_hadd_pd(s0, s1), high = _mm256_hadd_pd(s2, s3); \
+        const __m256d crossed = _mm256_permute2f128_pd(low, high, 0x21); \
+        _mm256_storeu_pd(out, crossed + _mm256_blend_pd(low, high, 0xc) + (base)); \
+    } while (0)
+#define HR_TOTALS HR_TOTALS_OF_FOUR
 #define HR_VECTOR hr_four
 #define HR_LANES 4
 #define HR_LOOP(name) static __attribute__((target("avx2,fma"), unused)) void name##_avx2
 #include "loop_bodies.h"
 
 typedef HR_LANES_OF(8) hr_eight;
+typedef HR_SINGLES_OF(16) hr_sixteen_singles;
+#define HR_SINGLES hr_sixteen_singles
+#define HR_WIDEN(address) ((hr_eight) _mm512_cvtps_pd(_mm256_loadu_ps(address)))
+#define HR_HALVED(s) (_mm512_castpd512_pd256(s) + _mm512_extractf64x4_pd(s, 1))
+#define HR_TOTALS(out, base, s0, s1, s2, s3) \
+    HR_TOTALS_OF_FOUR(out, base, HR_HALVED(s0), HR_HALVED(s1), HR_HALVED(s2), HR_HALVED(s3))
 #define HR_VECTOR hr_eight
 #define HR_LANES 8
 #define HR_LOOP(name) \
@@ -87,6 +137,17 @@ static const int hr_level = 0;
 #define add_products HR_CHOSEN(add_products)
 #define fade_each HR_CHOSEN(fade_each)
 #define scale_and_flush HR_CHOSEN(scale_and_flush)
+#define invert_each HR_CHOSEN(invert_each)
+#define measure_changes HR_CHOSEN(measure_changes)
+#define narrow HR_CHOSEN(narrow)
+#define add_outer HR_CHOSEN(add_outer)
 #define add_tile HR_CHOSEN(add_tile)
+
+/* These first say whether the rows are stored in single precision. */
+#define HR_FOR(single, name) ((single) ? HR_CHOSEN(name##_single) : HR_CHOSEN(name##_double))
+#define dot_rows(single, ...) HR_FOR(single, dot_rows)(__VA_ARGS__)
+#define add_rows(single, ...) HR_FOR(single, add_rows)(__VA_ARGS__)
+#define add_weighted_powers(single, ...) HR_FOR(single, add_weighted_powers)(__VA_ARGS__)
+#define pick_columns(single, ...) HR_FOR(single, pick_columns)(__VA_ARGS__)
 
 #endif

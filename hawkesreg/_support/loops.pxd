@@ -2,7 +2,7 @@ from libc.stdint cimport int32_t
 
 
 cdef extern from "loops.h" nogil:
-    const int TILE, hr_level
+    const int PADDING, TILE, hr_level
     ctypedef struct Chunk:
         Py_ssize_t n_nodes, stride, capacity
         int32_t *nodes
@@ -26,6 +26,31 @@ cdef extern from "loops.h" nogil:
     )
     void fade_each(double *out, const double *times, double decay, Py_ssize_t size)
     void scale_and_flush(double *values, double factor, Py_ssize_t size)
+    void invert_each(double *out, const double *values, double *total, Py_ssize_t size)
+    ctypedef struct Changes:
+        double fall, rise, sum, squares
+    void measure_changes(Changes *out, const double *before, const double *after, Py_ssize_t size)
+    void narrow(float *out, const double *values, double factor, Py_ssize_t size)
+    void add_outer(
+        double *out, const float *rows, Py_ssize_t n_rows, Py_ssize_t size, Py_ssize_t stride
+    )
+    void dot_rows(
+        bint single, double *out, const void *rows, const double *coef, double base,
+        Py_ssize_t n_rows, Py_ssize_t width,
+    )
+    void add_rows(
+        bint single, double *sums, const void *rows, const double *weights, Py_ssize_t n_rows,
+        Py_ssize_t width,
+    )
+    void add_weighted_powers(
+        bint single, double *sums, double *squares, const void *rows, const double *weights,
+        Py_ssize_t n_rows, Py_ssize_t width,
+    )
+    void pick_columns(
+        bint single, double *out, const void *rows, const double *weights,
+        const Py_ssize_t *columns, Py_ssize_t n_columns, Py_ssize_t n_rows, Py_ssize_t width,
+        Py_ssize_t stride,
+    )
 
 
 cdef inline int spend(double *spent, double work, object checkpoint) except -1 nogil:

@@ -1,6 +1,5 @@
 """Threads, the progress bar and Ctrl-C, for the length of one computation."""
 
-import copy
 import math
 import os
 import sys
@@ -28,6 +27,7 @@ _MOST_SPARE_THREADS = 64
 # A thread maps a stack of 8 MB, a heap of 64 MB, and a buffer of 32 MB in each of two copies of
 # OpenBLAS, which ends the process if it cannot. They may take half of what is left.
 _ADDRESS_SPACE_PER_THREAD = 2 * 136 * 2**20
+_WORKER = threading.local()
 
 
 def _count_cores() -> int:
@@ -64,15 +64,13 @@ class Runner:
     """Spreads tasks over threads, and keeps them interruptible."""
 
     def __init__(self, threads: int = 1, bar: Any = None) -> None:
-        self.threads = threads
-        self._bar = bar
+        self._threads, self._bar = threads, bar
         self._cancelled = threading.Event()
 
-    def alone(self) -> "Runner":
-        """Return a runner for use within one of this one's threads."""
-        runner = copy.copy(self)
-        runner.threads = 1
-        return runner
+    @property
+    def threads(self) -> int:
+        """The threads that the caller may use: one, if it runs in a thread of `map` already."""
+        return 1 if getattr(_WORKER, "busy", False) else self._threads
 
     def checkpoint(self) -> None:
         """Let a long loop be stopped.
@@ -105,6 +103,7 @@ class Runner:
             return [task(item) for item in items]
 
         def in_thread(item: Item) -> Result:
+            _WORKER.busy = True
             with hold_blas(1):  # Some libraries keep a count for each thread.
                 return task(item)
 

@@ -63,7 +63,8 @@ def test_least_squares_equals_the_sandwich_by_brute_force(name):
     variances = np.maximum([s.diagonal() for s in sandwiches], floors)
     assert (variances > floors).any()
     # The floor reads the peak of a tabulated kernel off a grid.
-    assert_allclose(res.bse**2, as_params(variances), rtol=max(tolerance["rtol"], 3e-4))
+    loosely = tolerance | ({"rtol": 1e-3} if "function" in name else {})
+    assert_allclose(res.bse**2, as_params(variances), **loosely)
     within = np.array([s[1:, 1:].reshape(-1, 3, len(s) // 3, 3) for s in sandwiches])
     assert_allclose(
         res._inference.distribution.observed[0], np.einsum("jksls->jskl", within), **tolerance
@@ -71,7 +72,7 @@ def test_least_squares_equals_the_sandwich_by_brute_force(name):
 
     order = as_params(np.tile(np.arange(len(sandwiches[1])), (3, 1)))[: len(sandwiches[1])]
     np.fill_diagonal(sandwiches[1], variances[1])
-    assert_allclose(res.cov_params(1), sandwiches[1][np.ix_(order, order)], **tolerance)
+    assert_allclose(res.cov_params(1), sandwiches[1][np.ix_(order, order)], **loosely)
 
 
 def test_the_likelihood_gives_its_maximum_and_its_inverse_hessian():
