@@ -52,6 +52,8 @@ class Locator:
 
     def window_of(self, events: Ints) -> Ints:
         """Return the window that holds each event, or that follows it as history."""
+        if len(self._windows) == 1:
+            return np.zeros(len(events), dtype=np.intp)
         return np.searchsorted(self._windows.stop, events, "right")
 
     @cached_property

@@ -37,7 +37,8 @@ class MaximumLikelihood(Family):
         self, problem: Problem, parts: Sequence[Any], options: Options, runner: Runner
     ) -> Samples:
         design = problem.design
-        # Without a baseline, or with negative weights, an intensity can be far smaller than its terms.
+        # Without a baseline, or with negative weights, an intensity can be far smaller than its
+        # terms.
         narrow = design.intercept and options.positive and (options.tol or 1) >= NEWTON.tol
         rows = EventRows(problem.statistics, parts, runner, narrow=narrow)
         mask = design.allowed(options.mask)

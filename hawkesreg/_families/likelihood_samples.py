@@ -31,9 +31,9 @@ _HELD_OUT_FLOOR = 1e-3
 
 # A search's quadratic models are taken around a fit at this many standard deviations of `l1`.
 _MODEL_L1 = 1.0
-# They serve if, between that fit and one without a fold, the terms beyond the second order come to at
-# most this share of the second. On simulated networks they then choose as the likelihood does. With
-# under five events a coefficient they never pass, and bursts can fail them at any size.
+# They serve if, between that fit and one without a fold, the terms beyond the second order come to
+# at most this share of the second. On simulated networks they then choose as the likelihood does.
+# With under five events a coefficient they never pass, and bursts can fail them at any size.
 _MOST_REMAINDER, _LEAST_EVENTS = 0.2, 5
 # Cross-validation holds about this many stacks of Hessians: in each fold the two derivatives, two
 # models, and their inverses. A stack may have so many entries, and all an eighth of memory.

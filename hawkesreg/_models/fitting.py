@@ -92,7 +92,7 @@ class Driver:
         return costly if remains else ()
 
     def select(self, given: Given, unasked: set[str], select: str) -> tuple[Strength, Selection]:
-        """Choose each multiplier that is not `given`; those that were `unasked` only if it is quick."""
+        """Choose each multiplier that is not `given`; one that was `unasked` only if quick."""
         design, family, runner = self._problem.design, self._family, self._runner
         skipped = self._too_costly(given)
         given = given | dict.fromkeys(skipped, 0.0)

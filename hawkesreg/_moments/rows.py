@@ -29,7 +29,7 @@ Blocks = Iterable[Floats]
 
 @dataclass(frozen=True)
 class Batch:
-    """The rows of some `targets`. Those of the i-th are ``rows[starts[i, k]:stops[i, k]]`` for each k.
+    """The rows of some `targets`: for the i-th, ``rows[starts[i, k]:stops[i, k]]`` for each k.
 
     A target with too many rows to hold has a batch of its own, whose `rows` are blocks. The
     features are the rows times `unit`.
@@ -87,7 +87,7 @@ class _Stream:
 def gather_rows(
     statistics: Statistics, places: Ints, span: slice, runner: Runner, unit: float | None = None
 ) -> Floats:
-    """Return the features, then any terms of the baseline, at the events whose place is in `span`."""
+    """Return the features, then any terms of the baseline, at the events placed in `span`."""
     rows = statistics.features.gather(places, span, runner, unit)
     if statistics.terms is None:
         return rows
@@ -145,10 +145,10 @@ class EventRows:
 
     def batches(self, parts: Sequence[int]) -> Iterator[Batch]:
         """Yield the rows within `parts` of all the targets, in their order."""
-        drawers = self._n_parts * np.arange(self._n_targets)[:, None]
+        drawers: Ints = np.arange(0, len(self._edges) - 1, self._n_parts)[:, None]
         # Neighbouring parts are read as one.
-        starts = self._edges[drawers + [part for part in parts if part - 1 not in parts]]
-        stops = self._edges[drawers + [part + 1 for part in parts if part + 1 not in parts]]
+        starts = self._edges[drawers + np.array([p for p in parts if p - 1 not in parts], int)]
+        stops = self._edges[drawers + np.array([p + 1 for p in parts if p + 1 not in parts], int)]
         first = 0
         while first < self._n_targets:
             stop = self._n_targets if self._kept is not None else first

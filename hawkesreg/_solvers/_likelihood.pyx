@@ -57,7 +57,8 @@ cdef class Rows:
         expect(array.ndim == 2 and array.shape[1] == self.p > 0, "features")
         expect(array.dtype in (np.float32, np.float64), "features")
         self.array, self.narrowed = np.ascontiguousarray(array), array.dtype == np.float32
-        self.origin, self.row_bytes = <const char *> <size_t> self.array.ctypes.data, array.itemsize * self.p
+        self.origin = <const char *> <size_t> self.array.ctypes.data
+        self.row_bytes = array.itemsize * self.p
         return 0
 
     cdef void select(self, Py_ssize_t turn) noexcept nogil:
@@ -191,7 +192,9 @@ cdef class Rows:
             length = self.length
             for i in range(length):
                 inverse[i] = self.unit / intensity[self.first + i]
-            pick_columns(self.narrowed, tile, self.data, inverse, members, m, length, self.p, stride)
+            pick_columns(
+                self.narrowed, tile, self.data, inverse, members, m, length, self.p, stride
+            )
             for i in range(length):
                 tile[i * stride + m] = inverse[i] * (typical / self.unit)
             if single:

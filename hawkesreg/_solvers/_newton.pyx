@@ -1,8 +1,8 @@
 """Proximal Newton for the likelihood, one target at a time, without the GIL.
 
-Each step minimizes the L1 norm plus a quadratic model of the loss, on a working set, and then searches
-along the step while keeping the intensity positive at every event. Losses here are not divided by the
-duration: they count units of log-likelihood.
+Each step minimizes the L1 norm plus a quadratic model of the loss, on a working set, and then
+searches along the step while keeping the intensity positive at every event. Losses here are not
+divided by the duration: they count units of log-likelihood.
 """
 
 cimport cython
@@ -19,9 +19,9 @@ import numpy as np
 # Damping keeps the model bounded where a target has fewer events than features. It shortens steps
 # without moving the optimum. These are a share of each curvature, and a constant.
 cdef double DAMPING = 1e-9, LEAST_CURVATURE = 1e-7
-# The drift of a Hessian is the log of the largest factor by which an intensity has since changed. It
-# always serves up to the first drift. Up to the second, at which it understates no promise more than
-# fourfold, it serves while each step promises at most `CONTRACTION` times the one before.
+# The drift of a Hessian is the log of the largest factor by which an intensity has since changed.
+# It always serves up to the first drift. Up to the second, at which it understates no promise more
+# than fourfold, it serves while each step promises at most `CONTRACTION` times the one before.
 cdef double FRESH = 0.05, MOST_DRIFT = 0.7, CONTRACTION = 0.05
 # A step that promises less than this changes no intensity by more than 30%, and needs no search.
 cdef double SAFE_DECREASE = 0.01
@@ -62,10 +62,10 @@ cdef double search(
 
 
 def step_length(const double[::1] before, const double[::1] after, double decrease, double rise):
-    """Backtrack until the objective falls by a share of the promised `decrease`; 0 if it never does.
+    """Backtrack until the objective falls by a share of the promised `decrease`, or return 0.
 
-    The whole step takes the intensities from `before` to `after`, and adds `rise` to the rest of the
-    objective. By convexity, a part of the step adds at most its part of that.
+    The whole step takes the intensities from `before` to `after`, and adds `rise` to the rest of
+    the objective. By convexity, a part of the step adds at most its part of that.
     """
     cdef Changes changes
     expect(before.shape[0] == after.shape[0], "intensities")
@@ -110,7 +110,9 @@ cdef class Newton:
         self.hessian = self.gram = np.zeros(0)
         self.is_member, self.everywhere = np.ones((2, self.p), np.uint8)
 
-    cdef int evaluate(self, double base, const double *coef, double *out, bint complete) except -1 nogil:
+    cdef int evaluate(
+        self, double base, const double *coef, double *out, bint complete
+    ) except -1 nogil:
         # A sparse working set is solved before the other columns are looked at again.
         self.complete = complete or SPARSE * self.m >= self.p
         self.total = self.rows.evaluate(
@@ -195,7 +197,7 @@ cdef class Newton:
         return 0
 
     cdef double propose(self, double baseline, const double *coef, double rise) except? -1 nogil:
-        """Minimize the model, as a `Quadratic`. Put the coefficients in `moved`; return the baseline."""
+        """Minimize the model, as a `Quadratic`, into `moved`. Return the baseline there."""
         cdef Py_ssize_t a, b, column, m = self.m, n_signed = 0
         cdef double root = self.root, level = 0, value
         for a in range(m):

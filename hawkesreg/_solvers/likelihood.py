@@ -18,8 +18,8 @@ Result = TypeVar("Result")
 
 # Each thread gets about this many turns, so that none waits long for the last.
 _TURNS = 6
-# A model is damped by a share of each curvature, and by a constant, in units of log-likelihood. That
-# keeps it bounded where a target has fewer events than features, and keeps ADMM from crawling.
+# A model is damped by a share of each curvature, and by a constant, in units of log-likelihood.
+# That keeps it bounded where a target has fewer events than features, and keeps ADMM from crawling.
 _DAMPING, LEAST_CURVATURE = 1e-4, 1e-2
 
 
@@ -116,7 +116,7 @@ class Likelihood:
     def differentiate(
         self, baseline: Floats, coef: Floats, order: int
     ) -> tuple[Floats, Floats, Floats]:
-        """Return the intensities at all the events, and up to `order` of the arrays of a `Taylor`."""
+        """Return the intensities at all the events, and `order` of the arrays of a `Taylor`."""
         (d, p), point = self.shape, (np.ascontiguousarray(baseline), np.ascontiguousarray(coef))
         sums, hessians = (
             np.zeros((d * (order > 0), p + 1)),

@@ -245,9 +245,9 @@ def _scales(fit: Fit) -> Iterator[str]:
 def _search(fit: Fit) -> Iterator[str]:
     for kind in (kind for kind in TUNABLE if kind.name in fit.selection.skipped):
         yield (
-            f"A search over {kind.label} would be too costly with {counted(len(fit.baseline), 'node')} "
-            "and these kernels, so the fit took the cheaper route of L1 alone. A number, such as "
-            f"{kind.name}=0.25, turns {kind.label} on."
+            f"A search over {kind.label} would be too costly with "
+            f"{counted(len(fit.baseline), 'node')} and these kernels, so the fit took the cheaper "
+            f"route of L1 alone. A number, such as {kind.name}=0.25, turns {kind.label} on."
         )
 
 

@@ -133,8 +133,8 @@ HR_LOOP(narrow)(
 }
 
 /* The upper triangle of out += rows' rows, in single precision until the rows are summed. Both have
- * `stride` columns, a multiple of PADDING, of which the first `size` matter. BLAS would spend as long
- * again on repacking a matrix this narrow. */
+ * `stride` columns, a multiple of PADDING, of which the first `size` matter. BLAS would spend as
+ * long again on repacking a matrix this narrow. */
 HR_LOOP(add_outer)(
     double *__restrict out, const float *rows, ptrdiff_t n_rows, ptrdiff_t size, ptrdiff_t stride)
 {

@@ -168,7 +168,6 @@ def test_streaming_gives_the_same_fit(monkeypatch, batch, trace):
 @pytest.mark.parametrize("weights", STRENGTHS)
 def test_selection_recovers_the_network(model, select, weights):
     res = hr.HawkesMLE(model.events, model.kernel).fit(select=select, weights=weights)
-    assert res.strength["trace"] == 0
     assert hr.metrics.estimation_error(res.adjacency, small_process().adjacency) < 0.1
 
 

@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 
 import hawkesreg as hr
 from hawkesreg._data.events import log_of
-from hawkesreg._moments import _main_pass, _sandwich, _state_walks, features, general
+from hawkesreg._moments import _filing, _main_pass, _sandwich, _state_walks, features, general
 from hawkesreg._process import _simulate
-from hawkesreg._solvers import _descent
+from hawkesreg._solvers import _descent, _likelihood, _newton
 
 from ..samples import small_process
 
@@ -76,10 +76,12 @@ def test_a_categorical_with_codes_beyond_its_categories_is_refused():
 
 def use_every_loop():
     """Return numbers that between them come through each compiled entry."""
+    likelihood = hr.HawkesMLE.from_formula("node ~ Exp(node, decay=1)", TABLE, groups="g")
+    found = [likelihood.fit(1).params, likelihood.fit(1, 0.1).params]
     plain = hr.HawkesLS.from_formula("node ~ Exp(node, decay=[1e-7, 1])", TABLE, groups="g")
     mixed = hr.HawkesLS.from_formula(MIXED, TABLE, groups="g").fit(0, 0)
     inhibited = hr.HawkesLS.from_formula(MIXED, TABLE, groups="g").fit(0.5, 0, positive=False)
-    found = [plain.fit(0.01, 0, weights="bernstein").params, mixed.bse]
+    found += [plain.fit(0.01, 0, weights="bernstein").params, mixed.bse]
     return np.concatenate([*found, *(r.forecast(2, n_sims=9)["mean"] for r in (mixed, inhibited))])
 
 
@@ -90,6 +92,10 @@ FUNCTIONS = [
     (_state_walks, "multiply_outer_sum"),
     (_sandwich, "sum_products"),
     (_descent, "solve_rows"),
+    (_filing, "file_events"),
+    (_likelihood, "differentiate"),
+    (_likelihood, "refine"),
+    (_newton, "solve_targets"),
     (_simulate, "clusters"),
     (_simulate, "thinning"),
 ]
@@ -152,6 +158,13 @@ ARGUMENTS = {
         "1.offset 3 5 7 9.data",
     ),
     "solve_rows": ("2", "0.linear 0.cap 0.regularizer.l1_cost 0.regularizer.allowed 1"),
+    "file_events": ("2 3 4", "1"),
+    "differentiate": ("0.targets 0.starts 0.stops", "0.rows 1 2"),
+    "refine": ("0.targets 0.starts 0.stops", "0.rows 1 2 4 6"),
+    "solve_targets": (
+        "0.targets 0.starts 0.stops",
+        "0.rows 1.integral 2.l1_cost 2.allowed 2.baseline_cost 3 4",
+    ),
     "clusters": (
         "0.first 1.first 1.targets 1.kernels 1.laws 1.packed.first 2.first 3.nodes 3.runs 3.rows",
         "0.ends 0.starts 0.stops 0.low 0.high 1.reach 1.scales 1.shapes 1.masses 1.ceilings "

@@ -122,6 +122,10 @@ def test_every_set_of_instructions_gives_the_same_fit():
         events = hr.Events.from_frame(process.simulate(300, seed=0).round(2))
         fits = [hr.HawkesLS(events, k).fit(1, 0) for k in (hr.Exp([1, 60]), hr.Erlang(5, 3))]
         values = [[*res.params, *res.bse, res.llf] for res in fits]
+        from tests.solvers.test_likelihood_passes import check_derivatives
+        for width in (1, 3, 7, 17, 37, 70):
+            for dtype in (np.float32, np.float64):
+                check_derivatives(width, dtype, 1)
         print(json.dumps([INSTRUCTIONS, [*values[0], *values[1]]]))
     """
     found = dict(
