@@ -1,7 +1,9 @@
 """HawkesMLE beside the released commit: python -m benchmarks.likelihood [PART...]"""
 
 import argparse
+import itertools
 import os
+import time
 import warnings
 from pathlib import Path
 
@@ -17,7 +19,7 @@ from .released import COMMIT, released_package, side_by_side
 from .timing import hardware, timed
 
 FORMULA = f"node ~ Exp(node, decay={DECAYS})"
-END = 20_000
+END = 25_200  # About 670,000 events.
 
 
 def default_fit(seed, model="HawkesMLE"):
@@ -29,7 +31,7 @@ def default_fit(seed, model="HawkesMLE"):
     )
 
 
-def given_fit(n_kernels):
+def given_fit(n_kernels, n_jobs):
     """With one kernel, this is the fit that benchmarks.speed times beside ADM4."""
     process, formula = make_process("overlapping"), FORMULA
     if n_kernels == 1:
@@ -37,7 +39,7 @@ def given_fit(n_kernels):
         process = hr.HawkesProcess(blocks.baseline.to_numpy(), blocks.adjacency, hr.Exp(2.0))
     frame = process.simulate(19_000 if n_kernels == 1 else END, seed=0)
     return (
-        lambda: hr.HawkesMLE.from_formula(formula, frame, start=0, n_jobs=1).fit(1),
+        lambda: hr.HawkesMLE.from_formula(formula, frame, start=0, n_jobs=n_jobs).fit(1),
         lambda res: f"objective {res.objective:.10f}",
     )
 
@@ -51,8 +53,8 @@ def senders_fit(folder):
     )
 
 
-def compare(released, title, name, argument, repeats):
-    old, new = side_by_side(released, f"likelihood.{name}", argument, repeats=repeats)
+def compare(released, title, name, *arguments, repeats):
+    old, new = side_by_side(released, f"likelihood.{name}", *arguments, repeats=repeats)
     print(f"{title}: {COMMIT} {old[0]:.3g} s, {old[1]}; now {new[0]:.3g} s, {new[1]}; ", end="")
     print(f"{old[0] / new[0]:.1f} times", flush=True)
 
@@ -78,8 +80,11 @@ def bandwidth():
         def evaluate(loss=loss):
             return np.log(loss.differentiate(*point, 1)[0]).sum()
 
+        # Each is timed on its own, as the threads of BLAS spin for a while after their work.
+        time.sleep(1)
+        ours = timed(evaluate, repeats=15)[0][0]
         with threadpool_limits(threads):
-            (ours, limit), _ = timed(evaluate, lambda flat=flat: flat @ flat, repeats=15)
+            limit = timed(lambda flat=flat: flat @ flat, repeats=15)[0][0]
         print(
             f"{rows.dtype}, {threads} thread(s): {1e3 * ours:.1f} ms, "
             f"{rows.nbytes / ours / 1e9:.1f} GB/s; BLAS' dot reads "
@@ -97,15 +102,14 @@ def main():
     print(hardware())
     with released_package(arguments.released) as released:
         for seed in range(3) if "default" in parts else ():
-            compare(
-                released, f"Default fit, seed {seed}", "default_fit", seed, 3 if not seed else 1
-            )
+            compare(released, f"Default fit, seed {seed}", "default_fit", seed, repeats=3)
             task, describe = default_fit(seed, "HawkesLS")
             print(f"    the default HawkesLS has {describe(task())}")
-        for n_kernels in (1, 3) if "given" in parts else ():
-            compare(released, f"l1=1, K = {n_kernels}, one thread", "given_fit", n_kernels, 9)
+        for setting in itertools.product((1, 3), (1, 2)) if "given" in parts else ():
+            title = "l1=1, K = {}, {} thread(s)".format(*setting)
+            compare(released, title, "given_fit", *setting, repeats=9)
         if "senders" in parts and data:
-            compare(released, "1,350 senders", "senders_fit", data, 1)
+            compare(released, "1,350 senders", "senders_fit", data, repeats=1)
     if "bandwidth" in parts:
         bandwidth()
 

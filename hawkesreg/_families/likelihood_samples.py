@@ -112,7 +112,7 @@ class ModelSamples(_InNats):
         return self.parts[part].model(self.intercept)
 
     def work(self, moments: Moments) -> float:
-        return 2.0 * self.parts[0].hessians.size
+        return 20.0 * self.parts[0].hessians.size
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._support.arrays import Floats
+from ._singular import cap_singular_values
 from .penalty import Grid, GridInputs, Noise, Penalty
-from .singular import cap_singular_values, trace_norm
+from .singular import trace_norm
 
 # The candidates, in units of the centered weight. The noise has an operator norm of about 2.
 _GRID = np.r_[0, 1 / 16, 1 / 8, 2 ** np.arange(-2, 6.1, 0.5)]

@@ -5,20 +5,19 @@ constraints, and a low-rank one for the trace norm. Shrinking singular values an
 would not minimize the sum.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._penalties.singular import LARGE, SingularValueThresholder, trace_norm
 from .._support.arrays import Floats
+from ._admm import Stepper
 from .descent import solve_null
 from .interface import Control, Regularizer, Solution
-from .products import Follower, row_dots, row_products
+from .products import row_dots, row_products
 from .quadratic import Quadratic, Reduced
 
-# Each step overshoots by this factor. Any value below 2 converges, and 1.5 to 1.8 tend to be best.
-_OVER_RELAXATION = 1.7
 # A check of the duality gap costs about two steps. While the gap is `_FAR` times its tolerance,
 # the next check would fail too, and is left out.
 _CHECK_EVERY, _FAR = 5, 30
@@ -31,113 +30,81 @@ _LEAST_CHANGE, _BALANCE_SLOWDOWN = 1.5, 25
 # With less damping than this share of the curvature, an inverse is too ill-conditioned for single
 # precision.
 _TAME = 1e-2
+# Single precision repays its bookkeeping from so many operations in a product on; far sooner for a
+# stack of matrices, which is read from memory every time.
+_LEAST_FOLLOWED, _LEAST_STACKED = 2e7, 1e5
 # Step sizes stay within this factor of their first values.
 _STEP_RANGE = 1e6
 # At this tolerance or a looser one, approximate singular values will do.
 _ROUGH_TOL = 1e-4
 
 
-@dataclass(frozen=True)
-class _Copy:
-    """One copy of the coefficients, and a subgradient of its penalty there, over the step size."""
+def _imbalance(moved: Floats, step: Floats | float) -> float:
+    """Return the factor on `step` that would even out how far a copy and its dual have `moved`.
 
-    coef: Floats
-    scaled: Floats
-
-    def toward(self, relaxed: Floats) -> Floats:
-        """Return the point whose proximal map is the next copy."""
-        point = self.coef * (1 - _OVER_RELAXATION)
-        point += relaxed
-        point += self.scaled
-        return point
-
-    def imbalance(self, earlier: "_Copy", step: Floats | float) -> float:
-        """Return the factor on `step` that would even out the progress of coef and dual.
-
-        Their squared ratio moves with the square of the step size. The fourth root takes half of
-        that correction, and the limits keep one odd interval from deciding.
-        """
-        primal = np.sum(step * (self.coef - earlier.coef) ** 2)
-        dual = np.sum(step * (self.scaled - earlier.scaled) ** 2)
-        if primal == 0 or dual == 0:
-            return 1.0 if primal == dual else 3.0 if primal == 0 else 1 / 3
-        return float(np.clip((dual / primal) ** 0.25, 0.1, 10))
+    Their squared ratio moves with the square of the step size. The fourth root takes half of that
+    correction, and the limits keep one odd interval from deciding.
+    """
+    primal, dual = (np.vdot(step * change, change) for change in moved)
+    if primal == 0 or dual == 0:
+        return 1.0 if primal == dual else 3.0 if primal == 0 else 1 / 3
+    return float(np.clip((dual / primal) ** 0.25, 0.1, 10))
 
 
 class _Iteration:
-    """One step of ADMM, at given multiples of the natural step sizes.
+    """ADMM at given multiples of the natural step sizes.
 
     The sparse copy has a step size for each feature. The proximal map of the trace norm needs
     the same one throughout.
     """
 
     def __init__(
-        self, problem: Reduced, multiples: Floats, thresholder: SingularValueThresholder
+        self,
+        problem: Reduced,
+        multiples: Floats,
+        thresholder: SingularValueThresholder | None,
+        checkpoint: Callable[[], None],
     ) -> None:
-        loss, regularizer = problem.loss, problem.regularizer
-        self.problem, self.multiples, self.thresholder = problem, multiples, thresholder
-        natural = min(loss.curvatures.mean(), _TRACE_CURVATURE * regularizer.trace_cost or np.inf)
+        loss, self.multiples = problem.loss, multiples
+        mean = loss.curvatures.mean()
+        natural = min(mean, _TRACE_CURVATURE * problem.regularizer.trace_cost or np.inf)
         sparse, self.trace_step = multiples[0], float(multiples[1] * natural)
         if loss.gram.ndim == 3:  # An inverse costs 20 steps, and rounding lets it serve again.
-            mean = loss.curvatures.mean()
             sparse, share = 2 ** np.round(np.log2([sparse, self.trace_step / mean]))
             self.trace_step = float(share * mean)
         # Where the loss is flat, the constraints must still hold their own against the other copy.
         self.sparse_step = np.maximum(sparse * 2 * loss.curvatures, self.trace_step)
         damping = self.sparse_step + self.trace_step
-        inverse, tame = loss.damped_inverse(damping), (damping > _TAME * loss.curvatures).all()
-        self._times_inverse = Follower(inverse, loss.shape[0], tame=bool(tame))
+        inverse, single = loss.damped_inverse(damping), None
         direction = row_products(np.atleast_2d(loss.mean), inverse)
-        self._relief = 2 * direction / (1 + 2 * row_dots(direction, loss.mean)[:, None])
-        self._lower, self._upper = (bound / self.sparse_step for bound in regularizer.subgradients)
+        relief = 2 * direction / (1 + 2 * row_dots(direction, loss.mean)[:, None])
+        least = _LEAST_FOLLOWED if inverse.ndim == 2 else _LEAST_STACKED
+        if (
+            loss.shape[0] * loss.shape[1] ** 2 >= least
+            and (damping > _TAME * loss.curvatures).all()
+        ):
+            # Single precision has a narrow range, and the time unit can be anything.
+            single = np.multiply(
+                inverse, mean, out=np.empty(inverse.shape, np.float32), casting="same_kind"
+            )
+        sizes = self.sparse_step, self.trace_step
+        self.run = Stepper(
+            problem, sizes, inverse, single, 1 / mean, relief, thresholder, checkpoint
+        ).run
 
-    def copies(self, coefs: Sequence[Floats], duals: Sequence[Floats]) -> tuple[_Copy, _Copy]:
-        """Return the sparse copy and the low-rank one."""
-        sparse = _Copy(coefs[0], duals[0] / self.sparse_step)
-        return sparse, _Copy(coefs[1], duals[1] / self.trace_step)
+    def scale_duals(self, copies: Floats, power: int) -> None:
+        """Multiply the two subgradients in `copies` by this power of their step sizes."""
+        copies[1] *= self.sparse_step**power
+        copies[3] *= self.trace_step**power
 
-    def duals(self, sparse: _Copy, low_rank: _Copy) -> tuple[Floats, Floats]:
-        """Return the two subgradients."""
-        return sparse.scaled * self.sparse_step, low_rank.scaled * self.trace_step
-
-    def balanced(self, copies: Sequence[_Copy], earlier: Sequence[_Copy]) -> Floats | None:
+    def balanced(self, moved: Floats) -> Floats | None:
         """Return better multiples, or None if a change would not repay its cost."""
-        steps = self.sparse_step, self.trace_step
-        factors = np.array(list(map(_Copy.imbalance, copies, earlier, steps)))
+        factors = np.array(
+            [_imbalance(moved[:2], self.sparse_step), _imbalance(moved[2:], self.trace_step)]
+        )
         if np.abs(np.log(factors)).max() <= np.log(_LEAST_CHANGE):
             return None
         return np.clip(self.multiples * factors, 1 / _STEP_RANGE, _STEP_RANGE)
-
-    def __call__(self, sparse: _Copy, low_rank: _Copy, exact: bool) -> tuple[_Copy, _Copy, int]:
-        problem = self.problem
-        target, other = sparse.coef - sparse.scaled, low_rank.coef - low_rank.scaled
-        target *= self.sparse_step
-        other *= self.trace_step
-        target += other
-        target += problem.linear
-        target += problem.linear
-        free = self._times_inverse(target)
-        coef = np.multiply(free, _OVER_RELAXATION, out=other)
-        # A row whose baseline would go negative has one more rank-one term (Sherman-Morrison).
-        excess = problem.excess(free)
-        if excess.any():
-            coef -= (_OVER_RELAXATION * excess) * self._relief
-
-        point = sparse.toward(coef)
-        cut = np.minimum(point, self._upper)
-        if not problem.regularizer.positive:
-            np.maximum(cut, self._lower, out=cut)
-        point -= cut
-        sparse = _Copy(point, cut)
-
-        point = low_rank.toward(coef)
-        regularizer = problem.regularizer
-        edges, cap = point[:, : regularizer.n_features], regularizer.trace_cost / self.trace_step
-        cut, rank = self.thresholder(edges, cap, exact=exact)
-        if regularizer.n_terms:
-            cut = np.pad(cut, [(0, 0), (0, regularizer.n_terms)])
-        point -= cut
-        return sparse, _Copy(point, cut), rank
 
 
 @dataclass(frozen=True)
@@ -160,7 +127,7 @@ def _trace_term(regularizer: Regularizer, coef: Floats, rough: bool) -> float:
 def _judge(
     problem: Reduced,
     coef: Floats,
-    duals: Sequence[Floats],
+    duals: tuple[Floats, Floats],
     empty: float,
     tol: float,
     enough: float,
@@ -224,56 +191,67 @@ def solve_admm(
     A gap that is small `enough` also ends it.
     """
     problem, tol, max_iter = Reduced(loss, regularizer), control.tol, control.max_iter
-    zeros = np.zeros(loss.shape)
     null = solve_null(loss, regularizer, Control(1e-10, max_iter, control.runner))
     if (regularizer.negative_gradient(loss, null) <= regularizer.l1_cost).all():
         return replace(null, n_iter=0, rank=0)
     empty = problem.objective_without_trace(null.coef)
-    coef = (start or null).coef
-    known = zeros if start is None or start.subgradient is None else start.subgradient
-    duals = [zeros, regularizer.trace_cost * known]
-    duals[0] = regularizer.subgradient_near(-problem.objective_and_gradient(coef)[1] - duals[1])
+    copies = np.zeros((4, *loss.shape))
+    copies[0] = copies[2] = (start or null).coef
+    if start is not None and start.subgradient is not None:
+        copies[3] = regularizer.trace_cost * start.subgradient
+    copies[1] = regularizer.subgradient_near(
+        -problem.objective_and_gradient(copies[0])[1] - copies[3]
+    )
 
+    rough, large, checkpoint = tol >= _ROUGH_TOL, len(copies[0]) >= LARGE, control.runner.checkpoint
+    thresholder = SingularValueThresholder() if large else None
     multiples = np.ones(2) if start is None or start.multiples is None else start.multiples
-    iterate = _Iteration(problem, multiples, SingularValueThresholder())
-    sparse, low_rank = earlier = iterate.copies((coef, coef), duals)
-    next_check, next_balance = _CHECK_EVERY, 2 * _CHECK_EVERY
-    converged, rough, large = False, tol >= _ROUGH_TOL, len(coef) >= LARGE
-    del coef, duals
-    for n_iter in range(1, max_iter + 1):
-        control.runner.checkpoint()
+    iteration = _Iteration(problem, multiples, thresholder, checkpoint)
+    iteration.scale_duals(copies, -1)
+    earlier, converged = copies.copy(), False
+    n_iter, next_check, next_balance = 0, _CHECK_EVERY, 2 * _CHECK_EVERY
+    while n_iter < max_iter:
+        checkpoint()
         # A partial SVD does not certify its subgradient, so a step with the whole one confirms it.
-        exact = converged or n_iter == max_iter
-        sparse, low_rank, rank = iterate(sparse, low_rank, exact)
+        until = (
+            n_iter + 1 if converged else min(next_check, max(next_balance, n_iter + 1), max_iter)
+        )
+        exact = converged or until == max_iter
+        rank, n_iter = iteration.run(copies, until - n_iter, exact), until
         if exact or n_iter >= next_check:
+            duals = copies[1] * iteration.sparse_step, copies[3] * iteration.trace_step
             hasty = rough or (large and not exact)
-            verdict = _judge(
-                problem, sparse.coef, iterate.duals(sparse, low_rank), empty, tol, enough, hasty
-            )
+            verdict = _judge(problem, copies[0], duals, empty, tol, enough, hasty)
+            del duals
             converged = verdict.gap <= verdict.slack
             if converged and (exact or rough or not large):
                 break
             next_check = n_iter + _CHECK_EVERY * (2 if verdict.gap > _FAR * verdict.slack else 1)
         if n_iter >= next_balance and not converged:
             next_balance = n_iter + _CHECK_EVERY * max(2, n_iter // _BALANCE_SLOWDOWN)
-            better = iterate.balanced((sparse, low_rank), earlier)
-            del earlier  # These arrays are large, as are the old iteration's.
-            if better is not None:
-                duals, thresholder = list(iterate.duals(sparse, low_rank)), iterate.thresholder
-                del iterate
-                iterate = _Iteration(problem, better, thresholder)
-                sparse, low_rank = iterate.copies((sparse.coef, low_rank.coef), duals)
-                del duals
-            earlier = sparse, low_rank
+            earlier -= copies
+            if (better := iteration.balanced(earlier)) is not None:
+                iteration.scale_duals(copies, 1)
+                del iteration  # Its arrays are large.
+                iteration = _Iteration(problem, better, thresholder, checkpoint)
+                iteration.scale_duals(copies, -1)
+            earlier[...] = copies
 
-    coef = sparse.coef
+    coef = copies[0].copy()
     if not regularizer.trace_cost:
         return Solution(problem.baseline(coef), coef, converged, n_iter)
     if converged:
         ceiling = verdict.objective - verdict.gap + verdict.slack
-        coef = _without_dust(problem, coef, low_rank.coef, ceiling, rough)
+        coef = _without_dust(problem, coef, copies[2], ceiling, rough)
     rank = regularizer.possible_rank(rank, coef)
-    subgradient = low_rank.scaled * (iterate.trace_step / regularizer.trace_cost)
+    subgradient = copies[3] * (iteration.trace_step / regularizer.trace_cost)
     return Solution(
-        problem.baseline(coef), coef, converged, n_iter, rank, subgradient, None, iterate.multiples
+        problem.baseline(coef),
+        coef,
+        converged,
+        n_iter,
+        rank,
+        subgradient,
+        None,
+        iteration.multiples,
     )

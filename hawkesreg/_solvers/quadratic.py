@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 
 from .._support.arrays import Bools, Floats
 from .._support.linalg import invert
+from . import _stacks
 from .interface import Regularizer
 from .products import row_dots, row_products
 
@@ -63,6 +64,11 @@ class Quadratic:
         typical = self.variances[self.live].mean() if self.live.any() else 1.0
         return np.where(self.live, self.variances, typical)
 
+    def _invert(self, extra_diagonal: Floats) -> Floats:
+        if self.gram.ndim == 2:
+            return invert(self.gram, extra_diagonal)
+        return _stacks.invert(np.ascontiguousarray(self.gram), np.ascontiguousarray(extra_diagonal))
+
     def inverse(self, n_terms: int) -> Floats:
         """Return the inverse of `gram`, with a ridge of 1e-9 in case features are collinear.
 
@@ -70,9 +76,7 @@ class Quadratic:
         """
         if n_terms not in self._inverses:
             ridge = np.r_[np.full(self.shape[1] - n_terms, 1e-9), np.full(n_terms, 1e-3)]
-            self._inverses[n_terms] = invert(
-                self.gram, ridge * self.curvatures + 1e-13 * self.mean**2
-            )
+            self._inverses[n_terms] = self._invert(ridge * self.curvatures + 1e-13 * self.mean**2)
         return self._inverses[n_terms]
 
     def damped_inverse(self, steps: Floats) -> Floats:
@@ -81,7 +85,7 @@ class Quadratic:
         inverse = known.pop(steps.tobytes(), None)
         while len(known) >= (_KEPT_STACKS if self.gram.ndim == 3 else 1):
             del known[next(iter(known))]
-        known[steps.tobytes()] = invert(self.gram, steps / 2) / 2 if inverse is None else inverse
+        known[steps.tobytes()] = self._invert(steps / 2) / 2 if inverse is None else inverse
         return known[steps.tobytes()]
 
     def shifted(self, linear: Floats, rate: Floats) -> "Quadratic":

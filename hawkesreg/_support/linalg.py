@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigsh
 
@@ -15,22 +15,7 @@ _MIRRORED_ROWS = 256
 
 
 def invert(matrix: Floats, extra_diagonal: Floats) -> Floats:
-    """Return the inverse of a positive semi-definite matrix plus a positive diagonal.
-
-    Both may be stacks.
-    """
-    if matrix.ndim == 3:
-        inverses = matrix.copy()
-        np.einsum("jaa->ja", inverses)[...] += extra_diagonal
-        for (
-            each
-        ) in inverses:  # These are small, and a product is quicker than mirroring a triangle.
-            factor, failed = lapack.dpotrf(each.T, overwrite_a=True)
-            if failed:
-                raise linalg.LinAlgError("a Gram matrix is not positive definite")
-            root = lapack.dtrtri(factor, overwrite_c=True)[0]
-            each[...] = blas.dgemm(1.0, root, root, trans_b=True)
-        return inverses
+    """Return the inverse of a positive semi-definite matrix plus a positive diagonal."""
     damped = matrix.copy()
     damped[np.diag_indices(len(matrix))] += extra_diagonal
     factor, _ = linalg.cho_factor(damped.T, overwrite_a=True, check_finite=False)

@@ -1,7 +1,8 @@
-/* Loops over rows of features, which are stored as HR_STORED. The arithmetic is in double precision.
+/* Loops over rows of features, which are stored as HR_STORED. They compute in double precision.
  * loop_bodies.h includes this file once for each type. */
 
-/* out[i] = base + (row i) . coef. Four rows at a time share the loads of coef. */
+/* out[i] = base + (row i) . coef. Four rows at a time share the loads of coef, and meanwhile as
+ * many rows again are fetched from memory. */
 HR_ROWS(dot_rows)(
     double *__restrict out, const void *data, const double *coef, double base,
     ptrdiff_t n_rows, ptrdiff_t width)
@@ -20,6 +21,8 @@ HR_ROWS(dot_rows)(
             HR_VECTOR s2 = HR_LOAD(r2 + last) * ending, s3 = HR_LOAD(r3 + last) * ending;
             for (ptrdiff_t a = 0; a < last; a += HR_LANES) {
                 const HR_VECTOR c = HR_AT(coef + a);
+                for (int line = 0; line < 4 * HR_LANES; line += 64 / sizeof *rows)
+                    HR_FETCH(rows, n_rows * width + 4 * a + line);
                 s0 += HR_LOAD(r0 + a) * c;
                 s1 += HR_LOAD(r1 + a) * c;
                 s2 += HR_LOAD(r2 + a) * c;
@@ -36,13 +39,12 @@ HR_ROWS(dot_rows)(
     }
 }
 
-/* sums += weights[i] * (row i), over the rows. Meanwhile as many rows again are fetched. */
+/* sums += weights[i] * (row i), over the rows. */
 HR_ROWS(add_rows)(
     double *__restrict sums, const void *data, const double *weights,
     ptrdiff_t n_rows, ptrdiff_t width)
 {
     const HR_STORED *rows = data;
-    const ptrdiff_t ahead = n_rows * width;
     ptrdiff_t a = 0;
     /* Some columns at a time, so that their sums stay in registers. */
     for (; a + 4 * HR_LANES <= width; a += 4 * HR_LANES) {
@@ -50,8 +52,6 @@ HR_ROWS(add_rows)(
         HR_VECTOR s0 = own[0], s1 = own[1], s2 = own[2], s3 = own[3];
         for (ptrdiff_t i = 0; i < n_rows; i++) {
             const HR_STORED *x = rows + i * width + a;
-            for (int line = 0; line < 4 * HR_LANES; line += 64 / sizeof *rows)
-                HR_FETCH(x, ahead + line);
             s0 += weights[i] * HR_LOAD(x);
             s1 += weights[i] * HR_LOAD(x + HR_LANES);
             s2 += weights[i] * HR_LOAD(x + 2 * HR_LANES);
@@ -78,8 +78,6 @@ HR_ROWS(add_rows)(
     const ptrdiff_t n_done = a - at[0];
     memcpy(before, sums + at[0], sizeof before);
     for (ptrdiff_t i = 0; i < n_rows; i++, rows += width) {
-        for (int line = 0; line < 4 * HR_LANES; line += 64 / sizeof *rows)
-            HR_FETCH(rows, ahead + a + line);
         for (int v = 0; v < 4; v++)
             rest[v] += weights[i] * HR_LOAD(rows + at[v]);
     }

@@ -13,7 +13,7 @@ import hawkesreg as hr
 from hawkesreg._data.events import log_of
 from hawkesreg._moments import _filing, _main_pass, _sandwich, _state_walks, features, general
 from hawkesreg._process import _simulate
-from hawkesreg._solvers import _descent, _likelihood, _newton
+from hawkesreg._solvers import _descent, _likelihood, _newton, _stacks
 
 from ..samples import small_process
 
@@ -96,6 +96,8 @@ FUNCTIONS = [
     (_likelihood, "differentiate"),
     (_likelihood, "refine"),
     (_newton, "solve_targets"),
+    (_stacks, "multiply"),
+    (_stacks, "invert"),
     (_simulate, "clusters"),
     (_simulate, "thinning"),
 ]
@@ -165,6 +167,8 @@ ARGUMENTS = {
         "0.targets 0.starts 0.stops",
         "0.rows 1.integral 2.l1_cost 2.allowed 2.baseline_cost 3 4",
     ),
+    "multiply": ("", "0 1"),
+    "invert": ("", "0 1"),
     "clusters": (
         "0.first 1.first 1.targets 1.kernels 1.laws 1.packed.first 2.first 3.nodes 3.runs 3.rows",
         "0.ends 0.starts 0.stops 0.low 0.high 1.reach 1.scales 1.shapes 1.masses 1.ceilings "

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import hawkesreg as hr
 from hawkesreg._penalties import singular
-from hawkesreg._solvers import products
+from hawkesreg._solvers import admm
 
 from .. import paper
 from ..convex import minimum
@@ -170,7 +170,7 @@ def test_a_partial_svd_reaches_the_optimum_of_the_whole_one(monkeypatch):
     )
     res = model.fit(0.1, 2, weights="centered")
     assert sum(found is not None for found in used) > res.n_iter / 2
-    monkeypatch.setattr(singular, "LARGE", 1000)
+    monkeypatch.setattr(admm, "LARGE", 1000)
     whole = model.fit(0.1, 2, weights="centered")
     assert (res.rank, res.objective) == (whole.rank, pytest.approx(whole.objective, rel=1e-6))
 
@@ -201,7 +201,7 @@ def test_products_in_single_precision_reach_the_optimum_in_double(model, monkeyp
     events = hr.Events.from_frame(table.assign(time=table.time * unit))
     scaled = hr.HawkesLS(events, hr.Exp(np.array([0.5, 4]) / unit))
     double = scaled.fit(0.3, 0.5, tol=1e-11)
-    monkeypatch.setattr(products, "_LEAST_FOLLOWED", 0)
+    monkeypatch.setattr(admm, "_LEAST_FOLLOWED", 0)
     single = scaled.fit(0.3, 0.5, tol=1e-11)
     assert single.converged
     assert 0 < np.abs(single.tensor - double.tensor).max() < 1e-6
