@@ -14,11 +14,13 @@ from .._network.communities import find_communities
 from .._penalties import PENALTIES, TUNABLE, PenaltyWeights, Strength, degrees_of_freedom
 from .._process.intensity import Intensity
 from .._process.parameters import Parameters
+from .._solvers.interface import Factorization
 from .._support.arrays import Floats, Ints, read_only, to_tensor
 from .._support.linalg import matrix_rank
 from .._support.runner import Runner
 from .._theory.bernstein import Bounds, concentration_bounds
 from .._theory.oracle import Complexity, measure_complexity
+from .factored import RANK
 from .options import Options
 from .problem import Problem
 
@@ -41,7 +43,7 @@ class Selection:
     def table(self) -> pd.DataFrame:
         """Return a copy of the candidates; no rows if there are none."""
         if self.candidates is None:
-            return pd.DataFrame(columns=[*(kind.name for kind in TUNABLE), *_SCORE_COLUMNS])
+            return pd.DataFrame(columns=[*(kind.name for kind in TUNABLE), RANK, *_SCORE_COLUMNS])
         return self.candidates.copy()
 
 
@@ -59,6 +61,8 @@ class Fit:
         None unless the solver knows it.
     floor, n_raised
         The least value that each baseline may take, if any, and how many were moved to reach it.
+    factors
+        Those of a factored fit.
     """
 
     problem: Problem
@@ -78,6 +82,7 @@ class Fit:
     history: Floats | None
     floor: Floats | None = None
     n_raised: int = 0
+    factors: Factorization | None = None
 
     @property
     def design(self) -> Design:
@@ -160,9 +165,9 @@ class Fit:
     @property
     def df_model(self) -> int:
         n_baselines = int(np.count_nonzero(self.baseline)) * self.terms.shape[1]
-        return (
-            n_baselines + degrees_of_freedom(self.coef, self.known_rank) + self.design.n_estimated
-        )
+        factors, n_edges = self.factors, degrees_of_freedom(self.coef, self.known_rank)
+        n_edges = n_edges if factors is None else factors.degrees_of_freedom
+        return n_baselines + n_edges + self.design.n_estimated
 
     @property
     def aic(self) -> float:

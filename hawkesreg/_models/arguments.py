@@ -27,6 +27,7 @@ from .._support.checks import (
     check_flag,
     check_floats,
     check_number,
+    is_number,
     show,
     suggest,
 )
@@ -149,6 +150,33 @@ def check_multiplier(name: str, value: Any) -> float | None:
             f"{name} must be 'auto' or a number >= 0, not {value!r}{suggest(value, ['auto'])}"
         )
     return None
+
+
+def check_rank(
+    rank: Any, design: Design, l1: Any, trace: Any, weights: Any, solver: Any
+) -> int | None:
+    """Return the number of factors: 0 for the convex program, and None if selection chooses."""
+    trace = None if trace is None else check_multiplier("trace", trace)
+    if rank is None:
+        return 0
+    if isinstance(rank, str):
+        if rank != "auto":
+            raise ValueError(
+                f"rank must be 'auto', None or a whole number, not {rank!r}{suggest(rank, ['auto'])}"
+            )
+        automatic = check_multiplier("l1", l1) is None and trace is None and solver == "auto"
+        in_deviations = isinstance(weights, str) and weights in ("adaptive", "centered")
+        return None if automatic and in_deviations else 0
+    most = int(design.spec.targets.sum())
+    if not is_number(rank) or not 0 <= rank <= most or rank % 1:
+        raise (ValueError if is_number(rank) else TypeError)(
+            f"rank must be 'auto', None or a whole number from 0 to {most}, not {show(rank)}"
+        )
+    if trace:
+        raise ValueError("give either rank or trace: factors take the place of the trace norm")
+    if rank and solver != "auto":
+        raise ValueError(f"solver={show(solver)} is for the convex program, not for a given rank")
+    return int(rank)
 
 
 def check_grid(name: str, values: Any) -> list[float]:

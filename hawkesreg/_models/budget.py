@@ -1,5 +1,6 @@
 """What a fit will cost in memory, judged before it starts."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from .._design.design import Design
@@ -22,6 +23,9 @@ _FOLDS = 14.0, 60.0
 # ADMM adds two inverses and their factors; and two copies, their duals, their earlier values, their
 # bounds and the temporaries of a step. Cross-validation keeps about three solves' worth.
 _ADMM, _ADMM_IN_FOLDS = (4, 20), 3
+# Factors add a Cholesky factor; and two states, a step's product, its loss and its weights. Those of
+# the folds take their turns in the room that the search's estimates leave.
+_FACTORS = 1.0, 14.0
 # Each result of a path keeps its coefficients and its weights.
 _PER_RESULT = 2
 
@@ -31,11 +35,30 @@ def check_path_length(name: str, value: Any) -> int:
     return check_at_most(name, value, _MOST_FITS, "use fewer multipliers")
 
 
-def require_fit_memory(
-    design: Design, family: Family, *, folds: bool = False, admm: bool = False, n_results: int = 1
-) -> None:
-    """Refuse a fit that is too large, by counting its p x p and d x p arrays."""
-    check_path_length("the number of fits in a path", n_results)
+@dataclass(frozen=True)
+class Needs:
+    """What a call does, beyond a single fit with separable penalties."""
+
+    folds: bool = False
+    admm: bool = False
+    factors: bool = False
+    n_results: int = 1
+
+
+def fits_in_memory(design: Design, family: Family, needs: Needs) -> bool:
+    """Whether `require_fit_memory` would let a fit start."""
+    return _estimate(design, family, needs)[0] <= memory_limit()
+
+
+def require_fit_memory(design: Design, family: Family, needs: Needs) -> None:
+    """Refuse a fit that is too large."""
+    check_path_length("the number of fits in a path", needs.n_results)
+    require_memory(*_estimate(design, family, needs))
+
+
+def _estimate(design: Design, family: Family, needs: Needs) -> tuple[float, str, str]:
+    """Count a fit's p x p and d x p arrays. Return its bytes, its name and advice on its size."""
+    folds, n_results = needs.folds, needs.n_results
     events, terms, baseline = design.events, design.kernel.terms, design.spec.baseline
     n_nodes, given = len(events.nodes), [term for term in terms if not term.is_automatic]
     n_kernels = sum(term.size for term in given)
@@ -44,7 +67,9 @@ def require_fit_memory(
     per_pair = any(term.mean_delay.ndim > 1 for term in given)
     squares, rows = _FOLDS if folds else _SINGLE
     squares *= n_nodes if per_pair else 1
-    if admm:
+    if needs.factors:
+        squares, rows = squares + _FACTORS[0], rows + _FACTORS[1]
+    if needs.admm:
         solves = _ADMM_IN_FOLDS if folds else 1
         squares += solves * _ADMM[0] * (n_nodes if per_pair or not family.from_moments else 1)
         rows += solves * _ADMM[1]
@@ -69,5 +94,5 @@ def require_fit_memory(
         )
     else:
         advice = "Merge or drop rare nodes, or use fewer kernels"
-        advice += "; select='ebic' or a given l1 needs less." if folds else "."
-    require_memory(size, task, advice)
+        advice += "; a given l1 needs less." if folds or needs.factors else "."
+    return size, task, advice

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._design.design import Design
 from .._design.kernels import Basis
-from .._estimation.estimator import Estimator
+from .._estimation.factored import RANK, FactoredEstimator
 from .._estimation.fit import Fit, Selection
 from .._estimation.floor import raise_baselines
 from .._estimation.options import Options
@@ -28,8 +28,11 @@ from .._support.checks import ConvergenceWarning, counted, warn
 from .._support.runner import Runner
 from .._theory.bernstein import bernstein_weights, concentration_bounds
 
-# The multipliers that a call gives. Those that it leaves out are automatic.
+# The multipliers that a call gives, and the rank. Those that it leaves out are automatic.
 Given = Strength
+
+# Up to this many nodes, every kind of fit is cross-validated within seconds.
+_SMALL_NETWORK = 50
 
 
 class Driver:
@@ -45,7 +48,7 @@ class Driver:
         return self._family.samples(self._problem, self._parts, self._options, self._runner)
 
     @cached_property
-    def whole(self) -> Estimator:
+    def whole(self) -> FactoredEstimator:
         """The estimator on all the data."""
         total = self._problem.statistics.total(self._runner)
         return self._estimator(
@@ -65,18 +68,15 @@ class Driver:
         bounds = concentration_bounds(sample.moments.without_terms(), extremes, options.x)
         return sample.centered | vars(bernstein_weights(bounds))
 
-    def _estimator(self, samples: Samples, sample: Sample) -> Estimator:
-        return Estimator(samples, sample, self._options, self._weights(sample))
+    def _estimator(self, samples: Samples, sample: Sample) -> FactoredEstimator:
+        return FactoredEstimator(samples, sample, self._options, self._weights(sample))
 
     def _criterion(self, select: str, fixed: Strength) -> tuple[str, Criterion, Samples]:
         """Return the criterion, its name and its samples; EBIC stands in for a single fold."""
         statistics, runner = self._problem.statistics, self._runner
-        runner.stage("summing over events")
-        parts = statistics.split(N_FOLDS if select == "cv" else 1)
-        if len(parts) == 1:
+        if select == "ebic" or len(self._parts) == 1:
             return "ebic", ExtendedBic(self.whole, fixed, runner), self._samples
-        self._parts = parts
-        folds = statistics.moments(parts, runner)
+        folds = statistics.moments(self._parts, runner)
         samples = self._samples.for_search(folds, lambda: self.whole.sample)
         estimator = partial(self._estimator, samples)
         return "cv", CrossValidation(samples, folds, estimator, fixed, runner), samples
@@ -92,30 +92,47 @@ class Driver:
         return costly if remains else ()
 
     def select(self, given: Given, unasked: set[str], select: str) -> tuple[Strength, Selection]:
-        """Choose each multiplier that is not `given`; one that was `unasked` only if quick."""
-        design, family, runner = self._problem.design, self._family, self._runner
+        """Choose each multiplier, and the rank, unless `given`; one `unasked` only if quick."""
+        statistics, runner = self._problem.statistics, self._runner
         skipped = self._too_costly(given)
         given = given | dict.fromkeys(skipped, 0.0)
-        if len(given) == len(PENALTIES):
+        if len(given) == len(PENALTIES) + 1:
             return given, Selection(skipped=skipped)
+        runner.stage("summing over events")
+        self._parts = statistics.split(N_FOLDS if select == "cv" else 1)
+        if RANK not in given and len(statistics.targets) > _SMALL_NETWORK:
+            # Folds would take most of the time and memory, only to confirm what is plain.
+            runner.stage("looking for factors")
+            if self.whole.factors_dominate(runner):
+                coupled = [k.name for k in TUNABLE if not k.separable and k.name not in given]
+                without = given | dict.fromkeys(coupled, 0.0)
+                found = self._search(without, (*skipped, *coupled), unasked, "ebic")
+                if found[0][RANK]:
+                    return found
+        return self._search(given, skipped, unasked, select)
 
+    def _search(
+        self, given: Given, skipped: tuple[str, ...], unasked: set[str], select: str
+    ) -> tuple[Strength, Selection]:
+        design, family, runner = self._problem.design, self._family, self._runner
         fixed = {kind.name: given[kind.name] for kind in PENALTIES if not kind.tunable}
         name, criterion, samples = self._criterion(select, fixed)
         slow = SlowKernels.of(design.kernel, design.events.counts)
         if not samples.affords_coupling(self.whole.sample.moments, slow is not None):
-            skipped = tuple(sorted({*skipped, *unasked}))
+            skipped = tuple(sorted({*skipped, *(unasked - set(given))}))
             given = given | dict.fromkeys(skipped, 0.0)
+        ranks = [int(given[RANK])] if RANK in given else sorted({0, len(self.whole.discover(runner))})
         runner.stage("choosing the penalty")
         grids = {
-            kind: Grid.fixed(given[kind.name])
+            kind.name: Grid.fixed(given[kind.name])
             if kind.name in given
             else kind.grid(self.whole.grid_inputs(kind, fixed, family.grid_stride, runner))
             for kind in PENALTIES
         }
-        best, candidates = Search(criterion, grids, family.patience, slow, runner).run()
+        best, candidates = Search(criterion, grids, ranks, family.patience, slow, runner).run()
         table = pd.DataFrame([{**c.strength, **vars(c), "selected": c is best} for c in candidates])
-        searched = tuple(kind.name for kind in TUNABLE if kind.name not in given)
-        table = table.drop(columns=["strength", *fixed])
+        table = table.drop(columns=["strength", *fixed]).astype({RANK: np.int64})
+        searched = tuple(name for name in (*(k.name for k in TUNABLE), RANK) if name not in given)
         return best.strength, Selection(name, searched, table, skipped)
 
     def lambda_max(self, fixed: Strength) -> float:
@@ -129,6 +146,7 @@ class Driver:
         self._runner.step()
         if not found.converged:
             where = ", ".join(f"{kind.name}={strength[kind.name]:.4g}" for kind in TUNABLE)
+            where += f", rank={len(found.factors.loadings)}" if found.factors else ""
             warn(
                 f"solver {found.solver!r} did not converge in {counted(found.n_iter, 'iteration')} "
                 f"at {where}; raise max_iter, or loosen tol",
@@ -179,6 +197,7 @@ class Driver:
             history=found.history,
             floor=floor,
             n_raised=n_raised,
+            factors=found.factors,
         )
 
 
@@ -187,10 +206,12 @@ def estimate_kernel_of(
 ) -> Problem:
     """Return `problem` with the dictionary that minimizes the fitted objective.
 
-    Meanwhile an automatic `l1` is one standard deviation, and any other automatic penalty is off.
+    Meanwhile an automatic `l1` is one standard deviation, any other automatic penalty is off, and
+    there are no factors.
     """
     runner.stage("estimating the kernel")
     options = replace(options, solver="auto", tol=None, max_iter=None)
+    given = given | {RANK: 0}
     if L1.name not in given:
         options, given = replace(options, scheme="adaptive", weights=None), given | {L1.name: 1.0}
 

@@ -21,6 +21,7 @@ from .._design.spec import ModelSpec, learn_spec
 from .._distributed.events import is_distributed
 from .._distributed.limits import check_distributable, check_distributed_model
 from .._distributed.reading import read_distributed
+from .._estimation.factored import RANK
 from .._estimation.fit import Fit, Selection
 from .._estimation.floor import JEFFREYS
 from .._estimation.problem import Problem
@@ -30,7 +31,7 @@ from .._results.path import HawkesPath
 from .._results.results import HawkesResults
 from .._selection.kernel_parameters import check_estimable
 from .._selection.scales import choose_scales
-from .._support.checks import check_choice, check_flag, check_number
+from .._support.checks import check_choice, check_flag, check_number, is_number
 from .._support.runner import Runner, count_threads
 from .._support.types import Limit, Span, Table, Windows
 from .._theory.weights import Weights
@@ -39,10 +40,11 @@ from .arguments import (
     check_grid,
     check_multiplier,
     check_options,
+    check_rank,
     read_parameters,
     with_checked_weights,
 )
-from .budget import check_path_length, require_fit_memory
+from .budget import Needs, check_path_length, fits_in_memory, require_fit_memory
 from .fitting import Driver, estimate_kernel_of
 
 # The default path ends at this share of the l1 that empties the network.
@@ -78,7 +80,7 @@ class Model:
         if not design.events.in_memory:
             check_distributed_model(design.kernel, self._needing_events())
         self._design, self._events, self._threads = design, events, count_threads(n_jobs)
-        require_fit_memory(design, self._family)
+        require_fit_memory(design, self._family, Needs())
 
     @classmethod
     def _needing_events(cls) -> str | None:
@@ -175,6 +177,7 @@ class Model:
         l1: float | str = "auto",
         trace: float | str | None = None,
         *,
+        rank: int | str | None = "auto",
         baseline_l1: float = 0.0,
         baseline_floor: float | str = "auto",
         weights: str | Weights = "adaptive",
@@ -199,6 +202,11 @@ class Model:
             network ``trace="auto"`` means 0, and the summary says so. By default `trace` is
             "auto" for HawkesLS. HawkesMLE searches it along with a cross-validated `l1`, where
             that is quick, and otherwise takes 0.
+        rank : int, "auto" or None
+            A number fits ``hstack(A) = U V' + S``, with that many sparse, non-negative factors and
+            a sparse remainder S, to which `l1` applies. None fits the convex program above. With
+            "auto", selection chooses between the two, and the rank, unless `l1`, `trace`,
+            `solver`, or weights other than "adaptive" and "centered" are given.
         baseline_l1 : float
             The multiplier of the L1 penalty on the baseline.
         baseline_floor : float or "auto"
@@ -242,6 +250,9 @@ class Model:
         if check_flag("estimate_kernel", estimate_kernel):
             check_estimable(design.kernel)
         unasked = {"trace"} if trace is None else set()
+        n_factors = check_rank(rank, design, l1, trace, weights, solver)
+        if is_number(rank):
+            trace = 0.0
         if trace is None:
             tuned = check_multiplier("l1", l1) is None and select == "cv"
             tuned &= solver in ("auto", family.solvers[0].name)
@@ -249,6 +260,7 @@ class Model:
         asked = {"l1": check_multiplier("l1", l1), "trace": check_multiplier("trace", trace)}
         given = {name: value for name, value in asked.items() if value is not None}
         given["baseline_l1"] = check_number("baseline_l1", baseline_l1, zero=True)
+        given |= {} if n_factors is None else {RANK: n_factors}
         floor = check_multiplier("baseline_floor", baseline_floor)
         check_choice("select", select, ["cv", "ebic"])
         check_cov_type(cov_type, design.events)
@@ -270,7 +282,10 @@ class Model:
         sure = [k for k in penalties if k.separable or k.name in given or len(penalties) == 1]
         searches = any(kind.name not in given for kind in sure)
         admm = solver == "admm" or not all(kind.separable for kind in sure)
-        require_fit_memory(design, family, folds=select == "cv" and searches, admm=admm)
+        needs = Needs(folds=select == "cv" and searches, admm=admm, factors=n_factors != 0)
+        if n_factors is None and not fits_in_memory(design, family, needs):
+            select, needs = "ebic", replace(needs, folds=False)
+        require_fit_memory(design, family, needs)
         with self._problem.running(progress) as runner:
             problem = self._with_scales(runner)
             options = replace(with_checked_weights(options, problem.design), cov_type=cov_type)
@@ -334,7 +349,7 @@ class Model:
             line_search=line_search,
         )
         admm, n_results = any(traces) or solver == "admm", len(l1_values) * len(traces)
-        require_fit_memory(design, family, admm=admm, n_results=n_results)
+        require_fit_memory(design, family, Needs(admm=admm, n_results=n_results))
         results, found = [], None
         with self._problem.running(progress) as runner:
             problem = self._with_scales(runner)

@@ -9,13 +9,16 @@ import numpy as np
 from .._estimation.estimator import Estimator
 from .._estimation.samples import Sample, Samples
 from .._moments.moments import Moments, combine
-from .._penalties import Strength, degrees_of_freedom
+from .._penalties import Strength
 from .._solvers.interface import Solution
 from .._solvers.newton import UnboundedError
 from .._support.arrays import Floats
 from .._support.runner import Runner
 
 N_FOLDS = 5
+# A false coefficient costs about one unit of held-out deviance however large it is, and on a slow
+# kernel it can be very large. So each free parameter is charged that unit once more.
+_PRICE = 1.0
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ def _start(near: Trial | None, fold: int) -> Solution | None:
 
 
 class CrossValidation:
-    """The held-out deviance, summed over folds.
+    """The held-out deviance, summed over folds, plus a price for each free parameter.
 
     `make_estimator` sees training data only, so each fold has its own weights and pilot. The
     multipliers that are `fixed` apply to the null model too.
@@ -105,7 +108,8 @@ class CrossValidation:
                 return np.inf, None
             losses = self._tests[fold].row_losses(estimate.baseline, estimate.coef)
             change = float((losses - self._empty[fold]) @ self._scales)
-            return self._durations[fold] * change, estimate
+            price = _PRICE * estimate.degrees_of_freedom / len(self._tests)
+            return self._durations[fold] * change + price, estimate
 
         done = self._runner.map(run, range(len(self._tests)), self._work)
         estimates = [estimate for _, estimate in done if estimate is not None]
@@ -119,7 +123,7 @@ class ExtendedBic:
 
     A coefficient of target j costs log N_j + log p. Bursts make least squares noisier than a
     likelihood, so that cost is multiplied by the coefficient's overdispersion. With the trace
-    norm, no more coefficients are charged than a matrix of that rank has free.
+    norm or with factors, only as many coefficients are charged as are free.
     """
 
     def __init__(self, estimator: Estimator, fixed: Strength, runner: Runner) -> None:
@@ -140,6 +144,6 @@ class ExtendedBic:
             return _unbounded()
         losses = self._estimator.sample.loss.row_losses(estimate.baseline, estimate.coef)
         costs = self._costs[estimate.edges != 0]
-        share = degrees_of_freedom(estimate.edges, estimate.rank) / max(len(costs), 1)
+        share = estimate.degrees_of_freedom / max(len(costs), 1)
         score = (losses - self._empty) @ self._scales + share * costs.sum()
         return Trial(np.array([score]), [estimate])

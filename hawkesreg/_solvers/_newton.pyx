@@ -61,6 +61,14 @@ cdef double search(
     return 0
 
 
+cdef bint is_positive(const double *values, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef bint holds = True
+    for i in range(n):
+        holds &= values[i] > 0
+    return holds
+
+
 def step_length(const double[::1] before, const double[::1] after, double decrease, double rise):
     """Backtrack until the objective falls by a share of the promised `decrease`, or return 0.
 
@@ -85,6 +93,9 @@ cdef class Newton:
     cdef const double *integral
     cdef const unsigned char *allowed
     cdef double[::1] cost, prices, violations, ranked
+    # The loss's offset, or NULL; and its sum with some coefficients.
+    cdef const double *offset
+    cdef double[::1] shifted
     # At the current point: the intensities, and the sums of 1 and of x over them. The latter are
     # known for all columns if `complete`, and otherwise for the members.
     cdef double[::1] intensity, sums
@@ -105,6 +116,7 @@ cdef class Newton:
         self.solver = RowSolver(self.p, 0, control.runner.checkpoint)
         self.cost, self.prices, self.violations, self.ranked, self.sums = np.zeros((5, self.p))
         self.mean, self.linear, self.own_cost, self.x, self.moved = np.zeros((5, self.p))
+        self.offset, self.shifted = NULL, np.zeros(self.p)
         self.intensity, self.trial = np.empty((2, rows.longest + 1))
         self.members, self.wanted = np.zeros((2, self.p), np.intp)
         self.hessian = self.gram = np.zeros(0)
@@ -113,6 +125,11 @@ cdef class Newton:
     cdef int evaluate(
         self, double base, const double *coef, double *out, bint complete
     ) except -1 nogil:
+        cdef Py_ssize_t a
+        if self.offset != NULL:
+            for a in range(self.p):
+                self.shifted[a] = coef[a] + self.offset[a]
+            coef = &self.shifted[0]
         # A sparse working set is solved before the other columns are looked at again.
         self.complete = complete or SPARSE * self.m >= self.p
         self.total = self.rows.evaluate(
@@ -232,6 +249,13 @@ cdef class Newton:
         cdef Changes changes
         cdef bint whole, small
         self.evaluate(baseline[0], coef, intensity, True)
+        if self.offset != NULL and not is_positive(intensity, n):
+            # The start suited another offset. Offsets are never negative.
+            if not self.intercept:
+                return self.max_iter + 1
+            baseline[0] = n / price
+            memset(coef, 0, self.p * sizeof(double))
+            self.evaluate(baseline[0], coef, intensity, True)
         for n_iter in range(1, self.max_iter + 1):
             if self.n_signed == 0 and last_change > FAR:
                 baseline[0] *= self.total / price
@@ -239,7 +263,7 @@ cdef class Newton:
                 self.evaluate(baseline[0], coef, intensity, False)
             whole = self.complete and self.choose_members(coef)
             rise = price - self.total if self.intercept else 0
-            if self.m == 0:  # Without edges the best baseline is known.
+            if self.m == 0 and self.offset == NULL:  # Without edges the best baseline is known.
                 if fabs(rise) <= 1e-9 * price:
                     return n_iter
                 baseline[0], last_change = n / price, 0
@@ -301,8 +325,10 @@ def solve_targets(
     cdef const double[:, ::1] integral = loss.integral, cost = regularizer.l1_cost
     cdef const double[::1] baseline_cost = regularizer.baseline_cost
     cdef const unsigned char[:, ::1] allowed = regularizer.allowed.view(np.uint8)
+    cdef const double[:, ::1] offset = loss.offset
+    cdef bint shifts = offset is not None
     cdef double duration = loss.duration
-    for by_target in cost.base, allowed.base:
+    for by_target in cost.base, allowed.base, offset.base if shifts else cost.base:
         expect_shape(by_target, (d, p), "coefficients")
     expect(integral.shape[0] in (1, d) and integral.shape[1] == p, "coefficients")
     expect(baseline.shape[0] == baseline_cost.shape[0] == d, "coefficients")
@@ -311,6 +337,8 @@ def solve_targets(
             rows.select(turn)
             j = rows.targets[turn]
             newton.integral, newton.allowed = &integral[j % integral.shape[0], 0], &allowed[j, 0]
+            if shifts:
+                newton.offset = &offset[j, 0]
             for a in range(p):
                 coef[j, a] *= allowed[j, a]
                 newton.cost[a] = duration * cost[j, a]

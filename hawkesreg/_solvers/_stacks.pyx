@@ -3,7 +3,8 @@
 from scipy.linalg.cython_blas cimport dgemm, dgemv
 from scipy.linalg.cython_lapack cimport dpotrf, dtrtri
 
-from hawkesreg._support.bounds cimport expect
+from hawkesreg._support.bounds cimport expect, expect_shape
+from hawkesreg._support.loops cimport add_scaled
 
 import numpy as np
 
@@ -50,3 +51,17 @@ def invert(const double[:, :, ::1] stack, const double[:, ::1] extra_diagonals):
                 &out[j, 0, 0], &p,
             )
     return np.asarray(out)
+
+
+def multiply_sparse(const double[:, ::1] rows, const double[:, ::1] matrix):
+    """Return ``rows @ matrix``, skipping the zeros of `rows`."""
+    cdef Py_ssize_t j, a, width = matrix.shape[1]
+    expect(rows.shape[1] == matrix.shape[0], "coefficients")
+    product = np.zeros((rows.shape[0], width))
+    cdef double[:, ::1] out = product
+    with nogil:
+        for j in range(rows.shape[0] if width else 0):
+            for a in range(rows.shape[1]):
+                if rows[j, a] != 0:
+                    add_scaled(&out[j, 0], &matrix[a, 0], rows[j, a], width)
+    return product

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._penalties import L1, BaselineL1, Penalty, TraceNorm
-from .._support.arrays import Bools, Floats
+from .._penalties import L1, BaselineL1, Penalty, TraceNorm, degrees_of_freedom
+from .._support.arrays import Bools, Floats, Ints
 from .._support.runner import Runner
 
 
@@ -28,6 +28,9 @@ class Loss(Protocol):
 
     def gradient(self, baseline: Floats, coef: Floats) -> tuple[Floats, Floats]:
         """Return the gradients in the baseline and in the coefficients."""
+
+    def with_offset(self, offset: Floats) -> "Loss":
+        """Return the loss whose value at `coef` is that of this one at ``offset + coef``."""
 
     def null_baseline(self, cost: Floats) -> Floats:
         """Return the baseline of a network without edges, at this cost a unit."""
@@ -110,6 +113,10 @@ class Regularizer:
             p.value(mean, edges) for p in self.penalties if p.separable or not separable_only
         )
 
+    def row_values(self, at: "Solution") -> Floats:
+        """Return each target's L1 terms."""
+        return self.baseline_cost * at.baseline + np.einsum("ja,ja->j", self.l1_cost, abs(at.coef))
+
     def objective(self, loss: Loss, baseline: Floats, coef: Floats) -> float:
         """Return the loss plus the penalties."""
         return float(loss.row_losses(baseline, coef).sum()) + self.value(baseline, coef)
@@ -156,6 +163,40 @@ class Control:
 
 
 @dataclass(frozen=True)
+class Loadings:
+    """U', of shape (r, d), and V', of shape (r, p). U V' is the low-rank part of hstack(A)."""
+
+    targets: Floats
+    sources: Floats
+
+    def __len__(self) -> int:
+        return len(self.targets)
+
+    def __getitem__(self, factors: Ints | Bools) -> "Loadings":
+        return Loadings(self.targets[factors], self.sources[factors])
+
+    @property
+    def live(self) -> Bools:
+        """Which factors are not zero."""
+        return self.targets.any(axis=1) & self.sources.any(axis=1)
+
+
+@dataclass(frozen=True)
+class Factorization:
+    """hstack(A) as the product of some `loadings`, wherever that is allowed, plus a `remainder`."""
+
+    loadings: Loadings
+    remainder: Floats
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """The non-zero numbers, less one scale for each factor."""
+        live = self.loadings[self.loadings.live]
+        parts = live.targets, live.sources, self.remainder
+        return int(sum(map(np.count_nonzero, parts))) - len(live)
+
+
+@dataclass(frozen=True)
 class Solution:
     """A solver's answer, which can also start the next solve.
 
@@ -174,6 +215,8 @@ class Solution:
     pilot, solver, n_terms
         From an `Estimator`: the first stage of an adaptive fit, the name of the solver, and how
         many of the last columns of `coef` belong to the baseline.
+    factors
+        Those of a factored fit.
     """
 
     baseline: Floats
@@ -188,11 +231,19 @@ class Solution:
     pilot: "Solution | None" = None
     solver: str = ""
     n_terms: int = 0
+    factors: Factorization | None = None
 
     @property
     def edges(self) -> Floats:
         """hstack(A)."""
         return self.coef[:, : self.coef.shape[1] - self.n_terms]
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """The free parameters of hstack(A)."""
+        if self.factors is not None:
+            return self.factors.degrees_of_freedom
+        return degrees_of_freedom(self.edges, self.rank)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Minus the log-likelihood, over the observed time, and its quadratic models."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -85,6 +85,8 @@ class Likelihood:
     floor : (d,), optional
         For held-out events: a rate added to the intensity, so that one surprise does not make
         the loss infinite.
+    offset : (d, p), optional
+        Added to the coefficients.
     """
 
     batches: Callable[[], Iterable[Batch]]
@@ -94,6 +96,7 @@ class Likelihood:
     intercept: bool
     runner: Runner
     floor: Floats | None = None
+    offset: Floats | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -102,6 +105,12 @@ class Likelihood:
     @cached_property
     def live(self) -> Bools:
         return (self.integral > 0) & (self.counts > 0)[:, None]
+
+    def with_offset(self, offset: Floats) -> "Likelihood":
+        return replace(self, offset=self._total(offset))
+
+    def _total(self, coef: Floats) -> Floats:
+        return np.ascontiguousarray(coef if self.offset is None else coef + self.offset)
 
     def map(self, task: Callable[[Batch], Result], passes: float = 1) -> list[Result]:
         """Share the targets among threads, for a `task` that reads its rows so many times."""
@@ -117,7 +126,7 @@ class Likelihood:
         self, baseline: Floats, coef: Floats, order: int
     ) -> tuple[Floats, Floats, Floats]:
         """Return the intensities at all the events, and `order` of the arrays of a `Taylor`."""
-        (d, p), point = self.shape, (np.ascontiguousarray(baseline), np.ascontiguousarray(coef))
+        (d, p), point = self.shape, (np.ascontiguousarray(baseline), self._total(coef))
         sums, hessians = (
             np.zeros((d * (order > 0), p + 1)),
             np.zeros((d * (order > 1), p + 1, p + 1)),
@@ -143,9 +152,8 @@ class Likelihood:
             values = np.maximum(values, 0.0) + np.repeat(self.floor, counts)
         with np.errstate(divide="ignore"):
             logs = np.log(np.maximum(values, 0.0, out=values), out=values)
-        losses = baseline * self.duration + row_dots(
-            coef, np.broadcast_to(self.integral, self.shape)
-        )
+        integrals = np.broadcast_to(self.integral, self.shape)
+        losses = baseline * self.duration + row_dots(self._total(coef), integrals)
         losses[counts > 0] -= np.add.reduceat(logs, (np.cumsum(counts) - counts)[counts > 0])
         return losses / self.duration
 

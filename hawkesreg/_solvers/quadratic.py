@@ -5,13 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
-from .._support.arrays import Bools, Floats
+from .._support.arrays import Bools, Floats, blocks
 from .._support.linalg import invert
 from . import _stacks
 from .interface import Regularizer
-from .products import row_dots, row_products
+from .products import row_dots, row_products, sparse_product
 
 # The two stages of an adaptive fit, and a neighbouring candidate, each like other step sizes.
 _KEPT_STACKS = 3
@@ -23,7 +23,7 @@ class Quadratic:
 
     With ``level = scale * baseline + coef @ mean``, the loss of a row is
 
-        coef' gram coef - 2 linear' coef + level**2 - 2 rate level.
+        coef' gram coef - 2 linear' coef + level**2 - 2 rate level + constant.
 
     Centering conditions `gram` better and changes nothing else. A model without a baseline is
     left uncentered, with zeros for `mean` and `rate`.
@@ -43,6 +43,7 @@ class Quadratic:
     mean: Floats
     rate: Floats
     scale: Floats | float = 1.0
+    constant: Floats | float = 0.0
     _inverses: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -88,29 +89,36 @@ class Quadratic:
         known[steps.tobytes()] = self._invert(steps / 2) / 2 if inverse is None else inverse
         return known[steps.tobytes()]
 
-    def shifted(self, linear: Floats, rate: Floats) -> "Quadratic":
+    def shifted(self, linear: Floats, rate: Floats, constant: Floats | float = 0.0) -> "Quadratic":
         """Return the loss with another minimum. It shares the inverses of this one."""
-        other = replace(self, linear=linear, rate=rate)
+        other = replace(self, linear=linear, rate=rate, constant=constant)
         vars(other)["_inverses"] = self._inverses
         return other
 
+    def with_offset(self, offset: Floats) -> "Quadratic":
+        linear, level = self.linear - self.times_gram(offset), row_dots(offset, self.mean)
+        at_offset = level * (level - 2 * self.rate)
+        at_offset -= row_dots(offset, self.linear) + row_dots(offset, linear)
+        return self.shifted(linear, self.rate - level, self.constant + at_offset)
+
     def times_gram(self, coef: Floats) -> Floats:
         """Return each row of `coef` times its Gram matrix."""
-        if self.gram.ndim == 2 and coef.size > 2e4 and np.count_nonzero(coef) < 0.02 * coef.size:
-            return sparse.csr_array(coef) @ self.gram
-        return row_products(coef, self.gram)
+        return (sparse_product if self.gram.ndim == 2 else row_products)(coef, self.gram)
 
     def row_losses(self, baseline: Floats, coef: Floats) -> Floats:
         level = self.scale * baseline + row_dots(coef, self.mean)
         parts = np.array_split(coef, 1 + coef.size // 2**22 * (self.gram.ndim == 2))
         centered = np.concatenate([row_dots(rows, self.times_gram(rows)) for rows in parts])
         centered -= 2 * row_dots(coef, self.linear)
-        return centered + level * (level - 2 * self.rate)
+        return centered + level * (level - 2 * self.rate) + self.constant
 
     def gradient(self, baseline: Floats, coef: Floats) -> tuple[Floats, Floats]:
         surplus = self.scale * baseline + row_dots(coef, self.mean) - self.rate
-        by_coef = self.times_gram(coef) - self.linear + surplus[:, None] * self.mean
-        return 2 * self.scale * surplus, 2 * by_coef
+        by_coef, means = self.times_gram(coef), np.broadcast_to(self.mean, self.shape)
+        for rows in blocks(*self.shape):
+            by_coef[rows] += surplus[rows, None] * means[rows] - self.linear[rows]
+            by_coef[rows] *= 2
+        return 2 * self.scale * surplus, by_coef
 
     def null_baseline(self, cost: Floats) -> Floats:
         return np.maximum(self.rate - cost / self.scale / 2, 0.0) / self.scale

@@ -1,0 +1,148 @@
+"""The estimate on one sample, at any multipliers and any number of factors."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .._factors.alternation import Alternation, State
+from .._factors.discovery import ENOUGH, STEPS, discover, with_rank
+from .._factors.geometry import Geometry, shared_gram
+from .._penalties import L1, Strength
+from .._solvers.interface import Control, Factorization, Loadings, Regularizer, Solution
+from .._solvers.quadratic import Quadratic
+from .._support.arrays import to_tensor
+from .._support.runner import Runner
+from .estimator import Estimator
+from .least_squares import LeastSquaresSamples
+from .options import Options
+
+# The name of the number of factors, beside the multipliers in a `Strength`.
+RANK = "rank"
+# The last stage ends when a step gains this share of what the fit gains over an empty network.
+_TOL, _MAX_ITER = 1e-6, 500
+# Before it, the weights follow the estimate for at most so many steps.
+_REWEIGHTINGS = 6
+
+
+class FactoredEstimator(Estimator):
+    """Fits factors if a strength names a rank, and otherwise the convex program.
+
+    Whatever the loss and the strength, the factors start from those that least squares finds. So a
+    fit is a function of its strength alone, and not of the search that chose it.
+    """
+
+    _discovered: tuple[Loadings, Solution] | None = None
+
+    @cached_property
+    def _least_squares(self) -> "FactoredEstimator":
+        samples, sample = self.samples, self.sample
+        if not isinstance(samples, LeastSquaresSamples):
+            samples = LeastSquaresSamples(samples.intercept, samples.mask, samples.positive)
+            sample = samples.training(sample.moments, ())
+        return FactoredEstimator(samples, sample, Options())
+
+    @cached_property
+    def _geometry(self) -> Geometry:
+        pilot, sample = self._least_squares.sample, self.sample
+        assert isinstance(pilot.loss, Quadratic)
+        n_features = sample.moments.n_features
+        gram, allowed = shared_gram(pilot.loss, n_features), self._allowed & pilot.loss.live
+        noise = sample.noise.edges
+        return Geometry.of(gram, pilot.variances, sample.variances, noise, allowed[:, :n_features])
+
+    @property
+    def stray_level(self) -> float:
+        """The `l1` beside which factors are looked for: the most that noise gives in one row."""
+        return float(np.sqrt(2 * np.log(max(self.sample.moments.n_features, 8))))
+
+    def _alternation(self, strength: Strength, runner: Runner, final: bool) -> Alternation:
+        solver, control = self._method(strength, False, runner)
+        if final:
+            control = Control(solver.tol, solver.max_iter, runner, negligible=control.negligible / 100)
+
+        def penalize(pilot: Solution) -> Regularizer:
+            return self._regularizer(strength, self.weights_after(self._pilot(pilot)))
+
+        return Alternation(self.sample.loss, solver, penalize, self._geometry, control)
+
+    def _pilot(self, remainder: Solution | None) -> Solution | None:
+        return remainder if self._options.scheme == "adaptive" else None
+
+    def discover(self, runner: Runner) -> Loadings:
+        """Return the factors that least squares supports."""
+        if self._discovered is None:
+            pilot, strength = self._least_squares, {L1.name: self.stray_level}
+            null = pilot.null_model({}, runner)
+            null = replace(null, n_terms=self.sample.moments.n_terms)
+            found = discover(pilot._alternation(strength, runner, False), null)
+            self._discovered = found.loadings, found.rest
+        return self._discovered[0]
+
+    def factors_dominate(self, runner: Runner) -> bool:
+        """Whether the factors that were discovered trigger most events between different nodes."""
+        loadings, moments = self.discover(runner), self.sample.moments
+        assert self._discovered is not None
+        integral = np.atleast_2d(moments.integral).mean(axis=0)[: moments.n_features]
+        stray = to_tensor(np.abs(self._discovered[1].edges) * integral).sum(axis=2)
+        factored = loadings.targets.sum(axis=1) @ (loadings.sources @ integral)
+        return bool(factored > stray.sum() - stray.trace())
+
+    def _start(self, rank: int, runner: Runner) -> tuple[Loadings, Solution]:
+        self.discover(runner)
+        assert self._discovered is not None
+        loadings, rest = self._discovered
+        if len(loadings) != rank:
+            alternation = self._least_squares._alternation({L1.name: self.stray_level}, runner, False)
+            found = with_rank(alternation, loadings, rest, rank)
+            loadings, rest = found.loadings, found.rest
+        if self.sample.start is not None and not self.samples.intercept:
+            rest = replace(self.sample.start, n_terms=rest.n_terms)
+        lengths = np.sqrt(loadings.targets**2 @ self._geometry.weights)[:, None]
+        targets = loadings.targets / np.where(lengths > 0, lengths, np.inf)
+        return Loadings(targets, loadings.sources * lengths), rest
+
+    def solve(
+        self, strength: Strength, near: Solution | None, runner: Runner, *, final: bool
+    ) -> Solution:
+        if not (rank := int(strength.get(RANK, 0))):
+            return super().solve(strength, near, runner, final=final)
+        if near is None or near.factors is None:
+            loadings, rest = self._start(rank, runner)
+        else:
+            coef = np.c_[near.factors.remainder, near.coef[:, near.edges.shape[1] :]]
+            loadings, rest = near.factors.loadings, replace(near, coef=coef, factors=None)
+        alternation = self._alternation(strength, runner, False)
+        state = alternation.settle(loadings, rest, alternation.penalize(rest))
+        state = alternation.run(state, ENOUGH * rank, _REWEIGHTINGS if final else STEPS)
+        if final:
+            state = self._converge(self._alternation(strength, runner, True), state, strength)
+        coef = alternation.product(state.loadings)
+        coef += state.rest.coef
+        return replace(
+            state.rest,
+            coef=coef,
+            converged=state.rest.converged and (state.converged or not final),
+            n_iter=state.n_iter,
+            rank=int(state.loadings.live.sum()),
+            pilot=self._pilot(state.pilot),
+            solver=alternation.solver.name,
+            factors=Factorization(state.loadings, state.rest.edges),
+        )
+
+    def _converge(self, alternation: Alternation, state: State, strength: Strength) -> State:
+        """Return a local minimum, with the weights that `state` gives."""
+        null = self.null_model(strength, alternation.control.runner)
+        empty = self._geometry.deviance(self.sample.loss.row_losses(null.baseline, null.coef))
+        gain = empty - state.deviance if np.isfinite(empty) else self.sample.moments.counts.sum()
+        enough = (self._options.tol or _TOL) * max(gain, 1.0)
+        return alternation.run(state, enough, self._options.max_iter or _MAX_ITER, reweight=False)
+
+    def objective(self, solution: Solution, strength: Strength) -> float:
+        """For a factored fit, this leaves out the penalty on the loadings."""
+        if solution.factors is None:
+            return super().objective(solution, strength)
+        regularizer = self._regularizer(strength, self.weights_after(solution.pilot))
+        rest = np.c_[solution.factors.remainder, solution.coef[:, solution.edges.shape[1] :]]
+        loss = self.sample.loss.row_losses(solution.baseline, solution.coef).sum()
+        return float(loss) + regularizer.value(solution.baseline, rest)
