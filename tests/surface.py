@@ -34,6 +34,7 @@ def _objects():
         "Weights": res.weights,
         "bounds": res.bounds,
         "oracle": res.oracle,
+        "factors": model.fit(rank=1).factors,
         "causality": res.test_causality(0),
         "bound": hr.concentration.bernstein(1, 1, 1, 1),
         "Exp": hr.Exp(1),

@@ -8,10 +8,10 @@ import numpy as np
 from .._factors.alternation import Alternation, State
 from .._factors.discovery import ENOUGH, STEPS, discover, with_rank
 from .._factors.geometry import Geometry, shared_gram
+from .._network.factors import FactorSummary
 from .._penalties import L1, Strength
 from .._solvers.interface import Control, Factorization, Loadings, Regularizer, Solution
 from .._solvers.quadratic import Quadratic
-from .._support.arrays import to_tensor
 from .._support.runner import Runner
 from .estimator import Estimator
 from .least_squares import LeastSquaresSamples
@@ -56,10 +56,13 @@ class FactoredEstimator(Estimator):
         """The `l1` beside which factors are looked for: the most that noise gives in one row."""
         return float(np.sqrt(2 * np.log(max(self.sample.moments.n_features, 8))))
 
-    def _alternation(self, strength: Strength, runner: Runner, final: bool) -> Alternation:
+    def alternation(self, strength: Strength, runner: Runner, final: bool) -> Alternation:
+        """Return the steps of a factored fit at this `strength`."""
         solver, control = self._method(strength, False, runner)
         if final:
-            control = Control(solver.tol, solver.max_iter, runner, negligible=control.negligible / 100)
+            control = Control(
+                solver.tol, solver.max_iter, runner, negligible=control.negligible / 100
+            )
 
         def penalize(pilot: Solution) -> Regularizer:
             return self._regularizer(strength, self.weights_after(self._pilot(pilot)))
@@ -75,25 +78,27 @@ class FactoredEstimator(Estimator):
             pilot, strength = self._least_squares, {L1.name: self.stray_level}
             null = pilot.null_model({}, runner)
             null = replace(null, n_terms=self.sample.moments.n_terms)
-            found = discover(pilot._alternation(strength, runner, False), null)
+            found = discover(pilot.alternation(strength, runner, False), null)
             self._discovered = found.loadings, found.rest
         return self._discovered[0]
 
     def factors_dominate(self, runner: Runner) -> bool:
         """Whether the factors that were discovered trigger most events between different nodes."""
-        loadings, moments = self.discover(runner), self.sample.moments
+        loadings, counts = self.discover(runner), self.sample.moments.counts
         assert self._discovered is not None
-        integral = np.atleast_2d(moments.integral).mean(axis=0)[: moments.n_features]
-        stray = to_tensor(np.abs(self._discovered[1].edges) * integral).sum(axis=2)
-        factored = loadings.targets.sum(axis=1) @ (loadings.sources @ integral)
-        return bool(factored > stray.sum() - stray.trace())
+        if not len(loadings):
+            return False
+        parts = loadings.targets, loadings.sources, self._discovered[1].edges
+        return FactorSummary.of(*parts, counts).carry_most(counts)
 
     def _start(self, rank: int, runner: Runner) -> tuple[Loadings, Solution]:
         self.discover(runner)
         assert self._discovered is not None
         loadings, rest = self._discovered
         if len(loadings) != rank:
-            alternation = self._least_squares._alternation({L1.name: self.stray_level}, runner, False)
+            alternation = self._least_squares.alternation(
+                {L1.name: self.stray_level}, runner, False
+            )
             found = with_rank(alternation, loadings, rest, rank)
             loadings, rest = found.loadings, found.rest
         if self.sample.start is not None and not self.samples.intercept:
@@ -112,11 +117,11 @@ class FactoredEstimator(Estimator):
         else:
             coef = np.c_[near.factors.remainder, near.coef[:, near.edges.shape[1] :]]
             loadings, rest = near.factors.loadings, replace(near, coef=coef, factors=None)
-        alternation = self._alternation(strength, runner, False)
+        alternation = self.alternation(strength, runner, False)
         state = alternation.settle(loadings, rest, alternation.penalize(rest))
         state = alternation.run(state, ENOUGH * rank, _REWEIGHTINGS if final else STEPS)
         if final:
-            state = self._converge(self._alternation(strength, runner, True), state, strength)
+            state = self._converge(self.alternation(strength, runner, True), state, strength)
         coef = alternation.product(state.loadings)
         coef += state.rest.coef
         return replace(

@@ -10,7 +10,8 @@ from scipy import special
 from .._data.log import EventLog
 from .._design.coefficients import Coefficients
 from .._design.design import Design
-from .._network.communities import find_communities
+from .._network.communities import communities_of_factors, find_communities
+from .._network.factors import FactorSummary
 from .._penalties import PENALTIES, TUNABLE, PenaltyWeights, Strength, degrees_of_freedom
 from .._process.intensity import Intensity
 from .._process.parameters import Parameters
@@ -32,7 +33,8 @@ class Selection:
     """How the multipliers were found.
 
     `criterion` chose those that were `searched`, among the `candidates`. Those that were `skipped`
-    were automatic too, but were set to 0 because their search would cost too much.
+    were automatic too, but were set to 0 because their search would cost too much, or because
+    factors had clearly won.
     """
 
     criterion: str | None = None
@@ -182,8 +184,18 @@ class Fit:
         return matrix_rank(self.coef) if self.known_rank is None else self.known_rank
 
     @cached_property
+    def factor_summary(self) -> FactorSummary | None:
+        if self.factors is None:
+            return None
+        loadings, counts = self.factors.loadings, self.design.events.counts
+        return FactorSummary.of(loadings.targets, loadings.sources, self.factors.remainder, counts)
+
+    @cached_property
     def communities(self) -> Ints:
-        return find_communities(self.parameters.adjacency, None)
+        factors, weights = self.factor_summary, self.parameters.adjacency
+        if factors is not None and factors.carry_most(self.design.events.counts):
+            return communities_of_factors(weights, factors.involvement)
+        return find_communities(weights, None)
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -198,4 +210,5 @@ class Fit:
     def complexity(self) -> Complexity:
         moments = self.problem.statistics.total(Runner()).without_terms()
         point = self.chosen(self.baseline), self.parameters.reported
-        return measure_complexity(moments, self.bounds, *point, self.rank, self.design.intercept)
+        rank = self.rank if self.factors is None else matrix_rank(self.coef)
+        return measure_complexity(moments, self.bounds, *point, rank, self.design.intercept)

@@ -1,8 +1,8 @@
 """Alternate between the factors and the sparse remainder, for any loss.
 
 The objective is the deviance of `Geometry`, plus weighted L1 norms of the remainder and of the
-loadings. A step improves the loadings on a quadratic model, and then solves for the remainder and the
-baselines with the loss's own solver. It is taken only if it lowers the objective.
+loadings. A step improves the loadings on a quadratic model, and then solves for the remainder and
+the baselines with the loss's own solver. It is taken only if it lowers the objective.
 """
 
 from collections.abc import Callable
@@ -49,7 +49,7 @@ class Alternation:
     control: Control
 
     def product(self, loadings: Loadings) -> Floats:
-        """Return U V', with zeros where a coefficient is not allowed and for the baseline's terms."""
+        """Return U V', with zeros for what is not allowed and for the baseline's terms."""
         product = np.zeros(self.loss.shape)
         edges = product[:, : loadings.sources.shape[1]]
         np.matmul(loadings.targets.T, loadings.sources, out=edges)
@@ -74,7 +74,9 @@ class Alternation:
         kept = (near.coef != 0) | (np.arange(self.loss.shape[1]) >= regularizer.n_features)
         return self.settle(loadings, near, replace(regularizer, allowed=regularizer.allowed & kept))
 
-    def _sweep(self, state: State, costs: Loadings | None, damping: float) -> tuple[Loadings, float]:
+    def _sweep(
+        self, state: State, costs: Loadings | None, damping: float
+    ) -> tuple[Loadings, float]:
         """Return better loadings, and by how much their penalty has risen."""
         loadings = Loadings(state.loadings.targets.copy(), state.loadings.sources.copy())
         residuals, charged = np.divide(state.residuals, damping, order="C"), 0.0
@@ -97,7 +99,8 @@ class Alternation:
         damping, pilot = 1.0, state.rest
         regularizer = self.penalize(pilot)
         costs = None if reweight else loading_costs(self.geometry, state.loadings)
-        for n_iter in range(1, max_iter + 1):
+        n_iter, converged = 0, False
+        while n_iter < max_iter and not converged and damping <= _MOST_DAMPING:
             if reweight and pilot is not state.rest:
                 pilot, regularizer = state.rest, self.penalize(state.rest)
             loadings, charged = self._sweep(state, costs, damping)
@@ -109,12 +112,12 @@ class Alternation:
             else:
                 damping *= _DAMPING
             del after
-            converged = abs(fall) <= enough
-            if converged or damping > _MOST_DAMPING:
-                break
+            n_iter, converged = n_iter + 1, abs(fall) <= enough
         return replace(state, pilot=pilot, converged=converged, n_iter=n_iter)
 
 
 def _penalty(costs: Loadings, loadings: Loadings) -> float:
     pairs = (costs.targets, loadings.targets), (costs.sources, loadings.sources)
-    return sum(float(np.where(np.isfinite(cost), cost, 0.0).ravel() @ x.ravel()) for cost, x in pairs)
+    return sum(
+        float(np.where(np.isfinite(cost), cost, 0.0).ravel() @ x.ravel()) for cost, x in pairs
+    )

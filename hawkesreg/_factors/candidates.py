@@ -1,17 +1,17 @@
-"""The targets of candidate factors, from structure in the residuals that stands out of the noise."""
+"""The targets of candidate factors, from what stands out of the noise in the residuals."""
 
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from .._support.arrays import Floats, blocks, to_tensor
+from .._support.arrays import Floats, blocks
 from .geometry import Geometry
 
 # This share of each feature's variance is added before whitening, in case features are collinear.
 _RIDGE = 1e-2
-# A sparse factor can be real before its singular value stands out, and a false one is dropped later.
-# So a few more are tried, if they reach this share of the largest that noise alone would give.
+# A sparse factor can be real before its singular value stands out, and a false one is dropped
+# later. So a few more are tried, if they reach this share of the largest that noise would give.
 _SPARE, _NEAR_EDGE = 2, 0.9
 # A pair is linked in part from the first of these standard deviations, and fully from the second.
 _LINKED = 2.5, 4.5
@@ -45,7 +45,7 @@ class Candidates:
         self._spread = np.sqrt(geometry.diagonal[self._live])
 
     def _rotated(self, squares: Floats, vectors: Floats) -> Floats:
-        """Return the positive parts of some eigenvectors after varimax, as rows of length 1 or 0."""
+        """Return the positive parts of eigenvectors after varimax, as rows of length 1 or 0."""
         rotated = _varimax(vectors)
         found = rotated.T[np.argsort(-(squares @ (vectors.T @ rotated) ** 2), kind="stable")]
         # What is below half the typical size of an entry is mostly noise.
@@ -76,7 +76,9 @@ class Candidates:
         links = np.empty((len(residuals), len(residuals)))
         for rows in blocks(*residuals.shape):
             errors = np.sqrt(np.where(variances[rows] > 0, variances[rows], np.inf))
-            links[rows] = (residuals[rows] / errors).reshape(len(errors), -1, len(links)).max(axis=1)
+            links[rows] = (
+                (residuals[rows] / errors).reshape(len(errors), -1, len(links)).max(axis=1)
+            )
         return np.clip((links - low) / (high - low), 0, 1, out=links)
 
     def are_few_linked(self, residuals: Floats) -> bool:
@@ -90,7 +92,9 @@ class Candidates:
         """
         links = self._links(residuals)
         # The singular values of so many links at random end at about this edge.
-        return self._leading(links @ links.T, 2 * max(np.sqrt(np.vdot(links, links) / len(links)), 1))
+        return self._leading(
+            links @ links.T, 2 * max(np.sqrt(np.vdot(links, links) / len(links)), 1)
+        )
 
     @cached_property
     def _whitener(self) -> Floats:

@@ -28,7 +28,7 @@ def thresholds(loadings: Floats) -> Floats:
 
 
 def _adaptive(noise: Floats, curvatures: Floats, pilot: Floats, levels: Floats) -> Floats:
-    """Charge `levels` standard deviations of a residual; half as much if `pilot` is one, and so on."""
+    """Charge `levels` standard deviations; half as much if `pilot` is one standard error."""
     sizes = np.divide(pilot * curvatures, noise, out=np.zeros(noise.shape), where=noise > 0)
     return np.where(noise > 0, 2 * levels * noise / (1 + sizes), np.inf)
 
@@ -56,7 +56,7 @@ def loading_costs(geometry: Geometry, loadings: Loadings) -> Loadings:
     weights, targets, sources = geometry.weights, loadings.targets, loadings.sources
     target_levels, pilot = thresholds(np.sqrt(weights) * targets), _expected_sources(loadings)
     noise = np.sqrt(sparse_product((weights * targets) ** 2, geometry.variances))
-    levels = np.where(sources.any(axis=1)[:, None], thresholds(pilot), target_levels)
+    levels = np.where(sources.any(axis=1, keepdims=True), thresholds(pilot), target_levels)
     by_source = _adaptive(noise, geometry.diagonal, pilot, levels)
 
     # The variances are known one feature at a time, and the Gram matrix gives their correlations.
@@ -93,9 +93,10 @@ def appraise(geometry: Geometry, loadings: Loadings) -> Appraisal:
     sides = targets @ targets.T, sparse_product(sources, geometry.gram) @ sources.T
     alike, ridge = [_correlations(side) for side in sides], 1e-9 * np.eye(len(loadings))
     inflation = np.max([np.linalg.inv(each + ridge).diagonal() for each in alike], axis=0)
-    prices = _PRICE * sum(
+    of_targets, of_sources = (
         np.count_nonzero(side, axis=1) * thresholds(side)[:, 0] ** 2 for side in (targets, sources)
     )
+    prices = _PRICE * (of_targets + of_sources)
     found, d = np.full((2, len(loadings)), -np.inf), targets.shape[1]
     for k in np.flatnonzero(loadings.live):
         rows, columns = np.flatnonzero(targets[k]), np.flatnonzero(sources[k])

@@ -1,4 +1,4 @@
-"""Find the factors that the data support, by adding candidates and dropping those that do not pay."""
+"""Find the factors that the data support, by adding candidates and dropping the useless."""
 
 from dataclasses import replace
 
@@ -9,8 +9,6 @@ from .._support.arrays import Floats
 from .alternation import Alternation, State
 from .candidates import Candidates
 from .costs import appraise
-import os
-V=os.environ.get("V")
 
 # Once the remainder is free, candidates are looked for at most this many more times.
 _ROUNDS = 3
@@ -48,7 +46,6 @@ def _failing(alternation: Alternation, loadings: Loadings) -> list[int]:
 def _without_failing(alternation: Alternation, state: State) -> State:
     if not (dropped := _failing(alternation, state.loadings)):
         return state
-    if V: print("  ",len(state.loadings),state.n_iter,round(state.deviance),np.count_nonzero(state.loadings.targets),np.count_nonzero(state.loadings.sources),np.count_nonzero(state.rest.coef),len(dropped))
     kept = np.delete(np.arange(len(state.loadings)), dropped)
     return alternation.resume(state.loadings[kept], state.rest)
 
@@ -87,7 +84,6 @@ def discover(alternation: Alternation, null: Solution) -> State:
     bare, propose = state, candidates.from_links if few else candidates.from_spectrum
     for number in range(_ROUNDS):
         rank, targets = len(state.loadings), propose(bare.residuals)
-        if V: print("narrow",len(targets))
         if len(targets):
             bare = _improve(narrow, _with_candidates(bare, targets), _TRIAL_STEPS)
             state = _without_failing(narrow, bare)
@@ -100,7 +96,6 @@ def discover(alternation: Alternation, null: Solution) -> State:
     del bare
     for _ in range(_ROUNDS):
         rank, targets = len(state.loadings), candidates.from_spectrum(state.residuals)
-        if V: print("free",len(targets))
         if len(targets):
             state = _prune(alternation, _with_candidates(state, targets))
         if len(state.loadings) <= rank:
@@ -112,7 +107,9 @@ def with_rank(alternation: Alternation, loadings: Loadings, rest: Solution, rank
     """Return `rank` factors, from others. Those for which the data have no use are zero."""
     state = alternation.resume(loadings, rest)
     while (excess := len(state.loadings) - rank) > 0:
-        order = np.argsort(appraise(alternation.geometry, state.loadings).beside_others, kind="stable")
+        order = np.argsort(
+            appraise(alternation.geometry, state.loadings).beside_others, kind="stable"
+        )
         kept = np.sort(order[-(-excess // 2) :])
         state = _improve(alternation, alternation.resume(state.loadings[kept], state.rest))
     if excess < 0:

@@ -50,7 +50,7 @@ class Geometry:
     def of(
         cls, gram: Floats, diagonal: Floats, curvatures: Floats, noise: Floats, allowed: Bools
     ) -> "Geometry":
-        """Scale `gram` to a loss that has half these `curvatures`, and this `noise` of its gradient.
+        """Scale `gram` to a loss that has half these `curvatures`, and this `noise` in its slope.
 
         `diagonal` is what `curvatures` would be for least squares.
         """

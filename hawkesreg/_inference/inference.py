@@ -9,18 +9,13 @@ import pandas as pd
 from .._data.labels import locate
 from .._data.log import FEW_EVENTS
 from .._estimation.fit import Fit
-from .._support.arrays import Floats, Ints
-from .._support.checks import check_level, check_number
+from .._support.checks import check_level
 from .covariance import CovarianceEstimator, Debiased
+from .edges import Edges, check_fdr
 from .faults import FAULTS, UNIDENTIFIED
-from .pairs import PairTests, critical_value, examine_pairs, false_discovery_rates, upper_tail
+from .hidden import check_hidden, suspects_input, without_inputs
+from .pairs import PairEstimates, critical_value, examine_pairs, false_discovery_rates, upper_tail
 from .refit import Refitter
-
-
-def _check_fdr(fdr: float) -> float:
-    if check_number("fdr", fdr) > 1:
-        raise ValueError(f"fdr is a share, such as 0.05, so it cannot be {fdr:g}")
-    return float(fdr)
 
 
 class Inference:
@@ -28,15 +23,33 @@ class Inference:
 
     def __init__(self, fit: Fit, refit: Refitter | None) -> None:
         self._fit, self._refit, self._nodes = fit, refit, fit.design.events.nodes
+        self._edges: dict[int | None, Edges] = {}
 
     @cached_property
     def distribution(self) -> Debiased:
         with self._fit.problem.running() as runner:
             return CovarianceEstimator(self._fit, self._refit, runner).debias()
 
-    @cached_property
-    def pair_tests(self) -> PairTests:
-        return examine_pairs(self.distribution, signed=not self._fit.options.positive)
+    def edges(self, hidden: int | str = 0) -> Edges:
+        """Return the tests of the pairs, against so many `hidden` inputs."""
+        spec = self._fit.design.spec
+        count = check_hidden(hidden, int(min(spec.targets.sum(), spec.sources.sum())))
+        if count not in self._edges:
+            estimates, found = PairEstimates.of(self.distribution), 0
+            if count != 0:
+                with self._fit.problem.running() as runner:
+                    runner.stage("looking for hidden inputs")
+                    estimates, found = without_inputs(estimates, count, runner.checkpoint)
+            if found not in self._edges:
+                tests = examine_pairs(estimates, signed=not self._fit.options.positive)
+                self._edges[found] = Edges(self._fit, tests, found)
+            self._edges[count] = self._edges[found]
+        return self._edges[count]
+
+    def suspects_input(self, fdr: float) -> bool:
+        """Whether the plain test's discoveries look like the trace of a hidden input."""
+        tests, estimates = self.edges().tests, PairEstimates.of(self.distribution)
+        return suspects_input(estimates, tests, tests.qvalue <= fdr, not self._fit.options.positive)
 
     def debiased(self) -> pd.Series:
         return self._fit.table.labelled(self.distribution.estimate, "debiased")
@@ -88,51 +101,8 @@ class Inference:
             table[name] = pd.Categorical.from_codes(codes.ravel(), words)
         return table
 
-    def mean_delays(self, targets: Ints, sources: Ints) -> Floats:
-        """Average the kernels' mean delays by the size of their coefficients."""
-        tensor = self._fit.parameters.tensor
-        sizes = np.abs(tensor[targets, sources])
-        each = np.broadcast_to(self._fit.design.kernel.mean_delay, tensor.shape)[targets, sources]
-        with np.errstate(invalid="ignore"):
-            return (np.where(sizes > 0, each, 0) * sizes).sum(axis=1) / sizes.sum(axis=1)
-
-    def _ranked(self, pairs: Ints) -> tuple[Ints, Ints]:
-        """Return the targets and sources of flat `pairs`, the most significant first."""
-        tests = self.pair_tests
-        size = np.maximum(np.abs(tests.z.flat[pairs]), np.abs(tests.z_alone.flat[pairs]))
-        return np.divmod(pairs[np.lexsort((-size, tests.pvalue.flat[pairs]))], len(self._nodes))
-
-    def edge_table(self, pairs: Ints) -> pd.DataFrame:
-        """Return the rows of ``edges()`` for flat `pairs`."""
-        tests, cells = self.pair_tests, self._ranked(pairs)
-        return pd.DataFrame(
-            {
-                "source": self._nodes[cells[1]],
-                "target": self._nodes[cells[0]],
-                "weight": self._fit.parameters.tensor[cells].sum(axis=1),
-                "z": tests.z[cells],
-                "pvalue": tests.pvalue[cells],
-                "qvalue": tests.qvalue[cells],
-                "mean_delay": self.mean_delays(*cells),
-                "z_alone": tests.z_alone[cells],
-                "debiased": tests.estimate[cells],
-                "bse": tests.error[cells],
-                "reason": pd.Categorical.from_codes(tests.fault[cells], FAULTS),
-            }
-        )
-
-    def discoveries(self, fdr: float) -> Ints:
-        """Return the flat pairs that pass at this false discovery rate."""
-        return np.flatnonzero(self.pair_tests.qvalue <= _check_fdr(fdr))
-
-    def edges(self, fdr: float | None) -> pd.DataFrame:
-        every = np.flatnonzero(
-            np.outer(self._fit.design.spec.targets, self._fit.design.spec.sources)
-        )
-        return self.edge_table(every if fdr is None else self.discoveries(fdr))
-
     def simultaneous(self, fdr: float | None) -> pd.DataFrame:
-        events, level = self._fit.design.events, None if fdr is None else _check_fdr(fdr)
+        events, level = self._fit.design.events, None if fdr is None else check_fdr(fdr)
         if events.ties == "jitter" or (
             events.ties == "strict" and events.census.n_tied and not events.layout.chooses_ties
         ):

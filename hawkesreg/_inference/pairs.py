@@ -11,11 +11,43 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._support.arrays import Bools, Floats, Ints, to_tensor
+from .._support.arrays import Bools, Floats, Ints
 from .covariance import Debiased
 from .faults import MASKED
 
 _BLOCK = 2**18
+
+
+@dataclass(frozen=True)
+class PairEstimates:
+    """The part of a `Debiased` that concerns pairs, by (target, source, kernel)."""
+
+    estimate: Floats
+    variance: Floats
+    fault: Ints
+    expected: Floats
+    observed: tuple[Floats, ...]
+    df: float
+
+    @classmethod
+    def of(cls, debiased: Debiased) -> "PairEstimates":
+        n_nodes, _, n_kernels, _ = debiased.expected.shape
+
+        def by_pair(rows: np.ndarray) -> np.ndarray:
+            return rows[:, : n_nodes * n_kernels].reshape(n_nodes, n_kernels, -1).swapaxes(1, 2)
+
+        estimate, variance, fault = map(
+            by_pair, (debiased.estimate, debiased.variance, debiased.fault)
+        )
+        return cls(estimate, variance, fault, debiased.expected, debiased.observed, debiased.df)
+
+    def among(self, nodes: Ints) -> "PairEstimates":
+        """Return the pairs of these nodes."""
+        cells = np.ix_(nodes, nodes)
+        arrays = (each[cells] for each in (self.estimate, self.variance, self.fault, self.expected))
+        estimate, variance, fault, expected = arrays
+        observed = tuple(each[cells] for each in self.observed)
+        return PairEstimates(estimate, variance, fault, expected, observed, self.df)
 
 
 @dataclass(frozen=True)
@@ -103,18 +135,16 @@ def _test(
     return [z, z_alone, pvalue, estimate.sum(axis=1), np.sqrt(np.max(totals, axis=0) + least)]
 
 
-def examine_pairs(debiased: Debiased, signed: bool) -> PairTests:
+def examine_pairs(pairs: PairEstimates, signed: bool) -> PairTests:
     """Test every pair: for any effect if `signed`, and else for excitation."""
-    n_nodes, _, n_kernels, _ = debiased.expected.shape
-    estimate, variance, faults = (
-        to_tensor(values[:, : n_nodes * n_kernels]).reshape(-1, n_kernels)
-        for values in (debiased.estimate, debiased.variance, debiased.fault)
-    )
-    blocks = [b.reshape(-1, n_kernels, n_kernels) for b in (debiased.expected, *debiased.observed)]
+    n_nodes, _, n_kernels = pairs.estimate.shape
+    estimate, variance = (each.reshape(-1, n_kernels) for each in (pairs.estimate, pairs.variance))
+    faults = pairs.fault.reshape(-1, n_kernels)
+    blocks = [b.reshape(-1, n_kernels, n_kernels) for b in (pairs.expected, *pairs.observed)]
     tested, found = np.flatnonzero((faults == 0).any(axis=1)), np.full((5, len(faults)), np.nan)
     for some in np.array_split(tested, 1 + len(tested) * n_kernels**2 // _BLOCK):
         own = [b[some] for b in blocks]
-        found[:, some] = _test(estimate[some], variance[some], own, debiased.df, signed)
+        found[:, some] = _test(estimate[some], variance[some], own, pairs.df, signed)
     fault = faults.max(axis=1)
     found[3:, fault > MASKED] = np.nan
     fault[tested] = 0

@@ -161,9 +161,8 @@ def check_rank(
         return 0
     if isinstance(rank, str):
         if rank != "auto":
-            raise ValueError(
-                f"rank must be 'auto', None or a whole number, not {rank!r}{suggest(rank, ['auto'])}"
-            )
+            advice = suggest(rank, ["auto"])
+            raise ValueError(f"rank must be 'auto', None or a whole number, not {rank!r}{advice}")
         automatic = check_multiplier("l1", l1) is None and trace is None and solver == "auto"
         in_deviations = isinstance(weights, str) and weights in ("adaptive", "centered")
         return None if automatic and in_deviations else 0

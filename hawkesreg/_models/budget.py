@@ -23,8 +23,8 @@ _FOLDS = 14.0, 60.0
 # ADMM adds two inverses and their factors; and two copies, their duals, their earlier values, their
 # bounds and the temporaries of a step. Cross-validation keeps about three solves' worth.
 _ADMM, _ADMM_IN_FOLDS = (4, 20), 3
-# Factors add a Cholesky factor; and two states, a step's product, its loss and its weights. Those of
-# the folds take their turns in the room that the search's estimates leave.
+# Factors add a Cholesky factor; and two states, a step's product, its loss and its weights. Those
+# of the folds take their turns in the room that the search's estimates leave.
 _FACTORS = 1.0, 14.0
 # Each result of a path keeps its coefficients and its weights.
 _PER_RESULT = 2

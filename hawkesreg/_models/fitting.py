@@ -121,7 +121,9 @@ class Driver:
         if not samples.affords_coupling(self.whole.sample.moments, slow is not None):
             skipped = tuple(sorted({*skipped, *(unasked - set(given))}))
             given = given | dict.fromkeys(skipped, 0.0)
-        ranks = [int(given[RANK])] if RANK in given else sorted({0, len(self.whole.discover(runner))})
+        ranks = (
+            [int(given[RANK])] if RANK in given else sorted({0, len(self.whole.discover(runner))})
+        )
         runner.stage("choosing the penalty")
         grids = {
             kind.name: Grid.fixed(given[kind.name])

@@ -42,6 +42,35 @@ def _modularity(links: Floats, labels: Ints) -> float:
     return float(between.trace() - between.sum(axis=0) @ between.sum(axis=1))
 
 
+def _from_largest(labels: Ints) -> Ints:
+    """Renumber the communities by size, and then by their first node; -1 stays."""
+    labels, known = labels.copy(), labels >= 0
+    _, firsts, places, sizes = np.unique(labels[known], True, True, True)
+    labels[known] = np.argsort(np.lexsort((firsts, -sizes)))[places]
+    return labels
+
+
+def communities_of_factors(weights: Floats, involvement: Floats) -> Ints:
+    """Put each node with its main factor, and any other with the community it is most linked to.
+
+    Nodes that no path links to a factor form communities of their own.
+    """
+    labels, count = (
+        np.where(involvement.any(axis=1), involvement.argmax(axis=1), -1),
+        involvement.shape[1],
+    )
+    links = np.abs(weights) + np.abs(weights.T)
+    while True:
+        rest = np.flatnonzero(labels < 0)
+        pulls = links[rest] @ (labels[:, None] == np.arange(count))
+        if not pulls.any():
+            break
+        labels[rest] = np.where(pulls.any(axis=1), pulls.argmax(axis=1), -1)
+    own = find_communities(weights[np.ix_(rest, rest)], None)
+    labels[rest] = np.where(own < 0, -1, count + own)
+    return _from_largest(labels)
+
+
 def find_communities(weights: Floats, count: int | None) -> Ints:
     """Number the communities from the largest; a node linked to no other gets -1."""
     links = np.abs(weights) * ~np.eye(len(weights), dtype=bool)
@@ -60,7 +89,5 @@ def find_communities(weights: Floats, count: int | None) -> Ints:
     loadings = _factors(links, counts[-1])
     options = [_cluster(loadings[:, :n], n) for n in counts]
     scores = [_modularity(links, option) - _LEAST_GAIN * option.max() for option in options]
-    best = options[int(np.argmax(scores))]
-    _, firsts, sizes = np.unique(best, return_index=True, return_counts=True)
-    labels[linked] = np.argsort(np.lexsort((firsts, -sizes)))[best]
-    return labels
+    labels[linked] = options[int(np.argmax(scores))]
+    return _from_largest(labels)

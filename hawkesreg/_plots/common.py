@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from .._data.display import printable, shorten
 from .._data.labels import as_text
 from .._estimation.fit import Fit
-from .._inference.inference import Inference
+from .._inference.edges import Passing
 from .._support.arrays import Floats, Ints
 
 # Without these, matplotlib would typeset a label such as "$x$", or fail on one such as "$\x$".
@@ -39,14 +39,12 @@ def community_order(fit: Fit) -> Ints:
     return np.lexsort((fit.communities, fit.communities < 0))
 
 
-def weights_at(fit: Fit, inference: Inference, fdr: float | None) -> Floats:
-    """Return the adjacency, with zeros for the pairs that do not pass `fdr`."""
+def weights_of(fit: Fit, passing: Passing | None) -> Floats:
+    """Return the adjacency, with zeros for any pairs that are not among those `passing`."""
     weights = fit.parameters.adjacency
-    if fdr is None:
+    if passing is None:
         return weights
-    return weights * np.isin(np.arange(weights.size), inference.discoveries(fdr)).reshape(
-        weights.shape
-    )
+    return weights * np.isin(np.arange(weights.size), passing.pairs).reshape(weights.shape)
 
 
 def strongest(weights: Floats, most: int) -> tuple[Ints, Ints]:

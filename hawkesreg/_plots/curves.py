@@ -142,12 +142,12 @@ def plot_selection(fit: Fit, ax: Axes | None) -> Axes:
     ax, table = axes(ax, (7.5, 4.5)), table[np.isfinite(table["score"])]
     along, across = ("l1", "trace") if "l1" in fit.selection.searched else ("trace", "l1")
     excess = table["score"] - table["score"].min()
-    curves = table.sort_values(along).groupby(across)
+    curves = table.sort_values(along).groupby(["rank", across])
     handles, labels = [], []
-    for shade, (value, rows) in zip(np.linspace(0, 0.85, len(curves)), curves, strict=True):
-        colour = colormaps["viridis"](shade)
-        handles += ax.plot(rows[along], excess[rows.index], "o-", color=colour, markersize=4)
-        labels.append(f"{across} = {number(value, 3)}")
+    for shade, ((rank, value), rows) in zip(np.linspace(0, 0.85, len(curves)), curves, strict=True):
+        style: dict[str, Any] = {"color": colormaps["viridis"](shade), "markersize": 4}
+        handles += ax.plot(rows[along], excess[rows.index], "s--" if rank else "o-", **style)
+        labels.append(f"rank = {rank}" if rank else f"{across} = {number(value, 3)}")
     best = table["selected"]
     handles += ax.plot(table[along][best], excess[best], "r*", markersize=14)
     positive = table[along][table[along] > 0]

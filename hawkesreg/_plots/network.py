@@ -7,19 +7,17 @@ from matplotlib.patches import FancyArrowPatch
 
 from .._data.wording import number
 from .._estimation.fit import Fit
-from .._inference.inference import Inference
-from .common import PLAIN, axes, community_order, node_names, say, strongest, weights_at
+from .._inference.edges import Passing
+from .common import PLAIN, axes, community_order, node_names, say, strongest, weights_of
 
 # In a larger network, nodes without a drawn edge are left out.
 _MOST_NODES = 40
 _EXCITES, _INHIBITS = "#b2182b", "#2166ac"
 
 
-def plot_network(
-    fit: Fit, inference: Inference, ax: Axes | None, fdr: float | None, max_edges: int
-) -> Axes:
+def plot_network(fit: Fit, passing: Passing | None, ax: Axes | None, max_edges: int) -> Axes:
     """Draw the strongest edges between different nodes; a rim shows self-excitation."""
-    ax, weights, names = axes(ax, (7.5, 7.8)), weights_at(fit, inference, fdr), node_names(fit)
+    ax, weights, names = axes(ax, (7.5, 7.8)), weights_of(fit, passing), node_names(fit)
     own = weights.diagonal()
     between = weights - np.diag(own)
     targets, sources = strongest(between, max_edges)
@@ -83,7 +81,7 @@ def plot_network(
         if len(targets) == n_edges
         else f"The {len(targets)} largest of {n_edges:,} weights"
     )
-    title += "" if fdr is None else f" at FDR {fdr:g}"
+    title += "" if passing is None else f" {passing.words}"
     reach = 1.2 + 0.028 * max((len(names[node]) for node in shown), default=0)
     ax.set(title=title + ", from source to target", xlim=(-reach, reach), ylim=(-reach, reach))
     ax.set(aspect="equal", xticks=[], yticks=[], frame_on=False)

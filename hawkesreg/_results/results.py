@@ -12,8 +12,10 @@ import pandas as pd
 from .._data.events import Events
 from .._data.windows import Observed
 from .._design.reader import Reader
+from .._estimation.factored import RANK
 from .._estimation.fit import Fit
 from .._families.family import Family
+from .._inference.edges import Passing
 from .._inference.inference import Inference
 from .._network.communities import find_communities
 from .._network.parents import find_parents
@@ -27,6 +29,7 @@ from .._support.types import Labels, Limit, Seed, Span, Table, Time, Windows
 from .._theory.bernstein import Bounds
 from .._theory.weights import Weights
 from .causality import CausalityTest, examine_causality
+from .factors import Factors, label_factors
 from .graph import to_graph
 from .oracle import Oracle
 
@@ -92,17 +95,25 @@ class HawkesResults(Predictor, Generic[ModelT]):
     def strength(self) -> pd.Series:
         """The multipliers ``baseline_l1``, ``l1`` and ``trace``; ``fit(**strength)`` takes them.
 
-        ``baseline_floor`` follows wherever it makes a difference.
+        A factored fit's ``rank`` follows, and ``baseline_floor`` wherever it makes a difference.
         """
-        floor = (
-            {} if self._fit.floor is None else {"baseline_floor": self._fit.options.baseline_floor}
-        )
-        return pd.Series(self._fit.strength | floor, name="strength")
+        fit, more = self._fit, dict[str, float]()
+        if fit.factors is not None:
+            more[RANK] = len(fit.factors.loadings)
+        if fit.floor is not None:
+            more["baseline_floor"] = fit.options.baseline_floor
+        return pd.Series(fit.strength | more, name="strength")
+
+    @property
+    def factors(self) -> Factors | None:
+        """The labelled loadings of a factored fit; None for the convex program."""
+        return label_factors(self._fit)
 
     @property
     def selection(self) -> pd.DataFrame:
         """The candidates that were scored; no rows if every multiplier was given.
 
+        ``rank`` is the number of factors, and 0 for the convex program.
         ``score`` is the criterion less that of a network without edges, so lower is better.
         ``nonzero`` counts coefficients, averaged over the folds. A candidate is not ``eligible``
         if it gives up the effects of slow kernels.
@@ -111,7 +122,7 @@ class HawkesResults(Predictor, Generic[ModelT]):
 
     @property
     def objective(self) -> float:
-        """The loss plus the penalties."""
+        """The loss plus the penalties, other than that on the loadings of factors."""
         return self._fit.objective
 
     @property
@@ -142,6 +153,7 @@ class HawkesResults(Predictor, Generic[ModelT]):
         """The non-zero coefficients and the estimated kernel parameters.
 
         With the trace norm, the tensor counts for no more than a matrix of its rank has free.
+        Factors count by their non-zero loadings.
         """
         return self._fit.df_model
 
@@ -162,7 +174,7 @@ class HawkesResults(Predictor, Generic[ModelT]):
 
     @property
     def rank(self) -> int:
-        """The rank of hstack(A); with the trace norm, the singular values that it left."""
+        """The rank of hstack(A); or what the trace norm left, or the factors that are not zero."""
         return self._fit.rank
 
     @property
@@ -225,13 +237,17 @@ class HawkesResults(Predictor, Generic[ModelT]):
         """
         return self._inference.summary_frame(alpha)
 
-    def edges(self, fdr: float | None = None) -> pd.DataFrame:
+    def edges(self, fdr: float | None = None, *, hidden: int | str = 0) -> pd.DataFrame:
         """Test who excites whom; with ``positive=False``, who excites or inhibits whom.
 
         Parameters
         ----------
         fdr : float, optional
             Keep the pairs that pass at this false discovery rate. By default, list every pair.
+        hidden : int or "auto"
+            Test each pair against so many hidden common inputs. "auto" chooses the number,
+            which may be 0, and the table's ``attrs["hidden"]`` has it. A dense block of real edges
+            looks like such an input, and is lost with it.
 
         Returns
         -------
@@ -244,10 +260,10 @@ class HawkesResults(Predictor, Generic[ModelT]):
               if each were its only kernel;
             - ``pvalue``, which allows for taking the largest of all those, and ``qvalue``,
               which also allows for the number of pairs;
-            - ``debiased`` and ``bse``, for the sum over kernels;
+            - ``debiased`` and ``bse``, for the sum over kernels, less the part of any hidden inputs;
             - ``reason``, why a pair is not tested, or else empty.
         """
-        return self._inference.edges(fdr)
+        return self._inference.edges(hidden).frame(fdr)
 
     def simultaneous(self, fdr: float | None = None) -> pd.DataFrame:
         """Test which pairs of nodes share a tick more often than the fit expects.
@@ -274,7 +290,12 @@ class HawkesResults(Predictor, Generic[ModelT]):
         return self._inference.simultaneous(fdr)
 
     def test_causality(
-        self, caused: Labels, causing: Labels | None = None, signif: float = 0.05
+        self,
+        caused: Labels,
+        causing: Labels | None = None,
+        signif: float = 0.05,
+        *,
+        hidden: int | str = 0,
     ) -> CausalityTest:
         """Test that no node of `causing` acts directly on any node of `caused`.
 
@@ -284,6 +305,8 @@ class HawkesResults(Predictor, Generic[ModelT]):
             By default, `causing` is every node that is not in `caused`.
         signif : float
             The level of the conclusion.
+        hidden : int or "auto"
+            See :meth:`edges`.
 
         Returns
         -------
@@ -291,7 +314,7 @@ class HawkesResults(Predictor, Generic[ModelT]):
             With ``test_statistic``, ``pvalue``, ``conclusion`` and ``summary()``. For one pair,
             the p-value is that of `edges`.
         """
-        return examine_causality(self._fit, self._inference, caused, causing, signif)
+        return examine_causality(self._fit, self._inference.edges(hidden), caused, causing, signif)
 
     # Checks of fit, the network and the future. They use the fitted `params`.
 
@@ -398,10 +421,13 @@ class HawkesResults(Predictor, Generic[ModelT]):
     def communities(self, n_communities: int | None = None) -> pd.Series:
         """Group the nodes by the leading singular vectors of `adjacency`, without its diagonal.
 
+        Where `factors` carry most of the network, each node joins its main factor instead.
+
         Parameters
         ----------
         n_communities : int, optional
-            By default, the number up to 20 that gives the best modularity.
+            By default, that of the factors, or the number up to 20 with the best modularity. A
+            given number always uses the singular vectors.
 
         Returns
         -------
@@ -414,7 +440,7 @@ class HawkesResults(Predictor, Generic[ModelT]):
             labels = find_communities(self._parameters.adjacency, count)
         return pd.Series(labels, index=self.nodes, name="community", copy=True)
 
-    def to_networkx(self, fdr: float | None = None) -> "networkx.DiGraph":
+    def to_networkx(self, fdr: float | None = None, *, hidden: int | str = 0) -> "networkx.DiGraph":
         """Return a directed graph, with edges from source to target; it needs networkx.
 
         Edges carry the columns of :meth:`edges`, and nodes their ``baseline``, ``events`` and
@@ -424,8 +450,10 @@ class HawkesResults(Predictor, Generic[ModelT]):
         ----------
         fdr : float, optional
             Keep the pairs that pass at this rate. By default, those with a non-zero weight.
+        hidden : int or "auto"
+            See :meth:`edges`.
         """
-        return to_graph(self._fit, self._inference, fdr)
+        return to_graph(self._fit, self._inference.edges(hidden), fdr)
 
     # Summaries, files and plots.
 
@@ -461,23 +489,42 @@ class HawkesResults(Predictor, Generic[ModelT]):
         """
         save_fit(self._fit, self._family.saved, path)
 
-    def plot_adjacency(self, ax: "Axes | None" = None, *, fdr: float | None = None) -> "Axes":
+    def _passing(self, fdr: float | None, hidden: int | str) -> Passing | None:
+        if fdr is not None:
+            return self._inference.edges(hidden).passing(fdr)
+        if hidden != 0:
+            raise ValueError(
+                "hidden changes which pairs pass a test, so it needs fdr, such as 0.05"
+            )
+        return None
+
+    def plot_adjacency(
+        self, ax: "Axes | None" = None, *, fdr: float | None = None, hidden: int | str = 0
+    ) -> "Axes":
         """Draw `adjacency` as a heat map, with the nodes ordered by community.
 
-        With `fdr`, only the pairs that pass at that false discovery rate are coloured.
+        With `fdr`, only the pairs of ``edges(fdr, hidden=hidden)`` are coloured.
         """
-        return _plots().plot_adjacency(self._fit, self._inference, ax, fdr)
+        return _plots().plot_adjacency(self._fit, self._passing(fdr, hidden), ax)
 
     def plot_network(
-        self, ax: "Axes | None" = None, *, fdr: float | None = None, max_edges: int = 60
+        self,
+        ax: "Axes | None" = None,
+        *,
+        fdr: float | None = None,
+        max_edges: int = 60,
+        hidden: int | str = 0,
     ) -> "Axes":
         """Draw the `max_edges` strongest edges as arrows, with the nodes on a ring by community.
 
-        With `fdr`, they are taken from the pairs that pass at that false discovery rate.
+        With `fdr`, they are taken from ``edges(fdr, hidden=hidden)``.
         """
-        return _plots().plot_network(
-            self._fit, self._inference, ax, fdr, check_count("max_edges", max_edges)
-        )
+        most = check_count("max_edges", max_edges)
+        return _plots().plot_network(self._fit, self._passing(fdr, hidden), ax, most)
+
+    def plot_factors(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the loadings in `factors` as a heat map, with the nodes ordered by community."""
+        return _plots().plot_factors(self._fit, ax)
 
     def plot_kernels(
         self,

@@ -178,7 +178,7 @@ class Loadings:
     @property
     def live(self) -> Bools:
         """Which factors are not zero."""
-        return self.targets.any(axis=1) & self.sources.any(axis=1)
+        return np.asarray(self.targets.any(axis=1) & self.sources.any(axis=1))
 
 
 @dataclass(frozen=True)

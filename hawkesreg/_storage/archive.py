@@ -17,7 +17,7 @@ import numpy as np
 from .._support.memory import require_memory
 
 FORMAT = "hawkesreg"
-VERSION = 2
+VERSION = 3
 _TREE = "fit.json"
 
 

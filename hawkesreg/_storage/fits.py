@@ -19,6 +19,7 @@ from .._estimation.fit import Fit, Selection
 from .._estimation.options import Options
 from .._estimation.problem import Problem
 from .._penalties import PENALTIES
+from .._solvers.interface import Factorization, Loadings
 from .._support.checks import DataWarning, show, warn
 from .._support.runner import count_threads
 from .._theory.weights import Weights, check_weights
@@ -62,6 +63,27 @@ def _read_kernel(stored: list[dict[str, Any]], events: EventLog) -> Basis:
     return add_up(terms)
 
 
+def _write_factors(factors: Factorization | None) -> dict[str, Any] | None:
+    if factors is None:
+        return None
+    loadings, cells = factors.loadings, np.flatnonzero(factors.remainder).astype(np.int64)
+    remainder = {"cells": cells, "values": factors.remainder.flat[cells]}
+    return {"targets": loadings.targets, "sources": loadings.sources, **remainder}
+
+
+def _read_factors(stored: dict[str, Any] | None, shape: tuple[int, int]) -> Factorization | None:
+    if stored is None:
+        return None
+    rank, size, remainder = len(stored["targets"]), len(stored["cells"]), np.zeros(shape)
+    targets = checked(stored["targets"], np.float64, (rank, shape[0]), "factors")
+    sources = checked(stored["sources"], np.float64, (rank, shape[1]), "factors")
+    cells = checked(stored["cells"], np.int64, (size,), "factors")
+    expect(rank and min(targets.min(), sources.min()) >= 0, "factors")
+    expect(((cells >= 0) & (cells < remainder.size)).all(), "factors")
+    remainder.flat[cells] = checked(stored["values"], np.float64, (size,), "factors")
+    return Factorization(Loadings(targets, sources), remainder)
+
+
 def save_fit(fit: Fit, family: dict[str, Any], path: str | os.PathLike[str]) -> None:
     """Write `fit` to `path`, with the entries that name its `family`."""
     design, start, selection = fit.design, fit.initial, fit.selection
@@ -86,7 +108,10 @@ def save_fit(fit: Fit, family: dict[str, Any], path: str | os.PathLike[str]) -> 
             "searched": selection.searched,
             "candidates": None if table is None else {n: c.to_numpy() for n, c in table.items()},
         },
-        "outcome": {key: getattr(fit, field) for key, field in _OUTCOME.items()},
+        "outcome": {
+            **{key: getattr(fit, field) for key, field in _OUTCOME.items()},
+            "factors": _write_factors(fit.factors),
+        },
     }
     write_archive(tree, path, partial(_verify, fit))
 
@@ -145,7 +170,8 @@ def _read_outcome(stored: dict[str, Any], design: Design) -> dict[str, Any]:
         fields["floor"] = checked(fields["floor"], np.float64, (len(nodes),), "baselines")
     every = np.ones(len(nodes), dtype=bool)
     weights = check_weights(Weights(**fields["weights"]), nodes, every, every, n_kernels)
-    return fields | {"weights": vars(weights)}
+    factors = _read_factors(stored["factors"], fields["coef"].shape)
+    return fields | {"weights": vars(weights), "factors": factors}
 
 
 def restore_fit(tree: dict[str, Any], permission: Permission) -> Fit:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 
 def _from_version_1(tree: dict[str, Any]) -> None:
     """Time was continuous, each group had one window, and baselines had no floor."""
@@ -23,7 +25,16 @@ def _from_version_1(tree: dict[str, Any]) -> None:
     tree["outcome"].update(floor=None, n_raised=0)
 
 
-_STEPS = (_from_version_1,)
+def _from_version_2(tree: dict[str, Any]) -> None:
+    """Every fit, and every candidate, was one of the convex program."""
+    tree["outcome"].update(factors=None)
+    if (table := tree["tuning"]["candidates"]) is not None:
+        multipliers = {name: table.pop(name) for name in ("l1", "trace")}
+        ranks = np.zeros(len(table["score"]), dtype=np.int64)
+        tree["tuning"]["candidates"] = multipliers | {"rank": ranks} | table
+
+
+_STEPS = _from_version_1, _from_version_2
 
 
 def migrate(tree: dict[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._data.log import FEW_EVENTS
 from .._data.wording import number, span
+from .._estimation.factored import RANK
 from .._estimation.fit import Fit
 from .._families.family import Family
 from .._inference.faults import FAULTS, MASKED
@@ -20,13 +21,14 @@ _HEAVY_TIES = 0.05
 _NEARLY_UNSTABLE = 0.95
 
 
-def collect_notes(fit: Fit, family: Family, inference: Inference) -> list[str]:
+def collect_notes(fit: Fit, family: Family, inference: Inference, fdr: float) -> list[str]:
     """Return the notes, the gravest first."""
     return [
         *fit.design.events.doubts,
         *_convergence(fit),
         *_stability(fit),
         *_emptiness(fit),
+        *_hidden_input(inference, fdr),
         *family.notes(fit),
         *_ties(fit),
         *_windows(fit),
@@ -34,11 +36,21 @@ def collect_notes(fit: Fit, family: Family, inference: Inference) -> list[str]:
         *_baseline(fit),
         *_marks(fit),
         *_scales(fit),
+        *_factors(fit),
         *_search(fit),
         *_data(fit),
         *_inference(fit, family, inference),
         oracle_note(fit.complexity) + family.remark_on_oracle(fit),
     ]
+
+
+def _hidden_input(inference: Inference, fdr: float) -> Iterator[str]:
+    if inference.suspects_input(fdr):
+        yield (
+            "Many significant edges form a dense block of low rank. A hidden common input leaves "
+            "such a trace, and so does a real community; the data cannot tell which. "
+            f"res.edges(fdr={fdr:g}, hidden='auto') tests each pair against such inputs."
+        )
 
 
 def _inference(fit: Fit, family: Family, inference: Inference) -> Iterator[str]:
@@ -242,7 +254,29 @@ def _scales(fit: Fit) -> Iterator[str]:
         )
 
 
+def _factors(fit: Fit) -> Iterator[str]:
+    scores = fit.selection.table().query("eligible == True").groupby(RANK)["score"].min()
+    if fit.factors is None:
+        if len(scores) > 1:
+            yield f"Selection preferred this fit to a factored one of rank {scores.index[-1]}."
+        return
+    rank, note = len(fit.factors.loadings), ""
+    if len(scores) > 1:
+        rivals = "L1 alone" if fit.selection.skipped else "the convex program"
+        margin = scores[0] - scores[rank]
+        note = f"The factored fit won the selection, by {margin:,.0f} in score over {rivals}. "
+    note += (
+        "Factors make the problem non-convex, so this optimum is local; l1 applies to the sparse "
+        "remainder, and rank=None fits the convex program."
+    )
+    if unused := rank - fit.rank:
+        note += f" Zero, because the data have no use for them: {counted(unused, 'factor')}."
+    yield note
+
+
 def _search(fit: Fit) -> Iterator[str]:
+    if fit.factors is not None:
+        return
     for kind in (kind for kind in TUNABLE if kind.name in fit.selection.skipped):
         yield (
             f"A search over {kind.label} would be too costly with "

@@ -1,6 +1,7 @@
 """The tables of ``summary()``."""
 
 import textwrap
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._data.labels import as_text
 from .._data.wording import number, span
 from .._estimation.fit import Fit
 from .._families.family import Family
+from .._inference.edges import Edges
 from .._inference.inference import Inference
 from .._inference.pairs import critical_value, upper_tail
 from .._penalties import PENALTIES
@@ -39,13 +41,14 @@ def summarize(
         _header(fit, family, inference, alpha),
         _kernels(fit, max(max_rows, _MOST_KERNEL_ROWS)),
         _baselines(fit, max_rows),
-        _edges(fit, inference, max_rows, alpha),
+        *_factors(fit, max_rows),
+        _edges(fit, inference.edges(), max_rows, alpha),
         _coefficients(fit, inference, max_rows, alpha),
         _penalty(fit),
         _bounds(fit),
         _oracle(fit.complexity),
     ]
-    return Report(tables, collect_notes(fit, family, inference))
+    return Report(tables, collect_notes(fit, family, inference, alpha))
 
 
 def summarize_oracle(oracle: Complexity) -> Report:
@@ -55,6 +58,13 @@ def summarize_oracle(oracle: Complexity) -> Report:
 
 def _shown(count: int, total: int, which: str, rest: str) -> str:
     return "" if count >= total else f": the {count} {which} of {total:,}; all are in {rest}"
+
+
+def _structure(fit: Fit) -> str:
+    if fit.factors is not None:
+        return f"factored, rank {len(fit.factors.loadings):,}"
+    parts = ["sparse"] * bool(fit.strength["l1"]) + ["trace norm"] * bool(fit.strength["trace"])
+    return ", ".join(parts) or "unpenalized"
 
 
 def _header(fit: Fit, family: Family, inference: Inference, alpha: float) -> Table:
@@ -78,10 +88,11 @@ def _header(fit: Fit, family: Family, inference: Inference, alpha: float) -> Tab
         ("Events before, after:", f"{n_history:,}, {n_late:,}"),
         ("Ties:", events.ties),
         ("Covariance type:", fit.options.cov_type),
+        ("Structure:", _structure(fit)),
     ]
     right = [
         ("Non-zero weights:", f"{linked.sum():,} of {linked.size:,}"),
-        (f"Edges at FDR {alpha:g}:", f"{len(inference.discoveries(alpha)):,}"),
+        (f"Edges at FDR {alpha:g}:", f"{len(inference.edges().discoveries(alpha)):,}"),
         ("Rank:", f"{fit.rank:,}"),
         ("Spectral radius:", number(fit.parameters.radius)),
         (
@@ -92,6 +103,7 @@ def _header(fit: Fit, family: Family, inference: Inference, alpha: float) -> Tab
         ("Solver:", f"{fit.solver}, {counted(fit.n_iter, 'step')}"),
         ("Tick:", span(events.resolution, events.clock) if events.resolution else "none"),
         ("Converged:", "yes" if fit.converged else "NO"),
+        ("Optimum:", "global" if fit.factors is None else "local"),
     ]
     title = family.title + (f": {design.formula}" if design.formula else "")
     rows = [(*a, *b) for a, b in zip(left, right, strict=True)] + family.summary_rows(fit)
@@ -146,17 +158,29 @@ def _baselines(fit: Fit, max_rows: int) -> Table:
     return Table(title, ["node", "events", "rate", "baseline", "baseline / rate"], rows, "lrrrr")
 
 
+def _factors(fit: Fit, max_rows: int) -> Iterator[Table]:
+    if (factors := fit.factor_summary) is None:
+        return
+    labels, rows = as_text(fit.design.events.nodes), []
+    for k, triggered in enumerate(factors.triggered[:max_rows]):
+        sides = factors.sources[:, k] * fit.design.events.counts, factors.targets[:, k]
+        counts = [f"{np.count_nonzero(side):,}" for side in sides]
+        leaders = [labels[side.argmax()] if side.any() else "" for side in sides]
+        rows.append((str(k), *counts, *leaders, number(triggered, 3)))
+    title = "Factors" + _shown(len(rows), len(factors.triggered), "largest", "res.factors")
+    headers = ["factor", "sources", "targets", "main source", "main target", "events triggered"]
+    yield Table(title, headers, rows, "lrrllr")
+
+
 def _probability(value: float) -> str:
     return "<1e-99" if value < 1e-99 else f"{value:.3f}" if value >= 5e-4 else f"{value:.0e}"
 
 
-def _edges(fit: Fit, inference: Inference, max_rows: int, alpha: float) -> Table:
+def _edges(fit: Fit, edges: Edges, max_rows: int, alpha: float) -> Table:
     """List the discoveries by weight; then, if there is room, the other non-zero weights."""
     events, weights = fit.design.events, fit.parameters.adjacency
-    qvalues, labels = inference.pair_tests.qvalue, as_text(fit.design.events.nodes)
-    pairs = np.union1d(
-        inference.discoveries(alpha), np.flatnonzero(fit.parameters.tensor.any(axis=2))
-    )
+    qvalues, labels = edges.tests.qvalue, as_text(fit.design.events.nodes)
+    pairs = np.union1d(edges.discoveries(alpha), np.flatnonzero(fit.parameters.tensor.any(axis=2)))
     order = np.lexsort((-np.abs(weights.flat[pairs]), ~(qvalues.flat[pairs] <= alpha)))
     targets, sources = np.divmod(pairs[order[:max_rows]], len(weights))
     rows = [
@@ -168,9 +192,7 @@ def _edges(fit: Fit, inference: Inference, max_rows: int, alpha: float) -> Table
             number(weights[j, s] * events.counts[s], 3),
             _probability(qvalues[j, s]),
         )
-        for j, s, delay in zip(
-            targets, sources, inference.mean_delays(targets, sources), strict=True
-        )
+        for j, s, delay in zip(targets, sources, edges.mean_delays(targets, sources), strict=True)
     ]
     title = "Edges, significant ones first" + _shown(
         len(rows), len(pairs), "strongest", "res.edges()"

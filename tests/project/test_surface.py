@@ -13,7 +13,11 @@ from ..surface import describe
 
 # The surface of commit f84bbb9. It is never written again.
 RELEASED = json.loads((Path(__file__).parents[1] / "released.json").read_text())
-ADDED_NAMES = {"Events.ties", "Events.windows", "HawkesResults.simultaneous"}
+ADDED_NAMES = {
+    *("Events.ties", "Events.windows"),
+    *(f"HawkesResults.{name}" for name in ("simultaneous", "factors", "plot_factors")),
+    *(f"factors.{name}" for name in ("targets", "sources", "by_kernel", "remainder", "triggered")),
+}
 # An automatic choice may improve.
 NEW_DEFAULTS = {"*ties='strict'": "*ties='auto'"}
 
