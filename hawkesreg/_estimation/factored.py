@@ -23,6 +23,9 @@ RANK = "rank"
 _TOL, _MAX_ITER = 1e-6, 500
 # Before it, the weights follow the estimate for at most so many steps.
 _REWEIGHTINGS = 6
+# The variance of the coefficients, over that for events at random times. Simulated communities stay
+# under 3, and logs of messages pass 50.
+_MOST_DISPERSION = 8.0
 
 
 class FactoredEstimator(Estimator):
@@ -83,13 +86,20 @@ class FactoredEstimator(Estimator):
         return self._discovered[0]
 
     def factors_dominate(self, runner: Runner) -> bool:
-        """Whether the factors that were discovered trigger most events between different nodes."""
-        loadings, counts = self.discover(runner), self.sample.moments.counts
-        assert self._discovered is not None
-        if not len(loadings):
+        """Whether the discovered factors reach most targets, and carry most edges between nodes.
+
+        Bursts can make a factor too, so the events must not be too overdispersed.
+        """
+        loadings, counts, pilot = self.discover(runner), self.sample.moments.counts, self._least_squares
+        if 2 * np.count_nonzero(loadings.targets.any(axis=0)) <= np.count_nonzero(self._geometry.weights):
             return False
-        parts = loadings.targets, loadings.sources, self._discovered[1].edges
-        return FactorSummary.of(*parts, counts).carry_most(counts)
+        assert self._discovered is not None
+        remainder = self._discovered[1].edges
+        triggered = loadings.targets.T @ loadings.sources + np.abs(remainder)
+        triggered *= np.tile(counts, remainder.shape[1] // len(counts))
+        dispersion = np.vdot(triggered, pilot.samples.dispersion(pilot.sample)) / triggered.sum()
+        summary = FactorSummary.of(loadings.targets, loadings.sources, remainder, counts)
+        return bool(dispersion <= _MOST_DISPERSION) and summary.carry_most(counts)
 
     def _start(self, rank: int, runner: Runner) -> tuple[Loadings, Solution]:
         self.discover(runner)

@@ -83,7 +83,7 @@ class Alternation:
         # A candidate needs sources before its targets can have costs.
         fresh = (loadings.targets.any(axis=1) & ~loadings.live).any()
         for number in range(-int(fresh), _SWEEPS):
-            own = loading_costs(self.geometry, loadings) if costs is None else costs
+            own = loading_costs(self.geometry, loadings, residuals) if costs is None else costs
             charged -= _penalty(own, loadings)
             damped = Loadings(own.targets / damping, own.sources / damping)
             checkpoint = self.control.runner.checkpoint
@@ -98,7 +98,7 @@ class Alternation:
         """
         damping, pilot = 1.0, state.rest
         regularizer = self.penalize(pilot)
-        costs = None if reweight else loading_costs(self.geometry, state.loadings)
+        costs = None if reweight else loading_costs(self.geometry, state.loadings, state.residuals)
         n_iter, converged = 0, False
         while n_iter < max_iter and not converged and damping <= _MOST_DAMPING:
             if reweight and pilot is not state.rest:

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import optimize
 
 from .._solvers.interface import Loadings
 from .._solvers.products import sparse_product
 from .._support.arrays import Floats
 from .geometry import Geometry
 
-_TINY = 1e-300
+_TINY, _COLLINEAR = 1e-300, 1e-9
 # A factor of pure noise gains about the squared thresholds of its targets, or of its sources: the
 # two are the same deviance. So the price is somewhat over half of their sum.
 _PRICE = 0.6
@@ -33,7 +34,19 @@ def _adaptive(noise: Floats, curvatures: Floats, pilot: Floats, levels: Floats) 
     return np.where(noise > 0, 2 * levels * noise / (1 + sizes), np.inf)
 
 
-def _expected_sources(loadings: Loadings) -> Floats:
+def _kernel_shares(gram: Floats, totals: Floats, linear: Floats) -> Floats:
+    """Return the best shares of the kernels, without a penalty, for sources with these `totals`."""
+    sources = np.flatnonzero(totals)
+    columns = np.add.outer(np.arange(0, len(gram), len(totals)), sources)
+    block = gram[np.ix_(columns.ravel(), columns.ravel())].reshape(*columns.shape, *columns.shape)
+    normal, right = totals[sources] @ (block @ totals[sources]), linear[columns] @ totals[sources]
+    spread = np.sqrt(np.where(normal.diagonal() > 0, normal.diagonal(), np.inf))
+    root = np.linalg.cholesky(normal / spread / spread[:, None] + _COLLINEAR * np.eye(len(normal)))
+    found = optimize.nnls(root.T, np.linalg.solve(root, right / spread))[0] / spread
+    return found / max(found.sum(), _TINY)
+
+
+def _expected_sources(geometry: Geometry, loadings: Loadings, linear: Floats) -> Floats:
     """Return a pilot for the sources, which borrows from the rest of each factor.
 
     The kernels of one source are hard to tell apart, so each source is expected to divide its
@@ -43,24 +56,27 @@ def _expected_sources(loadings: Loadings) -> Floats:
     targets = loadings.targets
     cube = loadings.sources.reshape(len(targets), -1, targets.shape[1])
     totals = cube.sum(axis=1)
-    shares = cube.sum(axis=2) / np.maximum(totals.sum(axis=1), _TINY)[:, None]
     slope = (totals * targets).sum(axis=1) / np.maximum((targets**2).sum(axis=1), _TINY)
     fitted = slope[:, None] * targets
     cosine = np.sqrt((fitted**2).sum(axis=1) / np.maximum((totals**2).sum(axis=1), _TINY))
     totals += cosine[:, None] * (fitted - totals)
+    shares = np.zeros(cube.shape[:2])
+    for k in np.flatnonzero(totals.any(axis=1)):
+        shares[k] = _kernel_shares(geometry.gram, totals[k], linear[k])
     return (shares[:, :, None] * totals[:, None]).reshape(loadings.sources.shape)
 
 
-def loading_costs(geometry: Geometry, loadings: Loadings) -> Loadings:
+def loading_costs(geometry: Geometry, loadings: Loadings, residuals: Floats) -> Loadings:
     """Return what a unit of each loading costs, in deviance; infinite where it must be zero."""
     weights, targets, sources = geometry.weights, loadings.targets, loadings.sources
-    target_levels, pilot = thresholds(np.sqrt(weights) * targets), _expected_sources(loadings)
+    target_levels, fitted = thresholds(np.sqrt(weights) * targets), sparse_product(sources, geometry.gram)
+    pilot = _expected_sources(geometry, loadings, fitted + sparse_product(weights * targets, residuals))
     noise = np.sqrt(sparse_product((weights * targets) ** 2, geometry.variances))
     levels = np.where(sources.any(axis=1, keepdims=True), thresholds(pilot), target_levels)
     by_source = _adaptive(noise, geometry.diagonal, pilot, levels)
 
     # The variances are known one feature at a time, and the Gram matrix gives their correlations.
-    together = (sparse_product(sources, geometry.gram) * sources).sum(axis=1)[:, None]
+    together = (fitted * sources).sum(axis=1)[:, None]
     alone = np.maximum(sources**2 @ geometry.diagonal, _TINY)[:, None]
     noise = weights * np.sqrt(sources**2 @ geometry.variances.T * (together / alone))
     return Loadings(_adaptive(noise, weights * together, targets, target_levels), by_source)

@@ -17,7 +17,7 @@ from .._support.runner import Runner
 
 N_FOLDS = 5
 # A false coefficient costs about one unit of held-out deviance however large it is, and on a slow
-# kernel it can be very large. So each free parameter is charged that unit once more.
+# kernel it can be very large. So each stray edge beside factors is charged that unit once more.
 _PRICE = 1.0
 
 
@@ -66,7 +66,7 @@ def _start(near: Trial | None, fold: int) -> Solution | None:
 
 
 class CrossValidation:
-    """The held-out deviance, summed over folds, plus a price for each free parameter.
+    """The held-out deviance, summed over folds, plus a price for the stray edges beside factors.
 
     `make_estimator` sees training data only, so each fold has its own weights and pilot. The
     multipliers that are `fixed` apply to the null model too.
@@ -108,8 +108,8 @@ class CrossValidation:
                 return np.inf, None
             losses = self._tests[fold].row_losses(estimate.baseline, estimate.coef)
             change = float((losses - self._empty[fold]) @ self._scales)
-            price = _PRICE * estimate.degrees_of_freedom / len(self._tests)
-            return self._durations[fold] * change + price, estimate
+            n_stray = 0 if estimate.factors is None else estimate.factors.n_stray
+            return self._durations[fold] * change + _PRICE * n_stray / len(self._tests), estimate
 
         done = self._runner.map(run, range(len(self._tests)), self._work)
         estimates = [estimate for _, estimate in done if estimate is not None]

@@ -189,6 +189,13 @@ class Factorization:
     remainder: Floats
 
     @property
+    def n_stray(self) -> int:
+        """The coefficients of the remainder that are not self-excitation."""
+        d = len(self.remainder)
+        own = self.remainder.reshape(d, -1, d).diagonal(axis1=0, axis2=2)
+        return int(np.count_nonzero(self.remainder) - np.count_nonzero(own))
+
+    @property
     def degrees_of_freedom(self) -> int:
         """The non-zero numbers, less one scale for each factor."""
         live = self.loadings[self.loadings.live]

@@ -22,6 +22,9 @@ def _from_version_1(tree: dict[str, Any]) -> None:
         settled=bool(events["layout"]["jitter"]),
     )
     tree["tuning"].update(baseline_floor=0.0)
+    if (table := tree["tuning"]["candidates"]) is not None:
+        selected = table.pop("selected")
+        table.update(eligible=np.ones(len(selected), dtype=bool), selected=selected)
     tree["outcome"].update(floor=None, n_raised=0)
 
 
