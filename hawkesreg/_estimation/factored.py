@@ -90,8 +90,14 @@ class FactoredEstimator(Estimator):
 
         Bursts can make a factor too, so the events must not be too overdispersed.
         """
-        loadings, counts, pilot = self.discover(runner), self.sample.moments.counts, self._least_squares
-        if 2 * np.count_nonzero(loadings.targets.any(axis=0)) <= np.count_nonzero(self._geometry.weights):
+        loadings, counts, pilot = (
+            self.discover(runner),
+            self.sample.moments.counts,
+            self._least_squares,
+        )
+        if 2 * np.count_nonzero(loadings.targets.any(axis=0)) <= np.count_nonzero(
+            self._geometry.weights
+        ):
             return False
         assert self._discovered is not None
         remainder = self._discovered[1].edges
@@ -128,6 +134,11 @@ class FactoredEstimator(Estimator):
             coef = np.c_[near.factors.remainder, near.coef[:, near.edges.shape[1] :]]
             loadings, rest = near.factors.loadings, replace(near, coef=coef, factors=None)
         alternation = self.alternation(strength, runner, False)
+        if self._options.scheme == "adaptive":
+            # An entry that a weaker penalty let in would otherwise keep its own weight low.
+            rest = alternation.settle(
+                loadings, rest, self._regularizer(strength, self.weights)
+            ).rest
         state = alternation.settle(loadings, rest, alternation.penalize(rest))
         state = alternation.run(state, ENOUGH * rank, _REWEIGHTINGS if final else STEPS)
         if final:

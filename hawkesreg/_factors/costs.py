@@ -69,8 +69,13 @@ def _expected_sources(geometry: Geometry, loadings: Loadings, linear: Floats) ->
 def loading_costs(geometry: Geometry, loadings: Loadings, residuals: Floats) -> Loadings:
     """Return what a unit of each loading costs, in deviance; infinite where it must be zero."""
     weights, targets, sources = geometry.weights, loadings.targets, loadings.sources
-    target_levels, fitted = thresholds(np.sqrt(weights) * targets), sparse_product(sources, geometry.gram)
-    pilot = _expected_sources(geometry, loadings, fitted + sparse_product(weights * targets, residuals))
+    target_levels, fitted = (
+        thresholds(np.sqrt(weights) * targets),
+        sparse_product(sources, geometry.gram),
+    )
+    pilot = _expected_sources(
+        geometry, loadings, fitted + sparse_product(weights * targets, residuals)
+    )
     noise = np.sqrt(sparse_product((weights * targets) ** 2, geometry.variances))
     levels = np.where(sources.any(axis=1, keepdims=True), thresholds(pilot), target_levels)
     by_source = _adaptive(noise, geometry.diagonal, pilot, levels)

@@ -197,7 +197,10 @@ class CovarianceEstimator:
         for j, blocks in enumerate(self._rows()):
             self._runner.checkpoint()
             bread = equations.bread(j)
-            row, fault[j] = self._by_least_squares(j, bread, feedback[j]), self._faults(j, bread)
+            fault[j] = self._faults(j, bread)
+            if fault[j].all():
+                continue
+            row = self._by_least_squares(j, bread, feedback[j])
             if equations.shared is None:
                 for influences in self._influences(j, blocks, bread, None):
                     sandwich.add(j, influences)
@@ -209,7 +212,9 @@ class CovarianceEstimator:
             estimate[j], floor[j] = row.estimate, row.floor
             refitted[j], expected[j] = row.refitted, row.expected
 
-        variance = np.max([floor, *(spread.diagonal() for spread in spreads)], axis=0)
+        variance = floor
+        for spread in spreads:
+            np.maximum(variance, spread.diagonal(), out=variance)
         estimate[fault > 0] = variance[fault > 0] = np.nan
         df = np.inf if clusters is None else clusters.count - 1
         within = tuple(spread.blocks for spread in spreads)

@@ -12,6 +12,7 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from .._moments.moments import Moments
+from .._solvers.products import sparse_product
 from .._support.arrays import Bools, Floats, Ints
 from .._support.linalg import inverse_from_factor
 
@@ -109,8 +110,13 @@ class Equations:
         batches = [targets] if self.shared is not None else targets[:, None]
         found = []
         for batch in batches:
-            held, sums = self._held[batch], self._sums[batch]
+            held, inverse = self._held[batch], self.bread(batch[0]).inverse
+            live = np.flatnonzero(inverse.diagonal())
+            inverse = inverse if len(live) == self.size else inverse[np.ix_(live, live)]
+            sums = self._sums[batch][:, live]
             if held.any():
-                sums = sums - held @ full_gram(self._moments, self.intercept, batch[0])
-            found.append(held + sums @ self.bread(batch[0]).inverse)
+                gram = full_gram(self._moments, self.intercept, batch[0])
+                sums -= sparse_product(held, gram[:, live])
+            held[:, live] += sums @ inverse
+            found.append(held)
         return np.concatenate(found)

@@ -83,10 +83,11 @@ def critical_value(alpha: float, df: float) -> float:
 
 def false_discovery_rates(pvalues: Floats) -> Floats:
     """Return Benjamini and Hochberg's q-values, leaving out what is NaN."""
-    from scipy import stats  # It is slow to import.
-
-    tested, qvalues = ~np.isnan(pvalues), np.full(pvalues.shape, np.nan)
-    qvalues[tested] = stats.false_discovery_control(pvalues[tested])
+    # SciPy has this too, but its statistics take longer to import than a summary to compute.
+    tested, qvalues = np.flatnonzero(~np.isnan(pvalues)), np.full(pvalues.shape, np.nan)
+    falling = tested[np.argsort(-pvalues.flat[tested])]
+    scaled = pvalues.flat[falling] * (len(tested) / np.arange(len(tested), 0, -1))
+    qvalues.flat[falling] = np.minimum.accumulate(scaled)
     return qvalues
 
 

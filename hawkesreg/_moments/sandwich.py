@@ -20,11 +20,13 @@ from .._design.piecewise import pack
 from .._design.profile import Placed
 from .._support.arrays import Bools, Floats, Ints
 from .._support.runner import Runner
-from . import _sandwich
+from . import _sandwich, _strips
 from .features import Features
 
 # The sources whose coefficients one pass serves; so many stay in cache.
 _TILE = 64
+# Exponentials are served in narrower strips, of which so many share the work on the fades.
+_STRIPS = 16
 # From this many events a tick on, all of a target's ticks are visited.
 BUSY = 0.25
 # After so many of its time scales, an exponential is below the rounding of a float.
@@ -215,6 +217,44 @@ class Scatter:
         counts, weights = ((table.T @ table).toarray() for table in tables)
         return counts, weights
 
+    def _by_strips(self, inverse: Floats) -> tuple[Floats, Floats]:
+        """Return the `influences` of exponentials. The constant passes for one more source."""
+        expansion, size, instants = self._features.expansion, self._features.size, self._instants
+        d, n_kernels, width = self._timeline.n_nodes, self._features.kernel.size, _strips.WIDTH
+        rows = np.c_[
+            np.arange(size).reshape(n_kernels, d), np.full((n_kernels, self._n_rest), size)
+        ]
+        live = np.flatnonzero(inverse.diagonal()[rows].any(axis=0))
+        upper, found = (
+            np.triu_indices(n_kernels),
+            np.zeros((d, rows.shape[1], n_kernels, n_kernels)),
+        )
+        weights = self._weights
+
+        def some_strips(first: int) -> None:
+            sources = live[first : first + _STRIPS * width]
+            padded = np.resize(sources, (-(-len(sources) // width), width))
+            part = inverse[rows[:, padded].swapaxes(0, 1)]
+            by_shape = part[..., :size].reshape(-1, n_kernels, d).swapaxes(1, 2)
+            by_state = expansion.loadings(by_shape)[0].reshape(d, n_kernels, *part.shape[:3])
+            sums = _strips.sum_strips(
+                self._timeline,
+                instants.queries,
+                instants.targets,
+                weights,
+                expansion.states,
+                np.moveaxis(by_state, 2, 0),
+                np.ascontiguousarray(part[..., size:].sum(axis=3)),
+                self._runner.checkpoint,
+            )
+            products = sums.transpose(1, 0, 3, 2).reshape(d, padded.size, -1)[:, : len(sources)]
+            for left, right in (upper, upper[::-1]):
+                found[:, sources[:, None], left, right] = products
+
+        work = float(len(weights)) * _STRIPS * width * n_kernels**2
+        self._runner.map(some_strips, range(0, len(live), _STRIPS * width), work)
+        return found[:, :d], found[:, d:, 0, 0].copy()
+
     def influences(self, inverse: Floats) -> tuple[Floats, Floats]:
         """Sum the weighted products of the elements of ``inverse @ x``, by target.
 
@@ -224,6 +264,10 @@ class Scatter:
         timeline, expansion, size = self._timeline, self._features.expansion, self._features.size
         d, n_kernels, n_rest = timeline.n_nodes, self._features.kernel.size, self._n_rest
         instants, weights, carried = self._instants, self._weights, self._carried
+        states, is_plain = expansion.states, self._terms is None and carried is None
+        is_plain &= not expansion.tables and not states.orders.any()
+        if is_plain and len(states) == n_kernels <= _strips.LIMIT:
+            return self._by_strips(inverse)
         if carried is None:
             terms = self._rest
         else:  # A distributed table has no terms but the constant.

@@ -260,7 +260,7 @@ class HawkesResults(Predictor, Generic[ModelT]):
               if each were its only kernel;
             - ``pvalue``, which allows for taking the largest of all those, and ``qvalue``,
               which also allows for the number of pairs;
-            - ``debiased`` and ``bse``, for the sum over kernels, less the part of any hidden inputs;
+            - ``debiased`` and ``bse``, for the sum over kernels, less any hidden inputs;
             - ``reason``, why a pair is not tested, or else empty.
         """
         return self._inference.edges(hidden).frame(fdr)

@@ -124,6 +124,9 @@ class ExtendedBic:
     A coefficient of target j costs log N_j + log p. Bursts make least squares noisier than a
     likelihood, so that cost is multiplied by the coefficient's overdispersion. With the trace
     norm or with factors, only as many coefficients are charged as are free.
+
+    Among the millions of pairs of a large network, some pass that price by chance. So n stray
+    edges beside factors, out of m coefficients, each cost at least 2 log(e m / n).
     """
 
     def __init__(self, estimator: Estimator, fixed: Strength, runner: Runner) -> None:
@@ -135,7 +138,7 @@ class ExtendedBic:
         null = estimator.null_model(fixed, runner)
         self._empty = loss.row_losses(null.baseline, null.coef)
         prices = np.log(np.maximum(counts * sample.moments.n_features, np.exp(2)))
-        self._costs = samples.dispersion(sample) * prices[:, None]
+        self._costs, self._price = samples.dispersion(sample) * prices[:, None], prices.mean()
 
     def __call__(self, strength: Strength, near: Trial | None) -> Trial:
         try:
@@ -146,4 +149,6 @@ class ExtendedBic:
         costs = self._costs[estimate.edges != 0]
         share = estimate.degrees_of_freedom / max(len(costs), 1)
         score = (losses - self._empty) @ self._scales + share * costs.sum()
+        if estimate.factors is not None and (n := estimate.factors.n_stray):
+            score += n * max(2 + 2 * np.log(self._costs.size / n) - self._price, 0.0)
         return Trial(np.array([score]), [estimate])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigsh
 
@@ -60,17 +60,21 @@ def smallest_eigenvalue(matrix: Floats) -> float:
     """Return the least eigenvalue of a positive semi-definite matrix; 0 if it is singular.
 
     It is found from the inverse, which stays accurate when the rows have different units.
+    `matrix` is overwritten.
     """
+    diagonal = matrix.diagonal().copy()
     try:
-        factor = linalg.cho_factor(matrix, check_finite=False)
+        factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)[0]
     except linalg.LinAlgError:
         return 0.0
-    pivots = factor[0].diagonal() ** 2
-    if (pivots <= 1e-12 * matrix.diagonal()).any():
+    pivots = factor.diagonal() ** 2
+    if (pivots <= 1e-12 * diagonal).any():
         return 0.0
     start = np.random.default_rng(0).standard_normal(len(matrix))
     return 1 / largest_eigenvalue(
-        lambda vector: linalg.cho_solve(factor, vector, check_finite=False), start, 1 / pivots.min()
+        lambda vector: blas.dtrsv(factor, blas.dtrsv(factor, vector, trans=1)),
+        start,
+        1 / pivots.min(),
     )
 
 

@@ -253,6 +253,22 @@ HR_LOOP(add_tile)(
     }
 }
 
+/* Take the steps for one strip. An event adds its `jumps`, (node, K, K, STRIP), to the faded `states`.
+ * At a query, y is the `constant` plus the faded states, and the target's `sums` get its products. */
+HR_LOOP(add_strip)(
+    const Steps *steps, const double *__restrict jumps, const double *__restrict constant,
+    double *__restrict states, double *__restrict sums)
+{
+    const int n_kernels = (int) steps->n_kernels;
+    switch (n_kernels) {
+    case 1: HR_STRIP(1) break;
+    case 2: HR_STRIP(2) break;
+    case 3: HR_STRIP(3) break;
+    case 4: HR_STRIP(4) break;
+    default: HR_STRIP(n_kernels)
+    }
+}
+
 #undef HR_LOOP
 #undef HR_VECTOR
 #undef HR_LANES

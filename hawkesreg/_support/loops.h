@@ -37,6 +37,19 @@ typedef struct {
     double *seen_with;
 } Chunk;
 
+/* The sandwich of exponentials takes STRIP sources at a time, with at most so many kernels. */
+#define STRIP 8
+#define MOST_KERNELS 8
+
+/* Events and queries in time order. A step has a `place`: an event's node, or minus one less a
+ * query's target. For each kernel it has a fade since the last event, and then an event's mark or
+ * the query's weight. */
+typedef struct {
+    ptrdiff_t size, n_kernels;
+    int32_t *places;
+    double *numbers;
+} Steps;
+
 /* Of some relative changes: the greatest fall and rise, their sum, and that of their squares. */
 typedef struct {
     double fall, rise, sum, squares;
@@ -52,6 +65,36 @@ typedef struct {
         } \
         memcpy(out, totals, sizeof totals); \
     } while (0)
+/* See add_strip. With a constant K, the compiler keeps the states in registers. */
+#define HR_STRIP(K) \
+    for (int lane = 0; lane < STRIP; lane += HR_LANES) { \
+        HR_VECTOR now[MOST_KERNELS * MOST_KERNELS], y[MOST_KERNELS]; \
+        for (int a = 0; a < K * K; a++) \
+            now[a] = HR_AT(states + a * STRIP + lane); \
+        for (ptrdiff_t i = 0; i < steps->size; i++) { \
+            const double *numbers = steps->numbers + 2 * K * i; \
+            const ptrdiff_t place = steps->places[i]; \
+            if (place >= 0) { \
+                const double *jump = jumps + place * K * K * STRIP + lane; \
+                for (int m = 0; m < K; m++) \
+                    for (int k = 0; k < K; k++) \
+                        now[m * K + k] = numbers[m] * now[m * K + k] \
+                                         + numbers[K + m] * HR_AT(jump + (m * K + k) * STRIP); \
+                continue; \
+            } \
+            for (int k = 0; k < K; k++) { \
+                y[k] = HR_AT(constant + k * STRIP + lane); \
+                for (int m = 0; m < K; m++) \
+                    y[k] += numbers[m] * now[m * K + k]; \
+            } \
+            double *sum = sums + (-1 - place) * (K * (K + 1) / 2) * STRIP + lane; \
+            for (int k = 0; k < K; k++) \
+                for (int q = k; q < K; q++, sum += STRIP) \
+                    *(HR_VECTOR *) sum += numbers[K] * y[k] * y[q]; \
+        } \
+        for (int a = 0; a < K * K; a++) \
+            *(HR_VECTOR *) (states + a * STRIP + lane) = now[a]; \
+    }
 #define HR_AT(address) (*(const HR_VECTOR *) (address))
 #if defined(__GNUC__)
 #define HR_PREFETCH(address) __builtin_prefetch(address, 1)
@@ -142,6 +185,7 @@ static const int hr_level = 0;
 #define narrow HR_CHOSEN(narrow)
 #define add_outer HR_CHOSEN(add_outer)
 #define add_tile HR_CHOSEN(add_tile)
+#define add_strip HR_CHOSEN(add_strip)
 
 /* These first say whether the rows are stored in single precision. */
 #define HR_FOR(single, name) ((single) ? HR_CHOSEN(name##_single) : HR_CHOSEN(name##_double))

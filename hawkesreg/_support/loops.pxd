@@ -2,7 +2,7 @@ from libc.stdint cimport int32_t
 
 
 cdef extern from "loops.h" nogil:
-    const int PADDING, TILE, hr_level
+    const int MOST_KERNELS, PADDING, STRIP, TILE, hr_level
     ctypedef struct Chunk:
         Py_ssize_t n_nodes, stride, capacity
         int32_t *nodes
@@ -16,6 +16,14 @@ cdef extern from "loops.h" nogil:
     void add_tile(
         const Chunk *chunk, Py_ssize_t n_steps, Py_ssize_t kernel, double *state, double *sums,
         double *squares, Py_ssize_t width,
+    )
+    ctypedef struct Steps:
+        Py_ssize_t size, n_kernels
+        int32_t *places
+        double *numbers
+    void add_strip(
+        const Steps *steps, const double *jumps, const double *constant, double *states,
+        double *sums,
     )
     const double LEAST_FACTOR, LEAST_VALUE
     void add_products(double *out, const double *left, const double *right, Py_ssize_t size)

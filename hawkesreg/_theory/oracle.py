@@ -64,9 +64,9 @@ def _kappa(moments: Moments, intercept: bool) -> float:
     least, size = math.inf, moments.event_sum.shape[1]
     outers = moments.outer_integral.reshape(-1, size, size)
     for outer, mean in zip(outers, moments.mean.reshape(-1, 1, size), strict=True):
-        gram = outer / moments.duration
-        if intercept:
-            gram = np.block([[np.ones((1, 1)), mean], [mean.T, gram]])
+        gram = np.ones((size + intercept, size + intercept))
+        np.divide(outer, moments.duration, out=gram[:size, :size])
+        gram[size:, :size], gram[:size, size:] = mean, mean.T
         least = min(least, smallest_eigenvalue(gram))
     return least**-0.5 if least > 0 else math.inf
 

@@ -62,7 +62,7 @@ def test_threads_change_nothing(monkeypatch, events, arguments):
 
 def test_the_default_finds_a_low_rank_and_beats_the_lasso(events, verdicts):
     model, truth = hr.HawkesMLE(events, KERNEL), communities().tensor
-    res, lasso = model.fit(), model.fit(trace=0)
+    res, lasso = model.fit(rank=None), model.fit(trace=0)
     assert verdicts == [True, True]
     assert res.strength["trace"] > 0
     errors = [hr.metrics.estimation_error(fit.tensor, truth) for fit in (res, lasso)]
@@ -74,7 +74,7 @@ def test_quadratic_models_score_as_the_likelihood_does(monkeypatch, events):
     model = hr.HawkesMLE(events, KERNEL)
     modelled = model.fit().selection
     monkeypatch.setattr(likelihood_samples, "_MOST_REMAINDER", 0)
-    both = modelled.merge(model.fit().selection, on=["l1", "trace"])
+    both = modelled.merge(model.fit().selection, on=["l1", "trace", "rank"])
     assert (both.selected_x & both.selected_y).any()
     behind = both[["score_x", "score_y"]] - both[["score_x", "score_y"]].min()
     near = behind[behind.score_y < 100]

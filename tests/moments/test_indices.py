@@ -11,7 +11,16 @@ from numpy.testing import assert_allclose
 
 import hawkesreg as hr
 from hawkesreg._data.events import log_of
-from hawkesreg._moments import _filing, _main_pass, _sandwich, _state_walks, features, general
+from hawkesreg._factors import _sweeps
+from hawkesreg._moments import (
+    _filing,
+    _main_pass,
+    _sandwich,
+    _state_walks,
+    _strips,
+    features,
+    general,
+)
 from hawkesreg._process import _simulate
 from hawkesreg._solvers import _descent, _likelihood, _newton, _stacks
 
@@ -82,6 +91,8 @@ def use_every_loop():
     mixed = hr.HawkesLS.from_formula(MIXED, TABLE, groups="g").fit(0, 0)
     inhibited = hr.HawkesLS.from_formula(MIXED, TABLE, groups="g").fit(0.5, 0, positive=False)
     found += [plain.fit(0.01, 0, weights="bernstein").params, mixed.bse]
+    factored = hr.HawkesLS.from_formula("node ~ Exp(node, decay=[1, 3])", TABLE).fit(1, rank=1)
+    found += [factored.params, factored.bse, _stacks.multiply_sparse(np.eye(3), np.ones((3, 2)))[0]]
     return np.concatenate([*found, *(r.forecast(2, n_sims=9)["mean"] for r in (mixed, inhibited))])
 
 
@@ -91,6 +102,9 @@ FUNCTIONS = [
     (_state_walks, "integrate_jumps"),
     (_state_walks, "multiply_outer_sum"),
     (_sandwich, "sum_products"),
+    (_strips, "sum_strips"),
+    (_sweeps, "sweep"),
+    (_stacks, "multiply_sparse"),
     (_descent, "solve_rows"),
     (_filing, "file_events"),
     (_likelihood, "differentiate"),
@@ -159,6 +173,9 @@ ARGUMENTS = {
         "1.origin 1.stop 2 4.orders 4.marks 6.first 8 9.indptr 9.indices",
         "1.offset 3 5 7 9.data",
     ),
+    "sum_strips": ("1.origin 1.stop 2 4.orders 4.marks", "1.offset 3 5 6"),
+    "sweep": ("", "0.gram 0.weights 1.targets 1.sources 2.targets 2.sources 3"),
+    "multiply_sparse": ("", "1"),
     "solve_rows": ("2", "0.linear 0.cap 0.regularizer.l1_cost 0.regularizer.allowed 1"),
     "file_events": ("2 3 4", "1"),
     "differentiate": ("0.targets 0.starts 0.stops", "0.rows 1 2"),

@@ -109,7 +109,7 @@ def test_the_trace_norm_is_chosen_for_a_dense_weak_block():
     tensor[:14, :14] = 0.035
     process = hr.HawkesProcess(np.full(20, 0.3), tensor, hr.Exp(2))
     model = hr.HawkesLS(hr.Events.from_frame(process.simulate(1500, seed=0)), hr.Exp(2))
-    both, alone = model.fit(), model.fit(trace=0)
+    both, alone = model.fit(rank=None), model.fit(trace=0)
     assert both.strength["trace"] > 0
     errors = [np.sum((res.adjacency.to_numpy() - tensor) ** 2) for res in (both, alone)]
     assert errors[0] < 0.6 * errors[1]

@@ -31,7 +31,7 @@ def test_an_id_column_is_refused_with_the_size(kernel):
 def test_a_search_that_cannot_fit_is_refused_while_a_single_fit_runs(monkeypatch):
     monkeypatch.setattr(memory, "memory_limit", lambda: 20e6)
     model = hr.HawkesLS(hr.Events.from_frame(poisson(300, 10, seed=0)), hr.Exp(1))
-    with pytest.raises(MemoryError, match="select='ebic'"):
+    with pytest.raises(MemoryError, match="a given l1 needs less"):
         model.fit()
     assert model.fit(3, 0).converged
 
