@@ -31,7 +31,7 @@ sanitize: $(VENV)/with-dev
 	PYTHON=$(abspath $(BIN))/python scripts/sanitize
 
 bench: $(VENV)/with-bench
-	for name in speed likelihood scale files cluster accuracy coverage calibration cycles; do \
+	for name in speed likelihood scale low_rank hidden files cluster accuracy coverage calibration cycles; do \
 		$(BIN)/python -m benchmarks.$$name || exit; \
 	done
 

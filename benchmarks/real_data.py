@@ -83,13 +83,26 @@ def auc_of(res, truth, column):
     return hr.metrics.auc(ranks[pairs], truth[pairs])
 
 
+def _passing(res, hidden):
+    found = res.edges(hidden=hidden).pivot(index="target", columns="source", values="qvalue")
+    return found.to_numpy()[~np.eye(len(found), dtype=bool)] <= 0.05
+
+
+def matthews(res, truth, hidden):
+    """Correlate the pairs of different nodes that pass at FDR 0.05 with the true ones."""
+    return np.corrcoef(_passing(res, hidden), truth[~np.eye(len(truth), dtype=bool)])[0, 1]
+
+
 def recovery(res, truth):
-    found = res.edges(fdr=0.05).query("source != target")
-    hits = truth[res.nodes.get_indexer(found.target), res.nodes.get_indexer(found.source)].sum()
     aucs = "  ".join(f"{name} {auc_of(res, truth, name):.3f}" for name in ("weight", "z", "pvalue"))
-    return (
-        f"AUC by {aucs}  at FDR 0.05: {hits:.0f} of {len(found)} are among {truth.sum():.0f} true"
-    )
+    lines, true = [f"AUC by {aucs}; {truth.sum():.0f} true"], truth[~np.eye(len(truth), dtype=bool)]
+    for hidden in (0, "auto", 1):
+        found, count = _passing(res, hidden), res.edges(hidden=hidden).attrs["hidden"]
+        lines.append(
+            f"    hidden={hidden} ({count}): {true[found].sum():.0f} of {found.sum()} at FDR 0.05 "
+            f"are true; Matthews' correlation {matthews(res, truth, hidden):.2f}"
+        )
+    return "\n".join(lines)
 
 
 def main():
@@ -115,6 +128,7 @@ def main():
             print(
                 f"{name:12} {kind.__name__:10} {seconds:6.1f} s  converged {res.converged}  "
                 f"edges {np.count_nonzero(res.adjacency):6}  radius {res.spectral_radius:.2f}  "
+                f"factors {res.strength.get('rank', 0):.0f}  "
                 + ("" if truth is None else recovery(res, truth)),
                 flush=True,
             )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hawkesreg as hr
-from benchmarks.real_data import auc_of, default_fit, held_out_gain, read, true_edges
+from benchmarks.real_data import auc_of, default_fit, held_out_gain, matthews, read, true_edges
 
 both_models = pytest.mark.parametrize("kind", [hr.HawkesLS, hr.HawkesMLE])
 
@@ -46,6 +46,8 @@ def test_spikes_act_within_milliseconds(data_folder):
     res = sound(default_fit(hr.HawkesLS, data_folder, "spikes"))
     assert 0.0005 < res.kernel.scale.min() < 0.01
     assert auc_of(res, true_edges(data_folder, "spikes"), "z") >= 0.93
+    assert "hidden='auto'" in str(res.summary())
+    assert matthews(res, true_edges(data_folder, "spikes"), "auto") >= 0.6
 
 
 @both_models

@@ -221,7 +221,9 @@ def test_a_newer_file_asks_for_an_upgrade(tmp_path, fitted):
         hr.load(path)
 
 
-@pytest.mark.parametrize("name", ["version-1-kernels", "version-1-terms", "version-2-ticks"])
+@pytest.mark.parametrize(
+    "name", ["version-1-kernels", "version-1-terms", "version-2-ticks", "version-3-factors"]
+)
 def test_files_of_every_format_version_still_open(name):
     """These files, of simulated events, are never written again."""
     folder = Path(__file__).parents[1] / "saved"
@@ -236,3 +238,9 @@ def test_files_of_every_format_version_still_open(name):
     assert_allclose(res.forecast(3, n_sims=20_000)["mean"], expected["forecast"], rtol=0.05)
     assert res.model.formula == expected["formula"]
     assert f"{res.nobs:,}" in str(res.summary())
+    columns = ["l1", "trace", "rank", "score", "nonzero", "converged", "eligible", "selected"]
+    assert list(res.selection) == columns
+    if "factors" in expected:
+        assert_allclose(res.factors.sources, expected["factors"], rtol=1e-14)
+    else:
+        assert res.factors is None
