@@ -26,7 +26,14 @@ pairs["synapse"] = [pair in synapses for pair in zip(pairs.source, pairs.target,
 top = pairs.head(len(synapses))
 print(f"of the {len(top)} pairs with the largest z, {top.synapse.sum()} are synapses")
 print(f"ROC AUC {hr.metrics.auc(pairs.z.rank(), pairs.synapse):.3f}")
-print(pairs.query("qvalue <= 0.05").groupby("synapse").mean_delay.agg(["size", "median"]).round(1))
+
+# The neurons share input, so most pairs that pass the plain test have no synapse.
+passing = {}
+for hidden in (0, "auto"):
+    edges = res.edges(fdr=0.05, hidden=hidden).query("source != target")
+    found = set(zip(edges.source, edges.target, strict=True))
+    passing[hidden] = len(found), len(found & synapses)
+    print(f"hidden={hidden}: {len(found)} pairs pass, and {len(found & synapses)} are synapses")
 
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(11, 4), layout="constrained")
 res.plot_kernels(left, target=pairs.target.iloc[0], max_edges=4)

@@ -19,8 +19,9 @@ from .options import Options
 
 # The name of the number of factors, beside the multipliers in a `Strength`.
 RANK = "rank"
-# The last stage ends when a step gains this share of what the fit gains over an empty network.
-_TOL, _MAX_ITER = 1e-6, 500
+# The last stage ends when a step gains this share of what the fit gains over an empty network, or
+# this much deviance: that of moving one parameter by a seventh of its standard error.
+_TOL, _NEGLIGIBLE, _MAX_ITER = 1e-6, 0.02, 500
 # Before it, the weights follow the estimate for at most so many steps.
 _REWEIGHTINGS = 6
 # The variance of the coefficients, over that for events at random times. Simulated communities stay
@@ -54,11 +55,6 @@ class FactoredEstimator(Estimator):
         noise = sample.noise.edges
         return Geometry.of(gram, pilot.variances, sample.variances, noise, allowed[:, :n_features])
 
-    @property
-    def stray_level(self) -> float:
-        """The `l1` beside which factors are looked for: the most that noise gives in one row."""
-        return float(np.sqrt(2 * np.log(max(self.sample.moments.n_features, 8))))
-
     def alternation(self, strength: Strength, runner: Runner, final: bool) -> Alternation:
         """Return the steps of a factored fit at this `strength`."""
         solver, control = self._method(strength, False, runner)
@@ -75,32 +71,34 @@ class FactoredEstimator(Estimator):
     def _pilot(self, remainder: Solution | None) -> Solution | None:
         return remainder if self._options.scheme == "adaptive" else None
 
-    def discover(self, runner: Runner) -> Loadings:
-        """Return the factors that least squares supports."""
+    def discovered(self, runner: Runner) -> tuple[Loadings, Solution]:
+        """Return the factors that least squares supports, and the rest of that fit."""
         if self._discovered is None:
-            pilot, strength = self._least_squares, {L1.name: self.stray_level}
-            null = pilot.null_model({}, runner)
-            null = replace(null, n_terms=self.sample.moments.n_terms)
-            found = discover(pilot.alternation(strength, runner, False), null)
+            pilot, n_terms = self._least_squares, self.sample.moments.n_terms
+            null = replace(pilot.null_model({}, runner), n_terms=n_terms)
+            found = discover(self._pilot_alternation(runner), null)
             self._discovered = found.loadings, found.rest
-        return self._discovered[0]
+        return self._discovered
+
+    def _pilot_alternation(self, runner: Runner) -> Alternation:
+        """Its `l1` is about the most that noise gives in one row."""
+        level = float(np.sqrt(2 * np.log(max(self.sample.moments.n_features, 8))))
+        return self._least_squares.alternation({L1.name: level}, runner, False)
+
+    def start_from(self, other: "FactoredEstimator", runner: Runner) -> None:
+        """Refit the factors that `other` discovers, without looking for any."""
+        self._discovered = other.discovered(runner)
 
     def factors_dominate(self, runner: Runner) -> bool:
         """Whether the discovered factors reach most targets, and carry most edges between nodes.
 
         Bursts can make a factor too, so the events must not be too overdispersed.
         """
-        loadings, counts, pilot = (
-            self.discover(runner),
-            self.sample.moments.counts,
-            self._least_squares,
-        )
-        if 2 * np.count_nonzero(loadings.targets.any(axis=0)) <= np.count_nonzero(
-            self._geometry.weights
-        ):
+        (loadings, rest), pilot = self.discovered(runner), self._least_squares
+        counts, remainder = self.sample.moments.counts, rest.edges
+        n_reached = np.count_nonzero(loadings.targets.any(axis=0))
+        if 2 * n_reached <= np.count_nonzero(self._geometry.weights):
             return False
-        assert self._discovered is not None
-        remainder = self._discovered[1].edges
         triggered = loadings.targets.T @ loadings.sources + np.abs(remainder)
         triggered *= np.tile(counts, remainder.shape[1] // len(counts))
         dispersion = np.vdot(triggered, pilot.samples.dispersion(pilot.sample)) / triggered.sum()
@@ -108,14 +106,9 @@ class FactoredEstimator(Estimator):
         return bool(dispersion <= _MOST_DISPERSION) and summary.carry_most(counts)
 
     def _start(self, rank: int, runner: Runner) -> tuple[Loadings, Solution]:
-        self.discover(runner)
-        assert self._discovered is not None
-        loadings, rest = self._discovered
+        loadings, rest = self.discovered(runner)
         if len(loadings) != rank:
-            alternation = self._least_squares.alternation(
-                {L1.name: self.stray_level}, runner, False
-            )
-            found = with_rank(alternation, loadings, rest, rank)
+            found = with_rank(self._pilot_alternation(runner), loadings, rest, rank)
             loadings, rest = found.loadings, found.rest
         if self.sample.start is not None and not self.samples.intercept:
             rest = replace(self.sample.start, n_terms=rest.n_terms)
@@ -136,9 +129,8 @@ class FactoredEstimator(Estimator):
         alternation = self.alternation(strength, runner, False)
         if self._options.scheme == "adaptive":
             # An entry that a weaker penalty let in would otherwise keep its own weight low.
-            rest = alternation.settle(
-                loadings, rest, self._regularizer(strength, self.weights)
-            ).rest
+            plain = self._regularizer(strength, self.weights)
+            rest = alternation.settle(loadings, rest, plain).rest
         state = alternation.settle(loadings, rest, alternation.penalize(rest))
         state = alternation.run(state, ENOUGH * rank, _REWEIGHTINGS if final else STEPS)
         if final:
@@ -161,7 +153,8 @@ class FactoredEstimator(Estimator):
         null = self.null_model(strength, alternation.control.runner)
         empty = self._geometry.deviance(self.sample.loss.row_losses(null.baseline, null.coef))
         gain = empty - state.deviance if np.isfinite(empty) else self.sample.moments.counts.sum()
-        enough = (self._options.tol or _TOL) * max(gain, 1.0)
+        tol = self._options.tol
+        enough = tol * max(gain, 1.0) if tol else max(_TOL * gain, _NEGLIGIBLE)
         return alternation.run(state, enough, self._options.max_iter or _MAX_ITER, reweight=False)
 
     def objective(self, solution: Solution, strength: Strength) -> float:

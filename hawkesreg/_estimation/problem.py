@@ -12,9 +12,6 @@ from .._moments.statistics import Statistics
 from .._support.arrays import Floats
 from .._support.runner import Runner, running
 
-# From this many nodes on, BLAS gains by threads.
-_LARGE_NETWORK = 200
-
 
 @dataclass(frozen=True)
 class Problem:
@@ -44,6 +41,4 @@ class Problem:
 
     def running(self, progress: bool | str = "auto") -> AbstractContextManager[Runner]:
         """Lend the threads to one computation."""
-        return running(
-            self.threads, progress, large=len(self.design.events.nodes) >= _LARGE_NETWORK
-        )
+        return running(self.threads, progress, len(self.design.events.nodes))

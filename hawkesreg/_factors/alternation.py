@@ -19,7 +19,8 @@ from .geometry import Geometry
 # A step sweeps the factors so many times, which together cost about as much as its remainder.
 _SWEEPS = 3
 # A step that fails is taken again with the model's curvature so many times as large, up to a limit.
-_DAMPING, _MOST_DAMPING = 3.0, 1e4
+# One that succeeds takes some of that back.
+_DAMPING, _MOST_DAMPING, _RELAXING = 3.0, 1e4, 1.3
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class Alternation:
             rise = regularizer.row_values(after.rest) - regularizer.row_values(state.rest)
             fall = state.deviance - after.deviance - charged - self.geometry.deviance(rise)
             if fall >= -enough:
-                state = after
+                state, damping = after, max(damping / _RELAXING, 1.0)
             else:
                 damping *= _DAMPING
             del after

@@ -22,6 +22,8 @@ OUTLYING = 1e-3
 _STEPS, _SETTLED = 15, 0.01
 # Tukey's weight reaches zero at this multiple of an outlier's chi-square.
 _REJECTED = 1.5
+# Every pair keeps this weight, or a loading that only rejected pairs determine could grow forever.
+_LEAST_WEIGHT = 1e-7
 # A median says little about the misfit with fewer pairs than this.
 _LEAST_PAIRS = 10
 _POWER_STEPS = 30
@@ -134,7 +136,7 @@ class Inputs:
             robust = (
                 np.maximum(self.distances * self.pairs.outlying / self.pairs.typical, 1) ** -0.5
             )
-        return robust * (self.pairs.df > 0) / self.inflation
+        return np.maximum(robust * (self.pairs.df > 0) / self.inflation, _LEAST_WEIGHT)
 
     def with_misfit(self, counted: Bools) -> "Inputs":
         """Take the least misfit at which half the `counted` pairs are closer than is typical."""
@@ -213,7 +215,7 @@ def _refine(inputs: Inputs, start: Floats, checkpoint: Callable[[], None]) -> In
             weights, before = inputs.weights(redescending), inputs.costs.sum()
             sources = _fit_sources(pairs, weights, targets)[0]
             targets = _fit_targets(pairs, weights, sources)[0]
-            inputs = Inputs.of(pairs, targets, sources).with_misfit(weights > 0)
+            inputs = Inputs.of(pairs, targets, sources).with_misfit(weights > _LEAST_WEIGHT)
             if abs(inputs.costs.sum() - before) < _SETTLED * len(targets):
                 break
     return inputs

@@ -171,7 +171,7 @@ def check_rank(
         raise (ValueError if is_number(rank) else TypeError)(
             f"rank must be 'auto', None or a whole number from 0 to {most}, not {show(rank)}"
         )
-    if trace:
+    if rank and trace:
         raise ValueError("give either rank or trace: factors take the place of the trace norm")
     if rank and solver != "auto":
         raise ValueError(f"solver={show(solver)} is for the convex program, not for a given rank")

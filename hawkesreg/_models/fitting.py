@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,9 @@ Given = Strength
 
 # Up to this many nodes, every kind of fit is cross-validated within seconds.
 _SMALL_NETWORK = 50
+# With more features than this, the folds start from the factors of all the data. That flatters
+# those a little, but finding them five more times would take most of the search.
+_MOST_REDISCOVERED = 1000
 
 
 class Driver:
@@ -71,14 +74,22 @@ class Driver:
     def _estimator(self, samples: Samples, sample: Sample) -> FactoredEstimator:
         return FactoredEstimator(samples, sample, self._options, self._weights(sample))
 
-    def _criterion(self, select: str, fixed: Strength) -> tuple[str, Criterion, Samples]:
+    def _criterion(
+        self, select: str, fixed: Strength, factored: bool
+    ) -> tuple[str, Criterion, Samples]:
         """Return the criterion, its name and its samples; EBIC stands in for a single fold."""
         statistics, runner = self._problem.statistics, self._runner
         if select == "ebic" or len(self._parts) == 1:
             return "ebic", ExtendedBic(self.whole, fixed, runner), self._samples
         folds = statistics.moments(self._parts, runner)
         samples = self._samples.for_search(folds, lambda: self.whole.sample)
-        estimator = partial(self._estimator, samples)
+
+        def estimator(sample: Sample) -> FactoredEstimator:
+            found = self._estimator(samples, sample)
+            if factored and sample.moments.n_features > _MOST_REDISCOVERED:
+                found.start_from(self.whole, runner)
+            return found
+
         return "cv", CrossValidation(samples, folds, estimator, fixed, runner), samples
 
     def _too_costly(self, given: Given) -> tuple[str, ...]:
@@ -116,13 +127,15 @@ class Driver:
     ) -> tuple[Strength, Selection]:
         design, family, runner = self._problem.design, self._family, self._runner
         fixed = {kind.name: given[kind.name] for kind in PENALTIES if not kind.tunable}
-        name, criterion, samples = self._criterion(select, fixed)
+        name, criterion, samples = self._criterion(select, fixed, given.get(RANK) != 0)
         slow = SlowKernels.of(design.kernel, design.events.counts)
         if not samples.affords_coupling(self.whole.sample.moments, slow is not None):
             skipped = tuple(sorted({*skipped, *(unasked - set(given))}))
             given = given | dict.fromkeys(skipped, 0.0)
         ranks = (
-            [int(given[RANK])] if RANK in given else sorted({0, len(self.whole.discover(runner))})
+            [int(given[RANK])]
+            if RANK in given
+            else sorted({0, len(self.whole.discovered(runner)[0])})
         )
         runner.stage("choosing the penalty")
         grids = {

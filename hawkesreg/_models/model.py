@@ -31,7 +31,7 @@ from .._results.path import HawkesPath
 from .._results.results import HawkesResults
 from .._selection.kernel_parameters import check_estimable
 from .._selection.scales import choose_scales
-from .._support.checks import check_choice, check_flag, check_number, is_number
+from .._support.checks import check_choice, check_flag, check_number
 from .._support.runner import Runner, count_threads
 from .._support.types import Limit, Span, Table, Windows
 from .._theory.weights import Weights
@@ -204,8 +204,8 @@ class Model:
             that is quick, and otherwise takes 0.
         rank : int, "auto" or None
             A number fits ``hstack(A) = U V' + S``, with that many sparse, non-negative factors and
-            a sparse remainder S, to which `l1` applies. None fits the convex program above. With
-            "auto", selection chooses between the two, and the rank, unless `l1`, `trace`,
+            a sparse remainder S, to which `l1` applies. None, or 0, fits the convex program.
+            With "auto", selection chooses between the two, and the rank, unless `l1`, `trace`,
             `solver`, or weights other than "adaptive" and "centered" are given.
         baseline_l1 : float
             The multiplier of the L1 penalty on the baseline.
@@ -217,7 +217,9 @@ class Model:
             those, then again with lower weights on large coefficients. "bernstein" are the
             paper's, and "uniform" are all 1.
         select : {"cv", "ebic"}
-            Five-fold cross-validation, or the extended BIC, which is faster and sparser.
+            Five-fold cross-validation, or the extended BIC, which is faster and sparser. With
+            ``rank="auto"``, EBIC also stands in where the folds would not fit in memory, and for a
+            large network that factors plainly explain.
         positive : bool
             False allows negative coefficients, for inhibition. Baselines stay non-negative.
         mask : (d, d) booleans, optional
@@ -251,7 +253,7 @@ class Model:
             check_estimable(design.kernel)
         unasked = {"trace"} if trace is None else set()
         n_factors = check_rank(rank, design, l1, trace, weights, solver)
-        if is_number(rank):
+        if n_factors:
             trace = 0.0
         if trace is None:
             tuned = check_multiplier("l1", l1) is None and select == "cv"

@@ -13,7 +13,7 @@ class HawkesLS(Model):
 
     Parameters
     ----------
-    events : EventLog
+    events : Events
     kernel : Exp, Erlang, PowerLaw, Step, Kernel or a sum of them, optional
         By default, exponentials whose time scales are chosen from the data.
     intercept : bool

@@ -7,7 +7,9 @@ in turn, each with its states in registers and its sums in cache.
 from libc.stdint cimport int32_t
 
 from hawkesreg._design.tables cimport mark_of
-from hawkesreg._support.bounds cimport checked_queries, checked_states, expect, expect_shape, indices
+from hawkesreg._support.bounds cimport (
+    checked_queries, checked_states, expect, expect_shape, indices,
+)
 from hawkesreg._support.loops cimport MOST_KERNELS, STRIP, Steps, add_strip, fade_each, spend
 
 import numpy as np
@@ -54,7 +56,8 @@ def sum_strips(
     cdef const double[:, :, :, :, ::1] jumps = np.add(by_state, 1e-140, _aligned(by_state.shape))
     out = _aligned((n_strips, d, K * (K + 1) // 2, STRIP))
     cdef double[:, :, :, ::1] sums = out
-    cdef double[:, ::1] ahead = np.zeros((n_strips, K * K * STRIP)), numbers = np.zeros((CHUNK, 2 * K))
+    cdef double[:, ::1] ahead = np.zeros((n_strips, K * K * STRIP))
+    cdef double[:, ::1] numbers = np.zeros((CHUNK, 2 * K))
     cdef double[::1] lags = np.zeros(CHUNK), fades = np.zeros(CHUNK)
     cdef int32_t[::1] places = np.zeros(CHUNK, np.int32)
     cdef Steps steps = Steps(size=0, n_kernels=K, places=&places[0], numbers=&numbers[0, 0])
@@ -76,8 +79,8 @@ def sum_strips(
                         numbers[n, K + m] = mark_of(marks, position, state_marks[m])
                     position += 1
                 else:
-                    places[n], lags[n], numbers[n, K] = -1 - targets[row], offsets[row], weights[row]
-                    lags[n] = lags[n] if position > origin else -1
+                    places[n], numbers[n, K] = -1 - targets[row], weights[row]
+                    lags[n] = offsets[row] if position > origin else -1
                     row += 1
                 n += 1
             for m in range(K):
@@ -87,7 +90,8 @@ def sum_strips(
             steps.size = n
             for i in range(n_strips):
                 add_strip(
-                    &steps, &jumps[i, 0, 0, 0, 0], &constant[i, 0, 0], &ahead[i, 0], &sums[i, 0, 0, 0]
+                    &steps, &jumps[i, 0, 0, 0, 0], &constant[i, 0, 0], &ahead[i, 0],
+                    &sums[i, 0, 0, 0],
                 )
                 spend(&spent, n * K * K * STRIP, checkpoint)
     return out

@@ -15,7 +15,8 @@ from .slow_effects import SlowEffects, SlowKernels
 
 # A candidate makes progress if it lowers the best deviance of its scan by this much.
 _LEAST_PROGRESS = 1.0
-
+# A second miss in a row ends a scan if it is this far behind. Weaker penalties cost the most time.
+_HOPELESS = 5000.0
 # With factors, the score depends little on `l1`, so a scan ends at this many misses.
 _FACTORED_PATIENCE = 1
 
@@ -138,9 +139,10 @@ class Search:
         for number, point in enumerate(points, start=1):
             trial = self._try(point, trial)
             score = trial.score if self._scored[point].eligible else np.inf
+            hopeless = misses and record + _HOPELESS < score < np.inf
             misses = 0 if score < record - _LEAST_PROGRESS else misses + 1
             record = min(record, score)
-            if misses >= patience and number >= at_least:
+            if (misses >= patience or hopeless) and number >= at_least:
                 return
 
     def _climb(self, axes: list[int]) -> None:

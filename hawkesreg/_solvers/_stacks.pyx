@@ -3,7 +3,7 @@
 from scipy.linalg.cython_blas cimport dgemm, dgemv
 from scipy.linalg.cython_lapack cimport dpotrf, dtrtri
 
-from hawkesreg._support.bounds cimport expect, expect_shape
+from hawkesreg._support.bounds cimport expect
 from hawkesreg._support.loops cimport add_scaled
 
 import numpy as np

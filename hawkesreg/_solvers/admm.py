@@ -21,6 +21,9 @@ from .quadratic import Quadratic, Reduced
 # A check of the duality gap costs about two steps. While the gap is `_FAR` times its tolerance,
 # the next check would fail too, and is left out.
 _CHECK_EVERY, _FAR = 5, 30
+# A large problem also waits until a gap that fell with this power of the steps would pass. Real
+# gaps fall with a power of 3 to 6.
+_STEEPEST = 10
 # The trace norm curves by about its cost over a singular value. Edge weights that matter make
 # singular values from 1 / 30 up, and a larger step size than that only slows the other copy.
 _TRACE_CURVATURE = 30
@@ -227,6 +230,9 @@ def solve_admm(
             if converged and (exact or rough or not large):
                 break
             next_check = n_iter + _CHECK_EVERY * (2 if verdict.gap > _FAR * verdict.slack else 1)
+            if large and verdict.slack < verdict.gap < np.inf:
+                growth = min(verdict.gap / verdict.slack, _FAR**2) ** (1 / _STEEPEST)
+                next_check = max(next_check, int(n_iter * growth))
         if n_iter >= next_balance and not converged:
             next_balance = n_iter + _CHECK_EVERY * max(2, n_iter // _BALANCE_SLOWDOWN)
             earlier -= copies

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import threadpoolctl
@@ -23,6 +24,11 @@ def _counts_by_thread(library: Any) -> bool:
     return library.internal_api == "mkl"
 
 
+def _is_numpys_own(library: Any) -> bool:
+    folder = Path(library.filepath).parent
+    return folder.name == "numpy.libs" or folder.parent.name == "numpy"
+
+
 @cache
 def _controller() -> Any:
     return threadpoolctl.ThreadpoolController().select(user_api="blas")
@@ -33,20 +39,21 @@ class _Limits:
 
     def __init__(self, *, by_thread: bool) -> None:
         self._by_thread, self._lock = by_thread, threading.RLock()
-        self._held: dict[object, int] = {}
+        self._held: dict[object, tuple[int, int]] = {}
         self._original: dict[Any, int] = {}
 
     def _apply(self) -> None:
         for library, original in self._original.items():
-            if (wanted := min([original, *self._held.values()])) != library.num_threads:
+            limits = [held[_is_numpys_own(library)] for held in self._held.values()]
+            if (wanted := min([original, *limits])) != library.num_threads:
                 library.set_num_threads(wanted)
                 # From threadpoolctl 3.8 on, no other thread can set OpenBLAS until a block ends.
                 with _controller().limit():
                     pass
 
     @contextmanager
-    def hold(self, limit: int) -> Iterator[None]:
-        """Add a limit for the length of a block."""
+    def hold(self, limits: tuple[int, int]) -> Iterator[None]:
+        """Add a limit, and one for NumPy's own library, for the length of a block."""
         key = object()
         try:
             with self._lock:
@@ -56,7 +63,7 @@ class _Limits:
                         for library in _controller().lib_controllers
                         if library.num_threads and _counts_by_thread(library) == self._by_thread
                     }
-                self._held[key] = limit
+                self._held[key] = limits
                 self._apply()
             yield
         finally:
@@ -69,7 +76,13 @@ _SHARED = _Limits(by_thread=False)
 
 
 @contextmanager
-def hold_blas(limit: int) -> Iterator[None]:
-    """Let BLAS use at most `limit` threads within a block. Blocks may overlap in any order."""
-    with _SHARED.hold(limit), _Limits(by_thread=True).hold(limit):
+def hold_blas(limit: int, *, one_pool: bool = False) -> Iterator[None]:
+    """Let BLAS use at most `limit` threads within a block. Blocks may overlap in any order.
+
+    The wheels of NumPy and SciPy each bring a library, whose idle threads spin for a while. Short
+    calls to both in turn are then up to three times slower than on one thread. `one_pool` leaves
+    the threads to SciPy's.
+    """
+    limits = limit, 1 if one_pool else limit
+    with _SHARED.hold(limits), _Limits(by_thread=True).hold(limits):
         yield

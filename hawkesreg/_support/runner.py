@@ -21,6 +21,9 @@ Result = TypeVar("Result")
 
 # Below this many operations a task costs less than handing it to a thread.
 _THREAD_WORK = 2e6
+# From the first of these numbers of nodes on, BLAS gains by threads. From the second on, its calls
+# are long enough for two libraries to take turns.
+_LARGE, _HUGE = 200, 1000
 _BAR_DELAY_SECONDS = 1.0
 # Threads beyond the cores gain nothing, and thousands of them may fail to start.
 _MOST_SPARE_THREADS = 64
@@ -118,8 +121,8 @@ class Runner:
 
 
 @contextmanager
-def running(threads: int, progress: Any, *, large: bool) -> Iterator[Runner]:
-    """Yield a Runner. BLAS gets threads only for `large` matrices; small ones lose by them."""
+def running(threads: int, progress: Any, n_nodes: int) -> Iterator[Runner]:
+    """Yield a Runner. BLAS gets threads only for a large network; small ones lose by them."""
     if not isinstance(progress, bool) and not (isinstance(progress, str) and progress == "auto"):
         raise ValueError(f"progress must be 'auto', True or False, not {show(progress)}")
     bar = None
@@ -133,7 +136,7 @@ def running(threads: int, progress: Any, *, large: bool) -> Iterator[Runner]:
         )
     threads = affordable_threads(threads)
     try:
-        with hold_blas(threads if large else 1):
+        with hold_blas(threads if n_nodes >= _LARGE else 1, one_pool=n_nodes < _HUGE):
             yield Runner(threads, bar)
     finally:
         if bar is not None:

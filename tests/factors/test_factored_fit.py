@@ -222,7 +222,9 @@ def test_a_given_rank_on_almost_no_data(kind, n_nodes):
 
 
 @pytest.mark.parametrize(
-    "options", [{"l1": 2}, {"trace": 0}, {"trace": 0.2}, {"rank": None}], ids=str
+    "options",
+    [{"l1": 2}, {"trace": 0}, {"trace": 0.2}, {"rank": None}, {"rank": 0, "trace": 0.2}],
+    ids=str,
 )
 def test_a_given_multiplier_means_the_convex_program(table, options):
     res = hr.HawkesLS.from_formula(FORMULA, table).fit(**options)

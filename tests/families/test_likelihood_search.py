@@ -72,9 +72,9 @@ def test_the_default_finds_a_low_rank_and_beats_the_lasso(events, verdicts):
 
 def test_quadratic_models_score_as_the_likelihood_does(monkeypatch, events):
     model = hr.HawkesMLE(events, KERNEL)
-    modelled = model.fit().selection
+    modelled = model.fit(rank=None).selection
     monkeypatch.setattr(likelihood_samples, "_MOST_REMAINDER", 0)
-    both = modelled.merge(model.fit().selection, on=["l1", "trace", "rank"])
+    both = modelled.merge(model.fit(rank=None).selection, on=["l1", "trace"])
     assert (both.selected_x & both.selected_y).any()
     behind = both[["score_x", "score_y"]] - both[["score_x", "score_y"]].min()
     near = behind[behind.score_y < 100]

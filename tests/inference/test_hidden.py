@@ -96,6 +96,16 @@ def test_the_low_rank_part_and_its_errors_match_a_known_matrix():
     assert np.mean(squares) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_loadings_that_only_outliers_determine_stay_finite(seed):
+    """One node's estimates dwarf the rest, so the input that fits it says nothing of the others."""
+    estimate = np.random.default_rng(seed).normal(size=(6, 6, 2))
+    estimate[0] += 30
+    pairs = inputs.Pairs(estimate, np.tile(np.eye(2), (6, 6, 1, 1)), ~np.eye(6, dtype=bool))
+    for found in inputs.with_one_more(inputs.Inputs.none(pairs), int):
+        assert np.abs(found.part).max() < 1e5
+
+
 def test_names_order_and_units_change_nothing(driven):
     res, log, _ = driven
     order = np.random.default_rng(0).permutation(20)

@@ -45,3 +45,4 @@ def test_messages(example):
 def test_spikes(example):
     found, page = example("spikes", "spikes/sim1917Cell1Block1_tiny.npz")
     assert f"{found['top'].synapse.sum()} of the first 17" in page
+    assert all(f"| {total} | {real} |" in page for total, real in found["passing"].values())

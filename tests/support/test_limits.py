@@ -102,7 +102,7 @@ def test_threads_are_few_where_many_could_not_start(monkeypatch):
     assert runner.count_threads(10**9) == 64
     for left, threads in ((0, 1), (6e8, 3), (np.inf, 8)):
         monkeypatch.setattr(runner, "address_space_left", lambda left=left: left)
-        with runner.running(8, False, large=False) as found:
+        with runner.running(8, False, 1) as found:
             assert found.threads == threads
 
 
@@ -193,7 +193,7 @@ def test_little_memory_allows_exact_means_and_many_small_futures(monkeypatch):
 class Library:
     """A BLAS with 8 threads, for the process or for each thread."""
 
-    threading_layer = "pthreads"
+    threading_layer, filepath = "pthreads", "/lib/libblas.so"
 
     def __init__(self, internal_api, counts):
         self.internal_api, self._counts = internal_api, counts
@@ -232,6 +232,18 @@ def test_holds_on_blas_end_in_any_order(monkeypatch, workers, ending):
     assert shared.num_threads == 8
 
 
+def test_one_pool_holds_only_numpys_own_library_to_one_thread(monkeypatch):
+    folders = "numpy.libs", "numpy/.dylibs", "scipy.libs", "envs/numpy-tests/lib"
+    libraries = [Library("openblas", SimpleNamespace()) for _ in folders]
+    for library, folder in zip(libraries, folders, strict=True):
+        library.filepath = f"/{folder}/libopenblas.so"
+    controller = SimpleNamespace(lib_controllers=libraries, limit=nullcontext)
+    monkeypatch.setattr(blas, "_controller", lambda: controller)
+    with blas.hold_blas(4, one_pool=True):
+        assert [library.num_threads for library in libraries] == [1, 1, 4, 4]
+    assert [library.num_threads for library in libraries] == [8] * 4
+
+
 def test_overlapping_fits_give_the_real_blas_its_threads_back():
     script = """
         from concurrent.futures import ThreadPoolExecutor
@@ -241,7 +253,7 @@ def test_overlapping_fits_give_the_real_blas_its_threads_back():
         def show():
             print(*{pool["num_threads"] for pool in threadpoolctl.threadpool_info()})
 
-        first, second = (running(1, False, large=False) for _ in range(2))
+        first, second = (running(1, False, 1) for _ in range(2))
         with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
             show()
             one.submit(first.__enter__).result()
