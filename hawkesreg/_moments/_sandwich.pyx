@@ -8,7 +8,7 @@ from libc.string cimport memset
 
 from hawkesreg._design.tables cimport Tables, cell_value, mark_of, unpack
 from hawkesreg._support.bounds cimport (
-    checked_queries, checked_states, expect, expect_shape, indices, offsets_of,
+    checked_states, expect, expect_shape, indices, offsets_of, ordered_queries,
 )
 from hawkesreg._support.loops cimport (
     LEAST_FACTOR, LEAST_VALUE, add_products, add_scaled, fade_each, scale_and_flush, spend,
@@ -39,11 +39,7 @@ def sum_products(
     cdef Py_ssize_t d = timeline.n_nodes, size = by_term.shape[1], n_states = len(states)
     cdef Py_ssize_t n_kernels = layout[0], width = layout[1], p = n_kernels * width
     cdef Py_ssize_t row, n_rows = weights.shape[0]
-    origins, stops, offsets = checked_queries(queries, gaps.shape[0])
-    expect(len(queries) == n_rows, "times and their weights")
-    for row in range(1, n_rows):
-        if origins[row] == origins[row - 1] and stops[row] < stops[row - 1]:
-            expect(False, "times and their order")
+    origins, stops, offsets = ordered_queries(queries, gaps.shape[0], n_rows)
     targets = indices(query_targets, n_rows, d, "nodes")
     decays, orders, state_marks = checked_states(states, marks.shape[1])
     table_marks = indices(marks_of_tables, tables.size, marks.shape[1] + 1, "marks")

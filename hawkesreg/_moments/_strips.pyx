@@ -8,7 +8,7 @@ from libc.stdint cimport int32_t
 
 from hawkesreg._design.tables cimport mark_of
 from hawkesreg._support.bounds cimport (
-    checked_queries, checked_states, expect, expect_shape, indices,
+    checked_states, expect, expect_shape, indices, ordered_queries,
 )
 from hawkesreg._support.loops cimport MOST_KERNELS, STRIP, Steps, add_strip, fade_each, spend
 
@@ -41,11 +41,7 @@ def sum_strips(
     cdef const Py_ssize_t[::1] origins, stops, targets, state_marks
     cdef Py_ssize_t d = timeline.n_nodes, n_strips = constant.shape[0], K = len(states)
     cdef Py_ssize_t row, n_rows = weights.shape[0]
-    origins, stops, offsets = checked_queries(queries, gaps.shape[0])
-    expect(len(queries) == n_rows, "times and their weights")
-    for row in range(1, n_rows):
-        if origins[row] == origins[row - 1] and stops[row] < stops[row - 1]:
-            expect(False, "times and their order")
+    origins, stops, offsets = ordered_queries(queries, gaps.shape[0], n_rows)
     targets = indices(query_targets, n_rows, d, "nodes")
     decays, orders, state_marks = checked_states(states, marks.shape[1])
     expect(0 < K <= MOST_KERNELS and not np.any(orders), "kernels")

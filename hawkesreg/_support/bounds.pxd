@@ -75,6 +75,18 @@ cdef inline tuple checked_queries(object queries, Py_ssize_t n_events):
     return (*ranges(queries.origin, queries.stop, n_events), queries.offset)
 
 
+cdef inline tuple ordered_queries(object queries, Py_ssize_t n_events, Py_ssize_t size):
+    """Like `checked_queries`, for `size` queries that must be in time order."""
+    cdef const Py_ssize_t[::1] origins, stops
+    cdef Py_ssize_t i
+    origins, stops, offsets = checked_queries(queries, n_events)
+    expect(origins.shape[0] == size, "times and their weights")
+    for i in range(1, size):
+        if origins[i] == origins[i - 1] and stops[i] < stops[i - 1]:
+            expect(False, "times and their order")
+    return origins, stops, offsets
+
+
 cdef inline tuple checked_states(object states, Py_ssize_t n_marks):
     """Return the decays, orders and marks of `states`, whose orders must rise one at a time."""
     cdef Py_ssize_t m, size = len(states.decays)
