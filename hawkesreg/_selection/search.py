@@ -15,8 +15,9 @@ from .slow_effects import SlowEffects, SlowKernels
 
 # A candidate makes progress if it lowers the best deviance of its scan by this much.
 _LEAST_PROGRESS = 1.0
-# A second miss in a row ends a scan if it is this far behind. Weaker penalties cost the most time.
-_HOPELESS = 5000.0
+# A second miss in a row ends a scan if it is this far behind in every fold. Weaker penalties cost
+# the most time.
+_HOPELESS = 1000.0
 # With factors, the score depends little on `l1`, so a scan ends at this many misses.
 _FACTORED_PATIENCE = 1
 
@@ -139,11 +140,16 @@ class Search:
         for number, point in enumerate(points, start=1):
             trial = self._try(point, trial)
             score = trial.score if self._scored[point].eligible else np.inf
-            hopeless = misses and record + _HOPELESS < score < np.inf
+            hopeless = misses and self._is_hopeless(point)
             misses = 0 if score < record - _LEAST_PROGRESS else misses + 1
             record = min(record, score)
             if (misses >= patience or hopeless) and number >= at_least:
                 return
+
+    def _is_hopeless(self, point: Point) -> bool:
+        """One burst can move a score by any amount, so all the folds must agree."""
+        terms, best = self._terms[point], self._leaders[point[-1]][1].terms
+        return len(terms) == len(best) > 1 and bool((terms > best + _HOPELESS).all())
 
     def _climb(self, axes: list[int]) -> None:
         """Move to a better neighbour until there is none, trying the last good move first."""
