@@ -16,6 +16,7 @@ from .._support.runner import Runner
 from .estimator import Estimator
 from .least_squares import LeastSquaresSamples
 from .options import Options
+from .samples import Sample, Samples
 
 # The name of the number of factors, beside the multipliers in a `Strength`.
 RANK = "rank"
@@ -29,6 +30,12 @@ _REWEIGHTINGS = 6
 _MOST_DISPERSION = 8.0
 
 
+def _without_product(solution: Solution, factors: Factorization) -> Solution:
+    """Return the baselines, their terms and the remainder of a factored `solution`."""
+    terms = solution.coef[:, solution.edges.shape[1] :]
+    return replace(solution, coef=np.c_[factors.remainder, terms], factors=None)
+
+
 class FactoredEstimator(Estimator):
     """Fits factors if a strength names a rank, and otherwise the convex program.
 
@@ -39,16 +46,24 @@ class FactoredEstimator(Estimator):
     _discovered: tuple[Loadings, Solution] | None = None
 
     @cached_property
+    def _squares(self) -> tuple[Samples, Sample]:
+        """Least squares on the same data."""
+        samples = self.samples
+        if isinstance(samples, LeastSquaresSamples):
+            return samples, self.sample
+        samples = LeastSquaresSamples(samples.intercept, samples.mask, samples.positive)
+        return samples, samples.training(self.sample.moments, ())
+
+    @cached_property
     def _least_squares(self) -> "FactoredEstimator":
-        samples, sample = self.samples, self.sample
-        if not isinstance(samples, LeastSquaresSamples):
-            samples = LeastSquaresSamples(samples.intercept, samples.mask, samples.positive)
-            sample = samples.training(sample.moments, ())
-        return FactoredEstimator(samples, sample, Options())
+        pilot = FactoredEstimator(*self._squares, Options())
+        if pilot.sample is self.sample:  # The geometry does not depend on the options.
+            vars(pilot)["_geometry"] = self._geometry
+        return pilot
 
     @cached_property
     def _geometry(self) -> Geometry:
-        pilot, sample = self._least_squares.sample, self.sample
+        pilot, sample = self._squares[1], self.sample
         assert isinstance(pilot.loss, Quadratic)
         n_features = sample.moments.n_features
         gram, allowed = shared_gram(pilot.loss, n_features), self._allowed & pilot.loss.live
@@ -124,8 +139,7 @@ class FactoredEstimator(Estimator):
         if near is None or near.factors is None:
             loadings, rest = self._start(rank, runner)
         else:
-            coef = np.c_[near.factors.remainder, near.coef[:, near.edges.shape[1] :]]
-            loadings, rest = near.factors.loadings, replace(near, coef=coef, factors=None)
+            loadings, rest = near.factors.loadings, _without_product(near, near.factors)
         alternation = self.alternation(strength, runner, False)
         if self._options.scheme == "adaptive":
             # An entry that a weaker penalty let in would otherwise keep its own weight low.
@@ -162,6 +176,6 @@ class FactoredEstimator(Estimator):
         if solution.factors is None:
             return super().objective(solution, strength)
         regularizer = self._regularizer(strength, self.weights_after(solution.pilot))
-        rest = np.c_[solution.factors.remainder, solution.coef[:, solution.edges.shape[1] :]]
+        rest = _without_product(solution, solution.factors)
         loss = self.sample.loss.row_losses(solution.baseline, solution.coef).sum()
-        return float(loss) + regularizer.value(solution.baseline, rest)
+        return float(loss) + regularizer.value(rest.baseline, rest.coef)

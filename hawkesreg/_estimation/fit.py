@@ -167,8 +167,10 @@ class Fit:
     @property
     def df_model(self) -> int:
         n_baselines = int(np.count_nonzero(self.baseline)) * self.terms.shape[1]
-        factors, n_edges = self.factors, degrees_of_freedom(self.coef, self.known_rank)
-        n_edges = n_edges if factors is None else factors.degrees_of_freedom
+        if self.factors is None:
+            n_edges = degrees_of_freedom(self.coef, self.known_rank)
+        else:
+            n_edges = self.factors.degrees_of_freedom
         return n_baselines + n_edges + self.design.n_estimated
 
     @property

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from .._solvers.interface import Loadings
 from .._solvers.products import sparse_product
@@ -36,6 +35,8 @@ def _adaptive(noise: Floats, curvatures: Floats, pilot: Floats, levels: Floats) 
 
 def _kernel_shares(gram: Floats, totals: Floats, linear: Floats) -> Floats:
     """Return the best shares of the kernels, without a penalty, for sources with these `totals`."""
+    from scipy import optimize  # It is slow to import.
+
     sources = np.flatnonzero(totals)
     columns = np.add.outer(np.arange(0, len(gram), len(totals)), sources)
     block = gram[np.ix_(columns.ravel(), columns.ravel())].reshape(*columns.shape, *columns.shape)

@@ -127,6 +127,8 @@ def suspects_input(estimates: PairEstimates, tests: PairTests, passed: Bools, si
     nodes = np.argsort(-leading_vector(1.0 * (between | between.T)), kind="stable")[:_SCREENED]
     estimates, between = estimates.among(nodes), between[np.ix_(nodes, nodes)]
     inputs = _find(_pairs(estimates), 1, False, lambda: None)
+    if not inputs.count:
+        return False
     pvalues = examine_pairs(_residuals(estimates, inputs), signed).pvalue
     lost = np.count_nonzero(between & (pvalues > tests.pvalue[passed].max()))
-    return bool(inputs.count and lost >= max(_NOTABLE_COUNT, _NOTABLE_SHARE * between.sum()))
+    return bool(lost >= max(_NOTABLE_COUNT, _NOTABLE_SHARE * between.sum()))

@@ -16,7 +16,7 @@ from scipy import special
 from .._support.arrays import Bools, Floats, Ints
 
 # A pair is an outlier if noise would put it so far from the fit with this probability.
-OUTLYING = 1e-3
+_OUTLYING = 1e-3
 # Huber's weights find the bulk of the pairs, and then Tukey's let go of the edges. Each stage takes
 # at most so many steps, until one moves the deviance by less than this for each target.
 _STEPS, _SETTLED = 15, 0.01
@@ -61,7 +61,7 @@ class Pairs:
     @cached_property
     def outlying(self) -> Floats:
         """The chi-square from which each pair is an outlier."""
-        return self._quantile(OUTLYING)
+        return self._quantile(_OUTLYING)
 
     @cached_property
     def scores(self) -> Floats:
@@ -147,16 +147,16 @@ class Inputs:
         return replace(self, misfit=max(float(np.median(needed)), 0.0))
 
 
-def _regress(normal: Floats, right: Floats, df: int) -> tuple[Floats, Floats]:
+def _regress(normal: Floats, right: Floats) -> tuple[Floats, Floats]:
     """Return each node's loadings and their covariance; zero for a node that the inputs miss.
 
     If a share s of the nodes clearly have loadings, the others' are tested at the level (2 s)^2.
     That keeps the false ones far fewer than the true, and tests none once s is a half.
     """
-    diagonal = np.einsum("iaa->ia", normal)
+    diagonal, df = np.einsum("iaa->ia", normal), right.shape[1]
     roots = np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
     outer = roots[:, :, None] * roots[:, None]
-    covariance = np.linalg.inv(normal / outer + _RIDGE * np.eye(right.shape[1])) / outer
+    covariance = np.linalg.inv(normal / outer + _RIDGE * np.eye(df)) / outer
     found = np.einsum("iab,ib->ia", covariance, right)
     squares, n_known = np.einsum("ia,ia->i", found, right), np.count_nonzero(diagonal.any(axis=1))
     clear = np.count_nonzero(squares > special.chdtri(df, 0.01))
@@ -171,7 +171,7 @@ def _fit_sources(pairs: Pairs, weights: Floats, targets: Floats) -> tuple[Floats
     normal = np.tensordot(pairs.precision * weights[..., None, None], products, (0, 0))
     normal = normal.reshape(n_sources, n_kernels, n_kernels, r, r).swapaxes(2, 3)
     right = np.tensordot(pairs.scores * weights[..., None], targets, (0, 0)).reshape(n_sources, -1)
-    found, covariance = _regress(normal.reshape(*right.shape, -1), right, right.shape[1])
+    found, covariance = _regress(normal.reshape(*right.shape, -1), right)
     shape = n_sources, n_kernels, r
     return found.reshape(shape), covariance.reshape(*shape, n_kernels, r)
 
@@ -180,7 +180,7 @@ def _fit_targets(pairs: Pairs, weights: Floats, sources: Floats) -> tuple[Floats
     products = np.einsum("ska,slb->sklab", sources, sources)
     normal = np.tensordot(pairs.precision * weights[..., None, None], products, 3)
     right = np.tensordot(pairs.scores * weights[..., None], sources, 2)
-    return _regress(normal, right, right.shape[1])
+    return _regress(normal, right)
 
 
 def leading_vector(matrix: Floats) -> Floats:

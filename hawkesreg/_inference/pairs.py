@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._support.arrays import Bools, Floats, Ints
+from .._support.arrays import Bools, Floats, Ints, to_tensor
 from .covariance import Debiased
 from .faults import MASKED
 
@@ -32,12 +32,9 @@ class PairEstimates:
     @classmethod
     def of(cls, debiased: Debiased) -> "PairEstimates":
         n_nodes, _, n_kernels, _ = debiased.expected.shape
-
-        def by_pair(rows: np.ndarray) -> np.ndarray:
-            return rows[:, : n_nodes * n_kernels].reshape(n_nodes, n_kernels, -1).swapaxes(1, 2)
-
-        estimate, variance, fault = map(
-            by_pair, (debiased.estimate, debiased.variance, debiased.fault)
+        estimate, variance, fault = (
+            to_tensor(rows[:, : n_nodes * n_kernels])
+            for rows in (debiased.estimate, debiased.variance, debiased.fault)
         )
         return cls(estimate, variance, fault, debiased.expected, debiased.observed, debiased.df)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.arrays import Floats, Ints
+from .._support.arrays import Floats, Ints, to_tensor
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,7 @@ class FactorSummary:
         by_kernel = sources.reshape(len(sources), -1, d).T * totals
         given = counts[:, None] * by_kernel.sum(axis=1)
         triggered = given.sum(axis=0)
-        order, by_pair = (
-            np.argsort(-triggered, kind="stable"),
-            remainder.reshape(d, -1, d).sum(axis=1),
-        )
+        order, by_pair = np.argsort(-triggered, kind="stable"), to_tensor(remainder).sum(axis=2)
         involvement = (given + shares * triggered)[:, order]
         return cls(shares[:, order], by_kernel[..., order], by_pair, triggered[order], involvement)
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from .._data.display import per_unit, printable, unit_name
 from .._data.log import EventLog
 from .._data.wording import number
+from .._estimation.factored import RANK
 from .._estimation.fit import Fit
 from .._process.trajectory import intensity_table
 from .._support.arrays import Floats, Ints
@@ -142,7 +143,7 @@ def plot_selection(fit: Fit, ax: Axes | None) -> Axes:
     ax, table = axes(ax, (7.5, 4.5)), table[np.isfinite(table["score"])]
     along, across = ("l1", "trace") if "l1" in fit.selection.searched else ("trace", "l1")
     excess = table["score"] - table["score"].min()
-    curves = table.sort_values(along).groupby(["rank", across])
+    curves = table.sort_values(along).groupby([RANK, across])
     handles, labels = [], []
     for shade, ((rank, value), rows) in zip(np.linspace(0, 0.85, len(curves)), curves, strict=True):
         style: dict[str, Any] = {"color": colormaps["viridis"](shade), "markersize": 4}

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._data.wording import number
 from .._estimation.fit import Fit
-from .._inference.edges import Edges
 from .._inference.faults import FAULTS
+from .._inference.inference import Inference
 from .._inference.pairs import false_discovery_rates
 from .._support.checks import check_level, counted, show
 from .._support.types import Labels
@@ -71,7 +71,12 @@ class CausalityTest:
 
 
 def examine_causality(
-    fit: Fit, edges: Edges, effects: Labels, causes: Labels | None, signif: float
+    fit: Fit,
+    inference: Inference,
+    effects: Labels,
+    causes: Labels | None,
+    signif: float,
+    hidden: int | str,
 ) -> CausalityTest:
     """Return the test of all the pairs from `causes` to `effects`."""
     caused, causing = fit.design.choose_targets(effects), fit.design.choose_sources(causes)
@@ -80,7 +85,7 @@ def examine_causality(
     if not len(causing):
         raise ValueError("caused names every node, so give causing too")
     signif, nodes = check_level("signif", signif), fit.design.events.nodes
-    tests = edges.tests
+    tests = inference.edges(hidden).tests
     cells = np.ix_(caused, causing)
     pvalues, faults = tests.pvalue[cells].ravel(), tests.fault[cells]
     statistic = pvalue = np.nan

@@ -314,7 +314,7 @@ class HawkesResults(Predictor, Generic[ModelT]):
             With ``test_statistic``, ``pvalue``, ``conclusion`` and ``summary()``. For one pair,
             the p-value is that of `edges`.
         """
-        return examine_causality(self._fit, self._inference.edges(hidden), caused, causing, signif)
+        return examine_causality(self._fit, self._inference, caused, causing, signif, hidden)
 
     # Checks of fit, the network and the future. They use the fitted `params`.
 
@@ -453,7 +453,7 @@ class HawkesResults(Predictor, Generic[ModelT]):
         hidden : int or "auto"
             See :meth:`edges`.
         """
-        return to_graph(self._fit, self._inference.edges(hidden), fdr)
+        return to_graph(self._fit, self._inference, fdr, hidden)
 
     # Summaries, files and plots.
 

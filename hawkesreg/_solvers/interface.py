@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._penalties import L1, BaselineL1, Penalty, TraceNorm, degrees_of_freedom
-from .._support.arrays import Bools, Floats, Ints
+from .._support.arrays import Bools, Floats, Ints, to_tensor
 from .._support.runner import Runner
 
 
@@ -191,8 +191,7 @@ class Factorization:
     @property
     def n_stray(self) -> int:
         """The coefficients of the remainder that are not self-excitation."""
-        d = len(self.remainder)
-        own = self.remainder.reshape(d, -1, d).diagonal(axis1=0, axis2=2)
+        own = to_tensor(self.remainder).diagonal()
         return int(np.count_nonzero(self.remainder) - np.count_nonzero(own))
 
     @property
