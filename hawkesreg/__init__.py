@@ -10,7 +10,7 @@ import typing as _typing
 if _typing.TYPE_CHECKING:
     from . import concentration, datasets, metrics
     from ._data.events import Events
-    from ._design.kernels import Erlang, Exp, Kernel, PowerLaw, Step
+    from ._design.kernels import Erlang, Exp, Kernel, Last, PowerLaw, Step
     from ._files.reading import read_events
     from ._models.loading import load
     from ._models.models import HawkesLS, HawkesMLE
@@ -34,6 +34,7 @@ __all__ = [
     "HawkesProcess",
     "HawkesResults",
     "Kernel",
+    "Last",
     "PowerLaw",
     "Step",
     "Weights",
@@ -56,7 +57,7 @@ _HOMES = {
     "Weights": "_theory.weights",
     "load": "_models.loading",
     "read_events": "_files.reading",
-    **dict.fromkeys(["Erlang", "Exp", "Kernel", "PowerLaw", "Step"], "_design.kernels"),
+    **dict.fromkeys(["Erlang", "Exp", "Kernel", "Last", "PowerLaw", "Step"], "_design.kernels"),
 }
 
 

@@ -139,7 +139,7 @@ class Steps:
             known = np.maximum(last, spans.place("the fit's end", covariates.known_until))
             if (spans.high > known).any():
                 raise ValueError(
-                    "the baseline depends on exog, which is not known after "
+                    "the model depends on exog, which is not known after "
                     f"{spans.times(known[spans.high > known][:1])[0]}; pass its later rows as exog="
                 )
 

@@ -29,7 +29,8 @@ class EventLog:
     """What stands behind a public `Events`.
 
     `source` has the table's rows, `coverage` says when they were recorded, and `doubts` are the
-    warnings that they gave.
+    warnings that they gave. If `conditional`, events that open both their window and their group
+    are history.
     """
 
     nodes: pd.Index
@@ -38,6 +39,7 @@ class EventLog:
     coverage: Coverage
     doubts: tuple[str, ...] = ()
     covariates: Covariates | None = None
+    conditional: bool = False
     in_memory: ClassVar[bool] = True
 
     @cached_property
@@ -57,7 +59,12 @@ class EventLog:
     @cached_property
     def timeline(self) -> Timeline:
         stamped, windows = self.axis
-        return stamped.timeline(windows, len(self.nodes))
+        timeline = stamped.timeline(windows, len(self.nodes))
+        return timeline.given_openers() if self.conditional else timeline
+
+    def conditioned(self, conditional: bool = True) -> "EventLog":
+        """Return these events as a model with a `Last` term reads them, or as any other does."""
+        return self if conditional == self.conditional else replace(self, conditional=conditional)
 
     @cached_property
     def clock(self) -> Clock:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._support.arrays import Floats, Ints
+from .._support.arrays import Floats, Ints, spread_ranges
 from .clock import Clock
 from .grid import Grid
 from .windows import Bound, since
@@ -118,7 +118,5 @@ class Spans:
 
     def inside(self, low: Ints, high: Ints) -> tuple[Ints, Ints]:
         """Return the numbers ``low[i]:high[i]`` of each span i in turn, and before them each i."""
-        sizes = np.maximum(high - low, 0)
-        check_changes(sizes.sum(dtype=float))
-        owners = np.repeat(np.arange(len(sizes)), sizes)
-        return owners, np.arange(len(owners)) + (low - np.cumsum(sizes) + sizes)[owners]
+        check_changes(np.maximum(high - low, 0).sum(dtype=float))
+        return spread_ranges(low, high)

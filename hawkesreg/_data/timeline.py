@@ -148,6 +148,22 @@ class Timeline:
         """Return one mark of `events`."""
         return self.marks[events, number - 1] if number else np.ones(len(events))
 
+    def given_openers(self) -> "Timeline":
+        """Return the timeline in which events with no time and no event before them are history.
+
+        Where the intensity depends on the latest event, such events would have a rate of their own
+        and no exposure, so the likelihood would have no maximum. A tick gives them exposure.
+        """
+        windows = self.windows
+        opened = (windows.first == windows.origin) & (windows.lead == 0) & (windows.sizes > 0)
+        if not opened.any():
+            return self
+        first, lead = windows.first.copy(), windows.lead.copy()
+        first[opened] = self.untied(first[opened] + 1, windows.stop[opened])
+        lead[opened] = (self.gaps.take(first, mode="clip") * (first < windows.stop))[opened]
+        before = np.where(opened, 0.0, windows.before)
+        return replace(self, windows=replace(windows, first=first, lead=lead, before=before))
+
     def fitted(self) -> np.ndarray:
         """Return which events lie in a window, as opposed to its history."""
         windows = self.windows

@@ -57,5 +57,9 @@ class Coefficients:
 
     def labelled(self, rows: Floats, name: str) -> pd.Series:
         """Return `reported`, by target and term."""
+        return self.series(self.reported(rows), name)
+
+    def series(self, reported: Floats, name: str) -> pd.Series:
+        """Label an array by (target, term)."""
         index = pd.MultiIndex.from_product([self._labels, self.names], names=["target", "term"])
-        return pd.Series(self.reported(rows).ravel(), index=index, name=name)
+        return pd.Series(reported.ravel(), index=index, name=name, copy=True)

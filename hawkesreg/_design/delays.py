@@ -20,6 +20,8 @@ class Delay(ABC):
     # How the compiled simulator knows the law.
     code: ClassVar[int]
     table: Piecewise | None = None
+    # The longest lag of a law that is cut off.
+    end: float = np.inf
 
     def __init__(self, scale: Any, shape: float = 1.0) -> None:
         self.scale, self.shape = scale, shape
@@ -39,6 +41,10 @@ class Delay(ABC):
     @abstractmethod
     def lag_at(self, survival: Floats) -> Floats:
         """Invert `survival`."""
+
+    def mass(self, low: Floats, high: Floats) -> Floats:
+        """Return the integral of the density between two lags."""
+        return self.survival(low) - self.survival(high)
 
 
 class GammaDelay(Delay):
@@ -75,6 +81,51 @@ class PowerDelay(Delay):
 
     def lag_at(self, survival: Floats) -> Floats:
         return np.expm1(np.log(survival) / (1 - self.shape))
+
+
+class CutPowerDelay(Delay):
+    """A density that falls as ``(1 + lag) ** -shape`` up to its `end`, and is zero beyond."""
+
+    code = 3
+
+    def __init__(self, scale: float, shape: float, end: float) -> None:
+        super().__init__(scale, shape)
+        self.end = end
+        self.area = float(self._integral(np.array(end)))
+
+    def _integral(self, lags: Floats) -> Floats:
+        return special.boxcox1p(np.minimum(lags, self.end), 1 - self.shape)
+
+    def density(self, lags: Floats) -> Floats:
+        return (1 + lags) ** -self.shape / self.area * (lags <= self.end * (1 + SNAP))
+
+    def ceiling(self, lags: Floats) -> Floats:
+        return self.density(lags)
+
+    def survival(self, lags: Floats) -> Floats:
+        return 1 - self._integral(lags) / self.area
+
+    def lag_at(self, survival: Floats) -> Floats:
+        return np.fmin(special.inv_boxcox1p((1 - survival) * self.area, 1 - self.shape), self.end)
+
+
+class FlatDelay(Delay):
+    """The constant 1. Its mass is infinite, so it serves only until the next event replaces it."""
+
+    def density(self, lags: Floats) -> Floats:
+        return np.ones(lags.shape)
+
+    def ceiling(self, lags: Floats) -> Floats:
+        return self.density(lags)
+
+    def survival(self, lags: Floats) -> Floats:
+        return np.full(lags.shape, np.inf)
+
+    def lag_at(self, survival: Floats) -> Floats:
+        return np.full(survival.shape, np.inf)
+
+    def mass(self, low: Floats, high: Floats) -> Floats:
+        return high - low
 
 
 class TableDelay(Delay):

@@ -11,6 +11,7 @@ from .._data.wording import span
 from .._support.arrays import Bools, Floats, Ints, to_stacked
 from .._support.checks import DataWarning, warn
 from .kernels import Basis
+from .links import IDENTITY, Link
 from .profile import Placed
 from .spec import ModelSpec
 
@@ -33,6 +34,20 @@ class Design:
     n_estimated: int = 0
     kernel_converged: bool = True
     kernel_at_bound: bool = False
+    link: Link = IDENTITY
+
+    @property
+    def searches_structure(self) -> bool:
+        """Whether selection tries factors and the trace norm unasked.
+
+        They compare coefficients of different kernels, which must therefore all count events.
+        """
+        return self.link.is_linear and not (self.kernel.has_latest or self.kernel.is_empty)
+
+    @property
+    def typical_delays(self) -> Floats:
+        """The mean delay of each kernel, as these events cut it short."""
+        return self.kernel.typical_delays(self.events.nobs / self.events.duration)
 
     def choose_targets(self, labels: object) -> Ints:
         """Return the numbers of the targets with these labels; of all of them for None."""
@@ -53,14 +68,18 @@ class Design:
         return None if pairs.all() and by_kernel.all() else to_stacked(pairs[..., None] & by_kernel)
 
 
-def scaled_cone(events: EventLog, spec: ModelSpec) -> tuple[Floats, Placed] | None:
-    """Return the non-negative functions of a baseline that varies, and their values.
+def scaled_cone(design: Design) -> tuple[Floats, Placed] | None:
+    """Return the functions that make a baseline which varies, and their values.
 
-    Each is scaled to the mean rate of a node, so its coefficient is free of units like the rest.
+    For the identity link they are not negative, and each is scaled to the mean rate of a node, so
+    that its coefficient is free of units like the rest. Other links take the columns as they are.
     """
+    events, spec = design.events, design.spec
     if spec.baseline is None:
         return None
     columns, cone = spec.placed(events), spec.baseline.cone
+    if not design.link.is_linear:
+        return np.eye(columns.profile.size), columns
     areas = cone @ columns.profile.integral()
     cone = cone * (events.nobs / len(events.nodes) / np.where(areas > 0, areas, np.inf))[:, None]
     return (cone, columns.combined(cone)) if len(cone) else None

@@ -11,7 +11,7 @@ from scipy import special
 
 from .._support.arrays import Floats
 from .piecewise import tabulate_ticks
-from .shapes import Expansion, Shape, Smooth
+from .shapes import Cut, Expansion, Shape, Smooth
 
 # An exponential that falls by exp(-36) in a tick puts all its mass on the first, to rounding. A
 # faster one is taken as that, since its weight would overflow.
@@ -30,9 +30,12 @@ def tick_exponentials(decays: Floats, tick: float) -> tuple[Floats, Floats]:
 
 
 def _on_ticks(shape: Shape, tick: float) -> Shape:
+    if isinstance(shape, Smooth) and not any(shape.decays):
+        return shape
     if isinstance(shape, Smooth) and not any(shape.orders):
         rates, heights = tick_exponentials(np.array(shape.decays), tick)
-        return Smooth.exponentials(rates, heights * shape.weights / shape.decays)
+        weights = heights * shape.weights / shape.decays
+        return replace(shape, decays=tuple(rates), weights=tuple(weights))
     if isinstance(shape, Smooth) and max(shape.decays) * tick <= _FASTEST_RECURSION:
         terms = []
         for decay, order, weight in zip(shape.decays, shape.orders, shape.weights, strict=True):
@@ -47,6 +50,11 @@ def _on_ticks(shape: Shape, tick: float) -> Shape:
     def masses(lags: Floats) -> Floats:
         return (tail(np.maximum(lags - tick, 0.0)) - tail(lags)) / tick
 
+    end = shape.knots[-1] / tick
+    if isinstance(shape, Cut) and abs(end - round(end)) < 1e-6:  # No tick is cut in two.
+        table, smooth = tabulate_ticks(masses, shape.knots, tick), _on_ticks(shape.smooth, tick)
+        assert isinstance(smooth, Smooth)
+        return Cut(table.knots, table.coefs, smooth)
     return tabulate_ticks(masses, np.r_[shape.knots, shape.knots + tick], tick)
 
 

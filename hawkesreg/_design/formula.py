@@ -10,24 +10,38 @@ from typing import Any
 
 import numpy as np
 
-from .._support.checks import show, suggest
+from .._support.checks import is_number, show, suggest
 from .._support.quoting import alias, shorten, unalias
 from .calendar import CALENDAR, Periodic, Trend
 from .expressions import Factor
-from .kernels import KERNELS, Basis, Dictionary, add_up, count_kernels
+from .kernels import KERNELS, Basis, Dictionary, Last, add_up, count_kernels
 from .limits import MOST_COLUMNS, MOST_LABELS, MOST_MARKS, check_kernel_count
 from .syntax import split_formula
 
 _EXAMPLE = "'node ~ Exp(node)'"
 
 
+class Productivity:
+    """The mark ``exp(alpha * (size - reference))``; by default the least size is the reference."""
+
+    def __init__(self, alpha: float = 1.0, reference: float | None = None) -> None:
+        for name, value in (("alpha", alpha), ("reference", reference or 0.0)):
+            if not (is_number(value) and np.isfinite(value)):
+                raise ValueError(f"{name} must be a finite number, not {show(value)}")
+        self.alpha, self.reference = float(alpha), reference
+
+
 @dataclass(frozen=True)
 class KernelTerm:
-    """A kernel, the labels of its sources or None for all, and the factors of its mark."""
+    """A kernel, the labels of its sources or None for all, and the `factors` that multiply it.
+
+    With a `productivity`, the last factor is its size.
+    """
 
     kernel: Dictionary
     sources: list[Any] | None
-    mark: tuple[Factor, ...]
+    factors: tuple[Factor, ...]
+    productivity: Productivity | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +63,11 @@ class Formula:
     def basis(self) -> Basis:
         """The kernels, without their marks and sources."""
         return add_up([Basis(term.kernel) for term in self.kernels])
+
+    @property
+    def has_latest(self) -> bool:
+        """Whether it has a `Last` term."""
+        return any(isinstance(term.kernel, Last) for term in self.kernels)
 
 
 def caller_scope() -> dict[str, Any]:
@@ -115,14 +134,30 @@ def _construct(
         raise ValueError(f"in {factor}, {error}") from error.__cause__
 
 
+def _with_productivity(
+    factors: list[Factor], scope: Mapping[str, Any]
+) -> tuple[tuple[Factor, ...], Productivity | None]:
+    """Replace a call of Productivity by its first argument, as the last factor."""
+    calls = [factor for factor in factors if factor.function == Productivity.__name__]
+    if not calls:
+        return tuple(factors), None
+    assert calls[0].call is not None
+    if len(calls) > 1 or not (arguments := calls[0].call.args):
+        raise ValueError("a kernel takes one Productivity, of a column, as in Productivity(mag)")
+    # The brackets keep it apart from a factor that is the same column.
+    size = Factor(f"({ast.unparse(arguments[0])})", lookup=False)
+    others = [factor for factor in factors if factor is not calls[0]]
+    return (*others, size), _construct(Productivity, arguments[1:], calls[0], scope)
+
+
 def _kernel_term(
-    term: tuple[Factor, ...], node: str | None, scope: Mapping[str, Any]
+    term: tuple[Factor, ...], node: str | None, scope: Mapping[str, Any], implicit: bool
 ) -> KernelTerm:
     factor, *others = sorted(term, key=lambda factor: factor.function not in KERNELS)
     for other in others:
         if other.function in KERNELS or other.function in CALENDAR:
             raise ValueError(
-                f"{factor} can be multiplied by columns of the events, but not by {other}"
+                f"{factor} can be multiplied by columns of the events or of exog, but not by {other}"
             )
     assert factor.call is not None
     kind, arguments = KERNELS[str(factor.function)], factor.call.args
@@ -132,9 +167,10 @@ def _kernel_term(
     column, sources = _nodes(arguments[0], factor, scope) if arguments else (None, None)
     if arguments and node is None:
         raise ValueError(f"{factor} names a column, so the left side must name it too")
-    if column != node:
+    if column != node and (arguments or not implicit):
         raise ValueError(f"the first argument of {factor} must be the node column {show(node)}")
-    return KernelTerm(_construct(kind, [], factor, scope), sources, tuple(others))
+    kernel = _construct(kind, [], factor, scope)
+    return KernelTerm(kernel, sources, *_with_productivity(others, scope))
 
 
 def _check_spelling(factor: Factor, node: str | None, scope: Mapping[str, Any]) -> None:
@@ -165,7 +201,7 @@ def _check_sizes(terms: list[tuple[Factor, ...]]) -> None:
             raise ValueError(f"it has {count:,} {what}, and the limit is {most:,}")
 
 
-def _parse(text: str, scope: Mapping[str, Any]) -> Formula:
+def _parse(text: str, scope: Mapping[str, Any], implicit: bool) -> Formula:
     if "~" not in re.sub("`[^`]*`", "", text):
         raise ValueError(f"it has no '~'; write it like {_EXAMPLE}, or '~ Exp()'")
     left, right = split_formula(text)
@@ -184,12 +220,14 @@ def _parse(text: str, scope: Mapping[str, Any]) -> Formula:
         for factor in term:
             _check_spelling(factor, node, scope)
         if any(factor.function in KERNELS for factor in term):
-            kernels.append(_kernel_term(term, node, scope))
+            kernels.append(_kernel_term(term, node, scope, implicit))
             n_kernels += count_kernels(kernels[-1].kernel)
             check_kernel_count("it", n_kernels)
             continue
         factors = []
         for factor in term:
+            if factor.function == Productivity.__name__:
+                raise ValueError(f"{factor} is a mark, so it needs a kernel: Exp(...):{factor}")
             if node in [unalias(name, "") for name in factor.names()[0]]:
                 raise ValueError(
                     f"the term {factor} is not a kernel such as Exp({node}); each node has a "
@@ -203,19 +241,22 @@ def _parse(text: str, scope: Mapping[str, Any]) -> Formula:
                 factor = Factor(name, lookup=True)
             factors.append(factor)
         baseline.append(tuple(factors))
-    if not kernels:
-        raise ValueError(f"it has no kernel term; write it like {_EXAMPLE}")
+    if not right:
+        raise ValueError(f"it has neither a kernel nor a baseline; write it like {_EXAMPLE}")
     if sum(isinstance(function, Trend) for function in calendar.values()) > 1:
         raise ValueError("it has two different Trend terms; keep one")
     return Formula(node, targets, kernels, baseline, calendar, len(terms) < len(right))
 
 
-def parse_formula(text: Any, scope: Mapping[str, Any]) -> Formula:
-    """Parse `text`. The arguments of kernels are Python, evaluated in `scope`."""
+def parse_formula(text: Any, scope: Mapping[str, Any], *, implicit: bool = False) -> Formula:
+    """Parse `text`. The arguments of kernels are Python, evaluated in `scope`.
+
+    If `implicit`, a kernel need not name the node column.
+    """
     if not isinstance(text, str):
         raise TypeError(f"formula must be a string such as {_EXAMPLE}, not {type(text).__name__}")
     try:
-        return _parse(text, scope)
+        return _parse(text, scope, implicit)
     except MemoryError:
         raise
     except ValueError as error:

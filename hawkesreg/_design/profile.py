@@ -52,7 +52,7 @@ class Profile:
 
         def combine(values: Floats) -> Floats:
             found = values @ coefs.T
-            real = found > 1e-13 * (np.abs(values) @ np.abs(coefs).T)
+            real = np.abs(found) > 1e-13 * (np.abs(values) @ np.abs(coefs).T)
             return np.maximum(np.where(real, found, 0.0), floor)
 
         return replace(self, low=combine(self.low), high=combine(self.high))

@@ -9,7 +9,7 @@ import pandas as pd
 from .._data.clock import unit_length
 from .._data.covariates import Covariates, read_exog
 from .._data.doubts import announce, doubt_times
-from .._data.events import log_of
+from .._data.events import Events, log_of
 from .._data.frames import view_frame
 from .._data.labels import match
 from .._data.log import EventLog
@@ -30,13 +30,15 @@ _WHOLE = Observed()
 class Reader:
     """Reads the `data` and `exog` arguments of a process's or a result's methods.
 
-    `fitted` are the events that stand in when there is no `data`.
+    `fitted` are the events that stand in when there is no `data`. Events are made `conditional`
+    for a model that has a `Last` term.
     """
 
     layout: Layout
     nodes: pd.Index
     spec: ModelSpec
     fitted: EventLog | None = None
+    conditional: bool = False
 
     def __call__(self, data: Any, observed: Observed = _WHOLE, exog: Any = None) -> EventLog:
         if data is None and self.fitted is None:
@@ -46,10 +48,11 @@ class Reader:
             events = self._from_table(view_frame(data, "data"), observed)
         elif given is self.fitted:
             events = _with_window(given, observed)
-        elif self.spec.marks or self.spec.baseline is not None:
+        elif self.spec.reads_columns:
             raise TypeError("this model reads marks or covariates, so data must be a table")
         else:
             events = self._on_clock(self._on_nodes(_with_window(given, observed)))
+        events = events.conditioned(self.conditional)
         return events if exog is None else self._with_exog(events, exog, extend=False)
 
     def scored(self, data: Any, observed: Observed, exog: Any) -> EventLog:
@@ -152,6 +155,43 @@ class Reader:
                 f"have (first: {show(label)}){suggest(label, self.nodes)}"
             )
         return events.recoded(self.nodes, codes)
+
+
+def read_for_both(
+    reader: Reader, rival: Reader, data: Any, observed: Observed, exog: Any
+) -> tuple[EventLog, EventLog]:
+    """Return the same events as each of two models reads them, or refuse to compare the models."""
+    readers = reader, rival
+    if exog is not None and not any(each.spec.exog_names for each in readers):
+        raise ValueError("exog is given, but neither model has a term that uses it")
+    own = reader.scored(data, observed, exog if reader.spec.exog_names else None)
+    if data is None and rival.fitted is None and rival.spec.reads_columns:
+        raise TypeError("against reads marks, so pass the table of events as data")
+    if data is None and not (rival.fitted is not None and _same_rows(own, rival.fitted)):
+        if rival.spec.reads_columns:
+            raise ValueError("against was fitted on another table, so pass the events as data")
+        data = Events(own)
+    theirs = rival(data, observed, exog if rival.spec.exog_names else None)
+    if _same_rows(own, theirs):
+        theirs = replace(theirs, coverage=own.coverage)
+    pair = [each.conditioned(own.conditional or theirs.conditional) for each in (own, theirs)]
+    units = [unit_length(e.clock.unit) if e.clock.kind != "number" else 1 for e in pair]
+    ticks = [each.timeline.tick for each in pair]
+    counts = [
+        dict(zip(e.nodes[r.spec.targets], e.counts[r.spec.targets].tolist(), strict=True))
+        for e, r in zip(pair, readers, strict=True)
+    ]
+    for what, alike in (
+        ("time units", units[0] == units[1]),
+        ("ticks; fit both with the same ties and resolution", np.isclose(*ticks, atol=0)),
+        ("targets, or count other events", counts[0] == counts[1]),
+        ("windows; give start and end", np.isclose(pair[0].duration, pair[1].duration, 1e-9, 0)),
+    ):
+        if not alike:
+            raise ValueError(
+                f"the log-likelihoods do not compare: the models have different {what}"
+            )
+    return pair[0], pair[1]
 
 
 def _with_window(events: EventLog, observed: Observed) -> EventLog:

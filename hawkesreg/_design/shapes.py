@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -40,11 +40,15 @@ def _area(decay: float, order: int, tick: float) -> float:
 
 @dataclass(frozen=True)
 class Smooth:
-    """The sum of ``weight * poisson_term(order, decay * t)``, which has a recursion."""
+    """The sum of ``weight * poisson_term(order, decay * t)``, which has a recursion.
+
+    If `latest`, only the events of the latest instant count in it, in equal shares.
+    """
 
     decays: tuple[float, ...]
     orders: tuple[int, ...]
     weights: tuple[float, ...]
+    latest: bool = False
 
     @classmethod
     def exponentials(cls, decays: Iterable[float], weights: Iterable[float]) -> "Smooth":
@@ -75,6 +79,13 @@ class Smooth:
         return _graded_knots(self.decays, max(self.orders))
 
 
+@dataclass(frozen=True)
+class Cut(Piecewise):
+    """A table that equals `smooth` up to its last knot. A long one is faster as that recursion."""
+
+    smooth: Smooth
+
+
 Shape = Smooth | Piecewise
 
 
@@ -84,14 +95,31 @@ class Expansion:
 
     Without `blend` the shapes are the kernels. With it, kernel k of a pair is the sum over c of
     ``blend[target, source, k, c] * shapes[c]``. Events count in shape c with mark ``marked[c]``,
-    or without a mark if that is left out. With a `tick`, the shapes are read only at its multiples,
-    and every integral is that tick times a sum.
+    or without a mark if that is left out. Likewise, its sum is multiplied by the present value of
+    regime ``switched[c]``. With a `tick`, the shapes are read only at its multiples, and every
+    integral is that tick times a sum.
     """
 
     shapes: Sequence[Shape]
     blend: Floats | None = None
     marked: Sequence[int] | None = None
     tick: float = 0.0
+    switched: Sequence[int] | None = None
+
+    @property
+    def regimes(self) -> Ints:
+        """The regime of each shape."""
+        return np.array(self.switched or [0] * len(self.shapes), dtype=np.intp)
+
+    def uncut(self) -> "Expansion":
+        """Return the shapes with every `Cut` continued beyond its end."""
+        return replace(self, shapes=[s.smooth if isinstance(s, Cut) else s for s in self.shapes])
+
+    @property
+    def breaks(self) -> Floats:
+        """The lags above zero at which some shape is not smooth."""
+        knots = [t.knots[-1 if isinstance(t, Cut) else 1 :] for t in self.tables.values()]
+        return np.unique(np.concatenate([[], *knots]))
 
     @property
     def marks(self) -> Ints:
@@ -108,17 +136,18 @@ class Expansion:
         """Return the expansion of a sum of terms."""
         shapes = [shape for part in parts for shape in part.shapes]
         marked = [int(mark) for part in parts for mark in part.marks]
+        switched = [int(regime) for part in parts for regime in part.regimes]
         blends = [np.eye(len(p.shapes)) if p.blend is None else p.blend for p in parts]
         pairs = np.broadcast_shapes(*(blend.shape[:-2] for blend in blends))
         if not pairs:
-            return cls(shapes, None, marked)
+            return cls(shapes, None, marked, switched=switched)
         joined = np.zeros((*pairs, sum(blend.shape[-2] for blend in blends), len(shapes)))
         k = c = 0
         for blend in blends:
             n_kernels, n_shapes = blend.shape[-2:]
             joined[..., k : k + n_kernels, c : c + n_shapes] = blend
             k, c = k + n_kernels, c + n_shapes
-        return cls(shapes, joined, marked)
+        return cls(shapes, joined, marked, switched=switched)
 
     def by_shape(self, tensor: Floats) -> Floats:
         """Turn coefficients (target, source, kernel) into (target, source, shape)."""
@@ -152,13 +181,14 @@ class Expansion:
     @cached_property
     def states(self) -> "States":
         """The recursions behind the smooth shapes."""
+        roles = list(zip(self.marks.tolist(), self.regimes.tolist(), strict=True))
         terms = [
-            (c, (decay, int(mark)), order, weight)
-            for c, (shape, mark) in enumerate(zip(self.shapes, self.marks, strict=True))
+            (c, (decay, *roles[c], shape.latest), order, weight)
+            for c, shape in enumerate(self.shapes)
             if isinstance(shape, Smooth)
             for decay, order, weight in zip(shape.decays, shape.orders, shape.weights, strict=True)
         ]
-        highest: dict[tuple[float, int], int] = {}
+        highest: dict[tuple[Any, ...], int] = {}
         for _, chain, order, _ in terms:
             highest[chain] = max(order, highest.get(chain, 0))
         states = [(chain, order) for chain, top in highest.items() for order in range(top + 1)]
@@ -167,12 +197,9 @@ class Expansion:
         mix = np.zeros((len(self.shapes), len(states)))
         for c, chain, order, weight in terms:
             mix[c, place[chain, order]] += weight
-        return States(
-            np.array([decay for (decay, _), _ in states], dtype=float),
-            np.array([order for _, order in states], dtype=np.intp),
-            np.array([mark for (_, mark), _ in states], dtype=np.intp),
-            mix,
-        )
+        decays, *numbers = np.array([(*chain, order) for chain, order in states]).reshape(-1, 5).T
+        marks, regimes, latest, orders = np.array(numbers, dtype=np.intp, order="C")
+        return States(decays.copy(), orders, marks, regimes, latest, mix)
 
 
 def _require_floats(count: int, n_shapes: int) -> None:
@@ -184,13 +211,15 @@ def _require_floats(count: int, n_shapes: int) -> None:
 class States:
     """M functions ``poisson_term(order, decay * t)``, closed under shifts of time.
 
-    Those of one decay and mark are adjacent, with orders rising from 0. Shape c is
-    ``mix[c] @ states``.
+    Those that differ only in their orders are adjacent, and rise from 0. `latest` is 1 where only
+    the latest events count. Shape c is ``mix[c] @ states``.
     """
 
     decays: Floats
     orders: Ints
     marks: Ints
+    regimes: Ints
+    latest: Ints
     mix: Floats
 
     def __len__(self) -> int:

@@ -13,7 +13,7 @@ def check_distributed_model(kernel: Basis, refuser: str | None) -> None:
     `refuser` names the model if its loss needs more than the moments.
     """
     terms = [term.in_unit("s") for term in kernel.terms if not term.is_automatic]
-    if refuser or any(term.shared_decays is None for term in terms):
+    if refuser or kernel.has_latest or any(term.shared_decays is None for term in terms):
         what = refuser or f"{kernel!r}"
         raise ValueError(
             f"{what} needs the events in memory; a Dask DataFrame serves HawkesLS with Exp kernels "
@@ -23,10 +23,14 @@ def check_distributed_model(kernel: Basis, refuser: str | None) -> None:
 
 def check_distributable(wanted: Formula, layout: Layout, exog: Any, refuser: str | None) -> None:
     """Refuse, before any pass over a Dask DataFrame, what needs the events in memory."""
+    if not wanted.kernels:
+        raise ValueError(
+            "a formula without kernels needs the events in memory; pass data.compute()"
+        )
     check_distributed_model(wanted.basis, refuser)
     needs = {
         "a baseline that varies": wanted.baseline or exog is not None,
-        "a mark": any(term.mark for term in wanted.kernels),
+        "a mark": any(term.factors for term in wanted.kernels),
         "a choice of nodes": wanted.targets or any(term.sources for term in wanted.kernels),
         "ties='jitter'": layout.ties == "jitter",
     }

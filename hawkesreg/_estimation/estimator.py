@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._penalties import PENALTIES, GridInputs, Penalty, PenaltyWeights, Strength
-from .._solvers import SOLVERS
 from .._solvers.interface import Control, Regularizer, Solution, Solver
 from .._support.arrays import Floats
 from .._support.runner import Runner
@@ -81,7 +80,8 @@ class Estimator:
             if not kind.separable and np.any(strength.get(kind.name, 0) * self.weights[kind.field])
         ]
         able = (s for s in self.samples.solvers if all(issubclass(k, s.couplings) for k in coupled))
-        solver = SOLVERS[options.solver] if final and options.solver != "auto" else next(able)
+        named = (s for s in self.samples.solvers if s.name == options.solver)
+        solver = next(named if final and options.solver != "auto" else able)
         if not final:
             most = min(solver.max_iter, _SEARCH_MAX_ITER)
             return solver, Control(_SEARCH_TOL, most, runner, options.line_search, _SEARCH_GAIN)

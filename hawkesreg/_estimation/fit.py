@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from .._network.factors import FactorSummary
 from .._penalties import PENALTIES, TUNABLE, PenaltyWeights, Strength, degrees_of_freedom
 from .._process.intensity import Intensity
 from .._process.parameters import Parameters
+from .._process.sampled import intensity_along
 from .._solvers.interface import Factorization
 from .._support.arrays import Floats, Ints, read_only, to_tensor
 from .._support.linalg import matrix_rank
@@ -49,6 +51,32 @@ class Selection:
         return self.candidates.copy()
 
 
+def parameters_of(
+    design: Design, terms: Floats, coef: Floats, floor: Any = 0.0, masses: Floats | None = None
+) -> Parameters:
+    """Return the process with these coefficients of the baseline's columns, and this hstack(A)."""
+    tensor, link = to_tensor(coef), design.link
+    return Parameters(terms, tensor, design.kernel, design.spec, design.events, floor, link, masses)
+
+
+@dataclass(frozen=True)
+class KernelErrors:
+    """The `covariance` of the estimated kernel parameters, as users know them; NaN where unknown.
+
+    `slopes`, of shape (parameter, target, term), say how the reported coefficients follow each.
+    """
+
+    covariance: Floats
+    slopes: Floats
+
+    def spread(self) -> Floats:
+        """Return directions, like `slopes`, whose products add up to what this adds to a covariance."""
+        values, vectors = np.linalg.eigh(np.nan_to_num(self.covariance))
+        return np.tensordot(
+            (vectors * np.sqrt(values.clip(min=0))).T, np.nan_to_num(self.slopes), 1
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """The estimate on all the nodes, with the choices behind it.
@@ -65,6 +93,8 @@ class Fit:
         The least value that each baseline may take, if any, and how many were moved to reach it.
     factors
         Those of a factored fit.
+    masses
+        See `Parameters`.
     """
 
     problem: Problem
@@ -85,6 +115,8 @@ class Fit:
     floor: Floats | None = None
     n_raised: int = 0
     factors: Factorization | None = None
+    masses: Floats | None = None
+    kernel_errors: KernelErrors | None = None
 
     @property
     def design(self) -> Design:
@@ -102,8 +134,7 @@ class Fit:
     @cached_property
     def parameters(self) -> Parameters:
         design, floor = self.design, 0.0 if self.floor is None else self.floor
-        tensor = to_tensor(self.coef)
-        return Parameters(self.terms, tensor, design.kernel, design.spec, design.events, floor)
+        return parameters_of(design, self.terms, self.coef, floor, self.masses)
 
     @cached_property
     def table(self) -> Coefficients:
@@ -129,7 +160,7 @@ class Fit:
 
     def intensity(self) -> Intensity:
         """Return the intensity along the fitted events."""
-        return Intensity(self.parameters, self.design.events)
+        return intensity_along(self.parameters, self.design.events)
 
     @cached_property
     def llf(self) -> float:
@@ -143,11 +174,31 @@ class Fit:
         scores = special.xlogy(events.counts, rates) - rates * events.duration
         return float(scores[self.design.spec.targets].sum())
 
-    def information_gain(self, events: EventLog) -> float:
+    def information_gain(self, events: EventLog, other: float | None) -> float:
+        """Return the gain for each event over an `other` log-likelihood, or over `null_score`."""
         n_events = int(events.counts[self.design.spec.targets].sum())
         if not n_events:
             raise ValueError("no event lies in that window, so there is no gain for each event")
-        return (Intensity(self.parameters, events).score() - self.null_score(events)) / n_events
+        other = self.null_score(events) if other is None else other
+        return (intensity_along(self.parameters, events).score() - other) / n_events
+
+    @cached_property
+    def triggered(self) -> Floats:
+        """The area that each source adds through each kernel within the windows, by target."""
+        integral = self.problem.statistics.total(Runner()).without_terms().integral
+        return to_tensor(self.coef * integral)
+
+    def kernel_table(self) -> pd.DataFrame:
+        """Return the rows of ``kernel_params``."""
+        design, errors = self.design, self.kernel_errors
+        names, own = design.kernel.distinct_names(), design.kernel.parameters()
+        rows = [(names[parameter.kernel], parameter.name, parameter.shown) for parameter in own]
+        rows += [(mark.label, "alpha", mark.alpha) for mark in design.spec.productive]
+        table = pd.DataFrame(
+            rows * (not design.kernel.is_empty), columns=["term", "parameter", "estimate"]
+        )
+        bse = np.nan if errors is None else np.sqrt(errors.covariance.diagonal())
+        return table.astype({"estimate": float}).assign(bse=bse)
 
     def residuals(self) -> pd.Series:
         intensity = self.intensity()
@@ -156,6 +207,7 @@ class Fit:
         ]
 
     def exogenous_share(self) -> Floats:
+        self.parameters.require_linear("no share of the events is spontaneous")
         intensity = self.intensity()
         with np.errstate(invalid="ignore"):
             return intensity.spontaneous() / intensity.expected()
@@ -210,6 +262,10 @@ class Fit:
 
     @cached_property
     def complexity(self) -> Complexity:
+        if not self.design.link.is_linear:
+            raise ValueError(
+                "the oracle inequality is for the identity link; res.bounds still holds"
+            )
         moments = self.problem.statistics.total(Runner()).without_terms()
         point = self.chosen(self.baseline), self.parameters.reported
         rank = self.rank if self.factors is None else matrix_rank(self.coef)

@@ -8,11 +8,11 @@ from .._estimation.fit import Fit
 from .._estimation.options import Options
 from .._estimation.problem import Problem
 from .._estimation.samples import Samples
-from .._inference.refit import Refitter
+from .._inference.covariance import CovarianceEstimator, Debiaser
 from .._process.parameters import Parameters
 from .._selection.panel import Panel
 from .._selection.scales_least_squares import Chosen
-from .._solvers.interface import Solver
+from .._solvers.interface import Loss, Solver
 from .._support.arrays import Floats
 from .._support.runner import Runner
 
@@ -36,21 +36,36 @@ class Family(ABC):
     grid_stride, patience
         A search takes every so many points of a fine grid, and ends a scan after so many without
         progress.
-    refit
-        Debiases one target by this loss; None leaves that to least squares.
+    positive
+        Whether coefficients are non-negative by default.
+    efficient
+        Whether the loss is a log-likelihood, so that its curvature equals its gradient's variance.
+    stacks
+        How many p x p arrays a fit holds for each target: alone, and with cross-validation.
     """
 
-    title: ClassVar[str]
-    saved: ClassVar[dict[str, Any]]
+    title: str
+    saved: dict[str, Any]
     solvers: ClassVar[tuple[Solver, ...]]
     from_moments: ClassVar[bool]
     lipschitz: ClassVar[bool]
     grid_stride: ClassVar[int] = 1
     patience: ClassVar[int] = 3
+    positive: ClassVar[bool] = True
+    efficient: ClassVar[bool] = False
+    stacks: ClassVar[tuple[int, int]] = 0, 0
 
-    @property
-    def refit(self) -> Refitter | None:
-        return None
+    def debiaser(self, fit: Fit, runner: Runner) -> Debiaser:
+        """Return what takes the penalty off a fit, and finds the covariance of that estimate."""
+        return CovarianceEstimator(fit, None, runner)
+
+    def settle(self, problem: Problem, runner: Runner) -> Problem:
+        """Return `problem` after any choices of this family's own, which follow the time scales."""
+        return problem
+
+    @abstractmethod
+    def bare_loss(self, problem: Problem, options: Options, runner: Runner) -> Loss:
+        """Return the loss of all the data, as cheaply as can be: without weights or a start."""
 
     @abstractmethod
     def samples(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .._estimation.options import Options
 from .._estimation.problem import Problem
 from .._estimation.samples import Samples
 from .._process.parameters import Parameters
+from .._solvers.interface import Loss
 from .._support.arrays import to_stacked
 from .._support.checks import counted
 from .._support.runner import Runner
@@ -28,9 +29,14 @@ class LeastSquares(Family):
     """R_T: the mean squared intensity, less twice its sum over the events, over T."""
 
     title = "Hawkes least squares"
-    saved: ClassVar[dict[str, Any]] = {"likelihood": False}
     solvers = LeastSquaresSamples.solvers
     from_moments = lipschitz = True
+
+    def __init__(self) -> None:
+        self.saved = {"likelihood": False, "link": "identity"}
+
+    def bare_loss(self, problem: Problem, options: Options, runner: Runner) -> Loss:
+        return build_quadratic(problem.statistics.total(runner), problem.design.intercept)
 
     def samples(
         self, problem: Problem, parts: Sequence[Any], options: Options, runner: Runner
@@ -59,7 +65,7 @@ class LeastSquares(Family):
                 "events than occurred. Least squares favours the densest bursts, so those weights "
                 "are likely too large; HawkesMLE does not overshoot."
             )
-        if (gain := likelihood_gain(fit)) >= _NOTABLE_GAIN:
+        if fit.design.kernel.is_convolution and (gain := likelihood_gain(fit)) >= _NOTABLE_GAIN:
             yield (
                 "Least squares trails the likelihood on these data, as it does when events come in "
                 f"bursts: HawkesMLE should raise the log-likelihood by {gain:.2f} an event or more."

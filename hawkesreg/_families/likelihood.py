@@ -1,17 +1,24 @@
 """The family of maximum likelihood."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any
+
+import numpy as np
 
 from .._estimation.fit import Fit
 from .._estimation.options import Options
+from .._estimation.pooled import integrate_features
 from .._estimation.problem import Problem
 from .._estimation.samples import Samples
-from .._inference.refit import Refitter, refit_target
+from .._inference.covariance import CovarianceEstimator, Debiaser
+from .._inference.refit import refit_target
 from .._moments.rows import EventRows
-from .._process.intensity import Intensity
 from .._process.parameters import Parameters
+from .._process.sampled import intensity_along
 from .._solvers import NEWTON
+from .._solvers.interface import Loss
+from .._solvers.likelihood import Likelihood
 from .._support.runner import Runner
 from .family import Family
 from .likelihood_samples import LikelihoodSamples
@@ -22,16 +29,30 @@ class MaximumLikelihood(Family):
     """Minus the log-likelihood, over T."""
 
     title = "Hawkes maximum likelihood"
-    saved: ClassVar[dict[str, Any]] = {"likelihood": True}
     solvers = LikelihoodSamples.solvers
     from_moments = lipschitz = False
     # Its candidates cost more than those of least squares, and its score varies more slowly.
     grid_stride, patience = 2, 2
     revise_scales = staticmethod(revise_by_likelihood)
+    efficient = True
 
-    @property
-    def refit(self) -> Refitter:
-        return refit_target
+    def __init__(self) -> None:
+        self.saved = {"likelihood": True, "link": "identity"}
+
+    def debiaser(self, fit: Fit, runner: Runner) -> Debiaser:
+        return CovarianceEstimator(fit, refit_target, runner)
+
+    def bare_loss(self, problem: Problem, options: Options, runner: Runner) -> Loss:
+        design, statistics = problem.design, problem.statistics
+        if design.kernel.is_convolution:  # The likelihood needs no Gram matrix.
+            by_kernel = integrate_features(statistics.features, runner)
+            areas = np.zeros(0) if statistics.terms is None else statistics.terms.profile.integral()
+            integral = np.array([np.r_[own.ravel(), areas] for own in by_kernel])
+        else:
+            integral = statistics.total(runner).integral[None]
+        batches = partial(EventRows(statistics, statistics.split(1), runner).batches, [0])
+        counts, duration = 1.0 * design.events.counts * statistics.targets, design.events.duration
+        return Likelihood(batches, duration, counts, integral, design.intercept, runner)
 
     def samples(
         self, problem: Problem, parts: Sequence[Any], options: Options, runner: Runner
@@ -46,7 +67,7 @@ class MaximumLikelihood(Family):
 
     def loss(self, problem: Problem, parameters: Parameters, runner: Runner) -> float:
         events = problem.design.events
-        logs = Intensity(parameters, events).log_likelihoods(clipped=False)
+        logs = intensity_along(parameters, events).log_likelihoods(clipped=False)
         return -float(logs.sum()) / events.duration
 
     def searches_by_default(self, cross_validates: bool) -> bool:
@@ -62,5 +83,6 @@ class MaximumLikelihood(Family):
         if fit.parameters.inhibits:
             yield (
                 "Some weights are negative. The fitted loss does not cut the intensity at zero, so "
-                "strong inhibition is overstated; the log-likelihood above does cut it."
+                "strong inhibition is overstated; the log-likelihood above does cut it. "
+                "link='softplus' fits inhibition without that fault."
             )

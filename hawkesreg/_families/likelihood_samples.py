@@ -79,7 +79,7 @@ def _is_quadratic(changes: Floats) -> bool:
     return bool(remainder <= _MOST_REMAINDER * (changes @ changes) / 2)
 
 
-class _InNats(Samples):
+class InNats(Samples):
     """A loss in units of log-likelihood, over the observed time."""
 
     def deviance_scales(self, rate: Floats) -> Floats:
@@ -94,7 +94,7 @@ class _InNats(Samples):
 
 
 @dataclass(frozen=True)
-class ModelSamples(_InNats):
+class ModelSamples(InNats):
     """The likelihood of each part to second order, around one fit. It reads no events."""
 
     parts: Sequence[Taylor]
@@ -116,7 +116,7 @@ class ModelSamples(_InNats):
 
 
 @dataclass(frozen=True)
-class LikelihoodSamples(_InNats):
+class LikelihoodSamples(InNats):
     """The exact likelihood, which reads the features at every event."""
 
     rows: EventRows

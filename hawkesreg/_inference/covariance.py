@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .faults import find_faults
 from .feedback import DOUBT, Feedback, correction
 from .noise import CountNoise
 from .refit import Refit, Refitter
+from .skew import Skew
 from .spread import Spread, described_pairs, pair_blocks
 
 
@@ -36,6 +38,8 @@ class Debiased:
         For least squares, that is if the target's events fell at random times.
     df
         The degrees of freedom of the variances.
+    skew
+        What makes a test more cautious, where the likelihood is far from quadratic.
     """
 
     estimate: Floats
@@ -45,6 +49,20 @@ class Debiased:
     observed: tuple[Floats, ...]
     expected: Floats
     df: float
+    skew: Skew | None = None
+
+
+class Debiaser(Protocol):
+    """The inference on one fit."""
+
+    def debias(self) -> Debiased:
+        """Return the distribution of every coefficient."""
+
+    def covariance(self, target: int, variance: Floats) -> Floats:
+        """Return one target's covariance, its diagonal raised to the floored `variance`."""
+
+    def coincidences(self, tick: float) -> Coincidences:
+        """Test which pairs share a tick of this length more often than the fit expects."""
 
 
 @dataclass
@@ -85,14 +103,11 @@ class CovarianceEstimator:
             f"inference on {counted(self._fit.size, 'coefficient')}",
             "Use fewer nodes or kernels.",
         )
-        allowed, durations = design.allowed(fit.options.mask), statistics.durations
+        allowed = design.allowed(fit.options.mask)
         self._allowed = np.ones((n_nodes, n_features), bool) if allowed is None else allowed
         live = self._allowed & (self._moments.support[:n_features] > 0)
         self._n_sources = to_tensor(live).any(axis=2).sum(axis=1).astype(float)
-        widths = durations if statistics.terms is None else statistics.terms.profile.widths
-        self._feedback = Feedback(
-            statistics.kernel, durations, widths, size - n_features, statistics.tick
-        )
+        self._feedback = Feedback(statistics, size - n_features)
         self._crowded = np.repeat(self._feedback.crowded(self._n_sources), n_nodes, axis=1)
         # Nodes that are not targets follow the rest, so that all can share one inverse.
         free = self._allowed & ~self._crowded
@@ -208,7 +223,7 @@ class CovarianceEstimator:
                 self._take_refit(row, refit, feedback[j], sandwich)
             if clusters is not None:
                 spreads[1].add(j, clusters.influences(j, bread, refit))
-            _correct_bias(row, fault[j] == 0, spreads)
+            row.estimate += correct_bias(j, row.bias, row.floor, fault[j] == 0, spreads)
             estimate[j], floor[j] = row.estimate, row.floor
             refitted[j], expected[j] = row.refitted, row.expected
 
@@ -238,10 +253,7 @@ class CovarianceEstimator:
         else:
             each = self._influences(target, blocks, bread, refit)
             influences = np.concatenate([np.zeros((0, size)), *each])
-        covariance = influences.T @ influences
-        np.fill_diagonal(covariance, variance)
-        covariance[np.isnan(variance)] = covariance[:, np.isnan(variance)] = np.nan
-        return covariance
+        return with_diagonal(influences.T @ influences, variance)
 
     def coincidences(self, tick: float) -> Coincidences:
         """Test which pairs share a tick of this length more often than the fit expects."""
@@ -255,10 +267,19 @@ class CovarianceEstimator:
         )
 
 
-def _correct_bias(row: _Target, usable: Bools, spreads: list[Spread]) -> None:
-    """Take off the bias where it matters, and add the doubt about that to the variances."""
-    if (shift := correction(row.bias, row.floor * usable)).any():
-        row.estimate += shift
-        row.floor += (DOUBT * shift) ** 2
+def with_diagonal(covariance: Floats, variance: Floats) -> Floats:
+    """Put `variance` on the diagonal, in place, and NaN in the rows and columns where it is."""
+    np.fill_diagonal(covariance, variance)
+    covariance[np.isnan(variance)] = covariance[:, np.isnan(variance)] = np.nan
+    return covariance
+
+
+def correct_bias(
+    target: int, bias: Floats, floor: Floats, usable: Bools, spreads: list[Spread]
+) -> Floats:
+    """Return what takes off the bias where it matters, and add the doubt about it to the variances."""
+    if (shift := correction(bias, floor * usable)).any():
+        floor += (DOUBT * shift) ** 2
         for spread in spreads:
-            spread.add(row.number, DOUBT * shift[None])
+            spread.add(target, DOUBT * shift[None])
+    return shift

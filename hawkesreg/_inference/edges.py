@@ -37,9 +37,9 @@ class Edges:
 
     def mean_delays(self, targets: Ints, sources: Ints) -> Floats:
         """Average the kernels' mean delays by the size of their coefficients."""
-        tensor = self.fit.parameters.tensor
+        tensor = self.fit.parameters.effects
         sizes = np.abs(tensor[targets, sources])
-        each = np.broadcast_to(self.fit.design.kernel.mean_delay, tensor.shape)[targets, sources]
+        each = np.broadcast_to(self.fit.design.typical_delays, tensor.shape)[targets, sources]
         with np.errstate(invalid="ignore"):
             return (np.where(sizes > 0, each, 0) * sizes).sum(axis=1) / sizes.sum(axis=1)
 
@@ -56,7 +56,7 @@ class Edges:
             {
                 "source": nodes[cells[1]],
                 "target": nodes[cells[0]],
-                "weight": self.fit.parameters.tensor[cells].sum(axis=1),
+                "weight": self.fit.parameters.effects[cells].sum(axis=1),
                 "z": tests.z[cells],
                 "pvalue": tests.pvalue[cells],
                 "qvalue": tests.qvalue[cells],

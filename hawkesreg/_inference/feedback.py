@@ -15,7 +15,8 @@ of the baseline adds 1, for as long as it stays as it is.
 
 import numpy as np
 
-from .._design.kernels import Basis
+from .._design.delays import GammaDelay
+from .._moments.statistics import Statistics
 from .._support.arrays import Bools, Floats
 
 # The integrals over the lag use this many cells, shared among the kernels, which each get at least
@@ -49,16 +50,18 @@ def _share_left(lengths: Floats, lags: Floats) -> Floats:
 
 
 class Feedback:
-    """The bias under one dictionary, in windows of some lengths.
+    """The bias for some `statistics`, whose baseline has `n_terms` columns.
 
-    The baseline has `n_terms` columns, and changes between cells of the given `widths`. With a
-    `tick`, time is discrete.
+    The next event erases a kernel of `Last`, so it has no bias of this kind.
     """
 
-    def __init__(
-        self, kernel: Basis, durations: Floats, widths: Floats, n_terms: int, tick: float
-    ) -> None:
-        delays = kernel.delays()
+    def __init__(self, statistics: Statistics, n_terms: int) -> None:
+        kernel, durations, tick = statistics.kernel, statistics.durations, statistics.tick
+        widths = durations if statistics.terms is None else statistics.terms.profile.widths
+        self._lasting, instant = ~kernel.latest, GammaDelay(tick or _TAIL * durations.max())
+        delays = [
+            d if lasts else instant for d, lasts in zip(kernel.delays(), self._lasting, strict=True)
+        ]
         scales = [np.exp(np.mean(np.log(delay.scale))) for delay in delays]
         # Squaring puts more cells in the tail, where equal shares of the mass would be too wide.
         levels = np.linspace(1, 0, max(_CELLS // len(delays), _LEAST_CELLS) + 1) ** 2
@@ -70,7 +73,7 @@ class Feedback:
 
         def masses(lags: Floats) -> Floats:
             left = [delay.survival(lags / s) for s, delay in zip(scales, delays, strict=True)]
-            return -np.diff(left)
+            return -np.diff(left) * self._lasting[:, None]
 
         own, lags = masses(edges), (edges[1:] + edges[:-1]) / 2
         lags = np.round(lags / tick + 0.5) * tick if tick else lags
@@ -98,7 +101,7 @@ class Feedback:
         `own` are its coefficients there. Self-excitation, through kernels that are no slower,
         draws out both an event's effect and the features' memory.
         """
-        echo = np.clip(own @ self._reach.T, 0.0, _MOST_ECHO)
+        echo = np.clip((own * self._lasting) @ self._reach.T, 0.0, _MOST_ECHO)
         by_sources = np.outer(n_sources, self._per_source) / (1 - (echo + echo.mean(axis=0)) / 2)
         return by_sources + self._for_baseline / (1 - echo)
 

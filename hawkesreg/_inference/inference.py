@@ -1,6 +1,6 @@
 """Standard errors and tests of one fit, with labels. Each is computed on first use."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 
 import numpy as np
@@ -9,33 +9,46 @@ import pandas as pd
 from .._data.labels import locate
 from .._data.log import FEW_EVENTS
 from .._estimation.fit import Fit
+from .._support.arrays import Floats
 from .._support.checks import check_level
-from .covariance import CovarianceEstimator, Debiased
+from .._support.runner import Runner
+from .covariance import Debiased, Debiaser
 from .edges import Edges, check_fdr
 from .faults import FAULTS, UNIDENTIFIED
 from .hidden import check_hidden, suspects_input, without_inputs
 from .pairs import PairEstimates, critical_value, examine_pairs, false_discovery_rates, upper_tail
-from .refit import Refitter
 
 
 class Inference:
     """Describes the debiased estimates, never the shrunken ones; see `HawkesResults`."""
 
-    def __init__(self, fit: Fit, refit: Refitter | None) -> None:
-        self._fit, self._refit, self._nodes = fit, refit, fit.design.events.nodes
+    def __init__(self, fit: Fit, debiaser: Callable[[Fit, Runner], Debiaser]) -> None:
+        self._fit, self._debiaser, self._nodes = fit, debiaser, fit.design.events.nodes
         self._edges: dict[int | None, Edges] = {}
 
     @cached_property
     def distribution(self) -> Debiased:
         with self._fit.problem.running() as runner:
-            return CovarianceEstimator(self._fit, self._refit, runner).debias()
+            return self._debiaser(self._fit, runner).debias()
+
+    def _pairs(self) -> PairEstimates:
+        return PairEstimates.of(self.distribution, self._fit.masses)
+
+    @cached_property
+    def errors(self) -> Floats:
+        """The standard errors by (target, term), with what estimated kernels add to them."""
+        errors, more = (
+            self._fit.table.reported(np.sqrt(self.distribution.variance)),
+            self._fit.kernel_errors,
+        )
+        return errors if more is None else np.sqrt(errors**2 + np.square(more.spread()).sum(axis=0))
 
     def edges(self, hidden: int | str = 0) -> Edges:
         """Return the tests of the pairs, against so many `hidden` inputs."""
         spec = self._fit.design.spec
         count = check_hidden(hidden, int(min(spec.targets.sum(), spec.sources.sum())))
         if count not in self._edges:
-            estimates, found = PairEstimates.of(self.distribution), 0
+            estimates, found = self._pairs(), 0
             if count != 0:
                 with self._fit.problem.running() as runner:
                     runner.stage("looking for hidden inputs")
@@ -48,14 +61,14 @@ class Inference:
 
     def suspects_input(self, fdr: float) -> bool:
         """Whether the plain test's discoveries look like the trace of a hidden input."""
-        tests, estimates = self.edges().tests, PairEstimates.of(self.distribution)
+        tests, estimates = self.edges().tests, self._pairs()
         return suspects_input(estimates, tests, tests.qvalue <= fdr, not self._fit.options.positive)
 
     def debiased(self) -> pd.Series:
         return self._fit.table.labelled(self.distribution.estimate, "debiased")
 
     def bse(self) -> pd.Series:
-        return self._fit.table.labelled(np.sqrt(self.distribution.variance), "bse")
+        return self._fit.table.series(self.errors, "bse")
 
     def tvalues(self) -> pd.Series:
         return (self.debiased() / self.bse()).rename("z")
@@ -77,14 +90,14 @@ class Inference:
         number = table.targets[place]
         variance = self.distribution.variance[number]
         with self._fit.problem.running() as runner:
-            covariance = CovarianceEstimator(self._fit, self._refit, runner).covariance(
-                number, variance
-            )
+            covariance = self._debiaser(self._fit, runner).covariance(number, variance)
         padded = np.pad(covariance, (0, 1), constant_values=np.nan)
         covariance = padded[np.ix_(table.columns, table.columns)]
-        return pd.DataFrame(
-            covariance / np.outer(table.units, table.units), table.names, table.names
-        )
+        covariance /= np.outer(table.units, table.units)
+        if self._fit.kernel_errors is not None:
+            directions = self._fit.kernel_errors.spread()[:, place]
+            covariance += directions.T @ directions
+        return pd.DataFrame(covariance, table.names, table.names)
 
     def summary_frame(self, alpha: float) -> pd.DataFrame:
         found, limits = self.distribution, self.conf_int(alpha)
@@ -113,7 +126,7 @@ class Inference:
             raise ValueError("simultaneous() needs kernels that all pairs share")
         tick = events.resolution or events.census.shortest_gaps.min(initial=events.duration)
         with self._fit.problem.running() as runner:
-            tests = CovarianceEstimator(self._fit, self._refit, runner).coincidences(tick)
+            tests = self._debiaser(self._fit, runner).coincidences(tick)
         targets = self._fit.table.targets
         cells = tuple(targets[side] for side in np.triu_indices(len(targets), 1))
         table = pd.DataFrame({"node_a": self._nodes[cells[0]], "node_b": self._nodes[cells[1]]})

@@ -6,7 +6,7 @@ share a weak effect so that none stands out. The null hypothesis sets them all t
 also be tested as if it were the pair's only one. The p-value is that of the largest of them all.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -14,6 +14,7 @@ from scipy import special
 from .._support.arrays import Bools, Floats, Ints, to_tensor
 from .covariance import Debiased
 from .faults import MASKED
+from .skew import Skew
 
 _BLOCK = 2**18
 
@@ -28,15 +29,22 @@ class PairEstimates:
     expected: Floats
     observed: tuple[Floats, ...]
     df: float
+    skew: Skew | None = None
 
     @classmethod
-    def of(cls, debiased: Debiased) -> "PairEstimates":
+    def of(cls, debiased: Debiased, masses: Floats | None) -> "PairEstimates":
+        """Return the coefficients times their kernels' `masses`, so that they add up to a weight."""
         n_nodes, _, n_kernels, _ = debiased.expected.shape
         estimate, variance, fault = (
             to_tensor(rows[:, : n_nodes * n_kernels])
             for rows in (debiased.estimate, debiased.variance, debiased.fault)
         )
-        return cls(estimate, variance, fault, debiased.expected, debiased.observed, debiased.df)
+        blocks, skew = [debiased.expected, *debiased.observed], debiased.skew
+        if masses is not None:
+            estimate, variance = estimate * masses, variance * masses**2
+            blocks = [each * (masses[:, None] * masses[..., None]) for each in blocks]
+            skew = skew and replace(skew, heights=skew.heights / masses)
+        return cls(estimate, variance, fault, blocks[0], tuple(blocks[1:]), debiased.df, skew)
 
     def among(self, nodes: Ints) -> "PairEstimates":
         """Return the pairs of these nodes."""
@@ -44,7 +52,8 @@ class PairEstimates:
         arrays = (each[cells] for each in (self.estimate, self.variance, self.fault, self.expected))
         estimate, variance, fault, expected = arrays
         observed = tuple(each[cells] for each in self.observed)
-        return PairEstimates(estimate, variance, fault, expected, observed, self.df)
+        skew = self.skew and self.skew[cells]
+        return PairEstimates(estimate, variance, fault, expected, observed, self.df, skew)
 
 
 @dataclass(frozen=True)
@@ -98,7 +107,12 @@ def _largest(statistics: Floats, usable: Bools, signed: bool) -> Floats:
 
 
 def _test(
-    estimate: Floats, variance: Floats, blocks: list[Floats], df: float, signed: bool
+    estimate: Floats,
+    variance: Floats,
+    blocks: list[Floats],
+    df: float,
+    signed: bool,
+    skew: Skew | None,
 ) -> list[Floats]:
     """Test some pairs. `blocks` are their expected covariances, then the observed ones."""
     usable = ~np.isnan(estimate)
@@ -111,8 +125,13 @@ def _test(
     information = _diagonal(precision)
     spreads = [np.einsum("ikl,ikl->ik", precision @ b, precision) for b in scaled[1:]]
     alone = np.einsum("ikl,il->ik", precision, estimate / unit)
-    z_alone = _largest(alone / np.sqrt(np.max([information, *spreads], axis=0)), usable, signed)
-    z = _largest(estimate / np.sqrt(variance), usable, signed)
+    z_alone, z = (
+        alone / np.sqrt(np.max([information, *spreads], axis=0)),
+        estimate / np.sqrt(variance),
+    )
+    if skew is not None:
+        z_alone, z = z_alone * skew.factors(alone / information * unit), z * skew.factors(estimate)
+    z_alone, z = _largest(z_alone, usable, signed), _largest(z, usable, signed)
 
     # Hunter's bound: along a tree of the statistics, each adds only the chance that it passes
     # the level while its neighbour does not. That is at most angle / (2 pi) * exp(-level^2 / 2).
@@ -141,8 +160,8 @@ def examine_pairs(pairs: PairEstimates, signed: bool) -> PairTests:
     blocks = [b.reshape(-1, n_kernels, n_kernels) for b in (pairs.expected, *pairs.observed)]
     tested, found = np.flatnonzero((faults == 0).any(axis=1)), np.full((5, len(faults)), np.nan)
     for some in np.array_split(tested, 1 + len(tested) * n_kernels**2 // _BLOCK):
-        own = [b[some] for b in blocks]
-        found[:, some] = _test(estimate[some], variance[some], own, pairs.df, signed)
+        own, skew = [b[some] for b in blocks], pairs.skew and pairs.skew[np.divmod(some, n_nodes)]
+        found[:, some] = _test(estimate[some], variance[some], own, pairs.df, signed, skew)
     fault = faults.max(axis=1)
     found[3:, fault > MASKED] = np.nan
     fault[tested] = 0

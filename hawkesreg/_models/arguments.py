@@ -63,7 +63,8 @@ def check_options(
                 f"not a {type(weights).__name__}"
             )
         check_choice("weights", weights, _SCHEMES)
-    positive, nodes, spec = check_flag("positive", positive), design.events.nodes, design.spec
+    positive = family.positive if positive is None else check_flag("positive", positive)
+    nodes, spec = design.events.nodes, design.spec
     check_choice("solver", solver, ["auto", *SOLVERS])
     if solver != "auto":
         free = not positive and mask is None and spec.sources.all() and not any(design.kernel.roles)
@@ -115,7 +116,7 @@ def _check_solver(
     solver: Solver, family: Family, penalties: Sequence[type[Penalty]], free: bool
 ) -> None:
     """`free` says that the coefficients have no constraint."""
-    if solver not in family.solvers:
+    if solver.name not in [own.name for own in family.solvers]:
         raise ValueError(
             f"solver={solver.name!r} is for {solver.purpose}; use {_either(family.solvers)}"
         )
@@ -165,17 +166,34 @@ def check_rank(
             raise ValueError(f"rank must be 'auto', None or a whole number, not {rank!r}{advice}")
         automatic = check_multiplier("l1", l1) is None and trace is None and solver == "auto"
         in_deviations = isinstance(weights, str) and weights in ("adaptive", "centered")
-        return None if automatic and in_deviations else 0
+        return None if automatic and in_deviations and design.searches_structure else 0
     most = int(design.spec.targets.sum())
     if not is_number(rank) or not 0 <= rank <= most or rank % 1:
         raise (ValueError if is_number(rank) else TypeError)(
             f"rank must be 'auto', None or a whole number from 0 to {most}, not {show(rank)}"
         )
+    if rank and not design.link.is_linear:
+        raise ValueError(
+            f"factors are not negative, so link={design.link.name!r} has none; a number such as "
+            "trace=0.25 favours a low rank instead"
+        )
+    if rank and design.kernel.is_empty:
+        raise ValueError("a formula without kernels has no factors")
     if rank and trace:
         raise ValueError("give either rank or trace: factors take the place of the trace norm")
     if rank and solver != "auto":
         raise ValueError(f"solver={show(solver)} is for the convex program, not for a given rank")
     return int(rank)
+
+
+def check_baseline_l1(value: Any, design: Design) -> dict[str, float]:
+    """Return the multiplier of the baselines' penalty, by its name."""
+    if check_number("baseline_l1", value, zero=True) and not design.link.is_linear:
+        raise ValueError(
+            f"baseline_l1 shrinks rates toward zero, but under link={design.link.name!r} a baseline "
+            "of zero is no such rate; leave baseline_l1 at 0"
+        )
+    return {"baseline_l1": float(value)}
 
 
 def check_grid(name: str, values: Any) -> list[float]:
@@ -227,5 +245,6 @@ def read_parameters(baseline: Any, tensor: Any, design: Design) -> Parameters:
     terms = np.zeros((len(nodes), rates.shape[1]))
     coefs = np.zeros((len(nodes), len(nodes), kernel.size))
     terms[spec.targets] = rates
-    coefs[spec.pairs] = check_tensor(tensor, targets, nodes[spec.sources], kernel.size)
-    return Parameters(terms, coefs * spec.means[:, kernel.marks], kernel, spec)
+    size = kernel.size * (not kernel.is_empty)
+    coefs[(*spec.pairs, slice(size))] = check_tensor(tensor, targets, nodes[spec.sources], size)
+    return Parameters(terms, coefs * spec.means[:, kernel.marks], kernel, spec, link=design.link)

@@ -74,11 +74,13 @@ def _estimate(design: Design, family: Family, needs: Needs) -> tuple[float, str,
         squares += solves * _ADMM[0] * (n_nodes if per_pair or not family.from_moments else 1)
         rows += solves * _ADMM[1]
     n_features = float(n_nodes) * n_kernels + (0 if baseline is None else len(baseline.cone))
+    squares += family.stacks[folds] * float(design.spec.targets.sum())
     for_fit, for_results = squares * n_features + rows * n_nodes, _PER_RESULT * n_results * n_nodes
     size = 8 * n_features * (for_fit + for_results)
     task = f"a fit with {counted(n_nodes, 'node')} and {counted(n_kernels, 'kernel')}"
     # Expanding thousands of kernels takes seconds, so what is too large already is refused first.
-    if size <= memory_limit() and any(term.shared_decays is None for term in given):
+    general = design.kernel.is_convolution and any(term.shared_decays is None for term in given)
+    if size <= memory_limit() and general:
         # For each pair of nodes, the general pass sums every state, the correlation of every shape
         # with every table, and three products of two shapes. Two folds are summed at a time.
         expansion = add_up(given).expand(events.timeline.longest_lag())

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from .._design.design import Design
-from .._design.kernels import Basis
 from .._estimation.factored import RANK, FactoredEstimator
 from .._estimation.fit import Fit, Selection
 from .._estimation.floor import raise_baselines
@@ -19,7 +18,6 @@ from .._estimation.samples import Sample, Samples
 from .._families.family import Family
 from .._penalties import L1, PENALTIES, TUNABLE, Grid, PenaltyWeights, Strength
 from .._selection.criteria import N_FOLDS, Criterion, CrossValidation, ExtendedBic
-from .._selection.kernel_parameters import profile_kernel
 from .._selection.search import Search
 from .._selection.slow_effects import SlowKernels
 from .._solvers.interface import Solution
@@ -128,7 +126,7 @@ class Driver:
         design, family, runner = self._problem.design, self._family, self._runner
         fixed = {kind.name: given[kind.name] for kind in PENALTIES if not kind.tunable}
         name, criterion, samples = self._criterion(select, fixed, given.get(RANK) != 0)
-        slow = SlowKernels.of(design.kernel, design.events.counts)
+        slow = SlowKernels.of(design)
         if not samples.affords_coupling(self.whole.sample.moments, slow is not None):
             skipped = tuple(sorted({*skipped, *(unasked - set(given))}))
             given = given | dict.fromkeys(skipped, 0.0)
@@ -169,15 +167,20 @@ class Driver:
             )
         return found
 
-    def _baselines(self, found: Solution) -> tuple[Floats, Floats]:
-        """Return the mean baselines, and the coefficients of the baseline's columns."""
-        varying, cone = self._problem.design.spec.baseline, self._problem.cone
-        constant = np.ones(1) if varying is None else varying.constant
-        terms: Any = 0.0 if constant is None else np.outer(found.baseline, constant)
-        if cone is None:
-            return found.baseline, terms
-        shares = found.coef[:, found.edges.shape[1] :]
-        return found.baseline + shares @ self.whole.sample.moments.term_means, terms + shares @ cone
+    def _mean_baselines(self, found: Solution) -> Floats:
+        return (
+            found.baseline
+            + found.coef[:, found.edges.shape[1] :] @ self.whole.sample.moments.term_means
+        )
+
+    def _masses(self) -> Floats | None:
+        """Return the mean area that each source's events give each kernel, where it is not 1."""
+        kernel, moments = self._problem.design.kernel, self.whole.sample.moments
+        if kernel.is_convolution:
+            return None
+        counts = np.maximum(self._problem.design.events.counts, 1)
+        areas = moments.without_terms().integral.reshape(kernel.size, -1).T / counts[:, None]
+        return np.where((kernel.latest | (kernel.regimes > 0)) & (areas > 0), areas, 1.0)
 
     def record(
         self,
@@ -190,7 +193,9 @@ class Driver:
         """Return the fit, with its baselines raised to the floor of so many `prior` events."""
         problem, whole = self._problem, self.whole
         floor, n_raised = None, 0
-        if prior and initial.intercept:
+        if not initial.link.is_linear:  # The prior is part of the loss.
+            floor = 0 * found.baseline if prior and initial.spec.baseline is not None else None
+        elif prior and initial.intercept:
             means = whole.sample.moments.term_means
             found, least, n_raised = raise_baselines(found, problem, means, prior)
             # New covariates may yet take a baseline that varies below its floor.
@@ -201,7 +206,8 @@ class Driver:
             replace(self._options, baseline_floor=prior),
             {kind.name: strength[kind.name] for kind in PENALTIES},
             selection,
-            *self._baselines(found),
+            self._mean_baselines(found),
+            problem.terms_of(found),
             coef=np.ascontiguousarray(found.edges),
             weights=whole.weights_after(found.pilot),
             objective=whole.objective(found, strength),
@@ -213,38 +219,5 @@ class Driver:
             floor=floor,
             n_raised=n_raised,
             factors=found.factors,
+            masses=self._masses(),
         )
-
-
-def estimate_kernel_of(
-    family: Family, problem: Problem, options: Options, given: Given, runner: Runner
-) -> Problem:
-    """Return `problem` with the dictionary that minimizes the fitted objective.
-
-    Meanwhile an automatic `l1` is one standard deviation, any other automatic penalty is off, and
-    there are no factors.
-    """
-    runner.stage("estimating the kernel")
-    options = replace(options, solver="auto", tol=None, max_iter=None)
-    given = given | {RANK: 0}
-    if L1.name not in given:
-        options, given = replace(options, scheme="adaptive", weights=None), given | {L1.name: 1.0}
-
-    def objective(kernel: Basis) -> float:
-        estimator = Driver(family, problem.with_kernel(kernel), options, runner).whole
-        found = estimator.solve(given, None, runner, final=True)
-        runner.step()
-        return estimator.objective(found, given)
-
-    found = profile_kernel(problem.design.kernel, problem.statistics.timeline, objective)
-    if not found.converged:
-        warn(
-            f"estimate_kernel did not converge; it stopped at {found.kernel!r}", ConvergenceWarning
-        )
-    return problem.with_kernel(
-        found.kernel,
-        scales="estimated",
-        n_estimated=found.n_parameters,
-        kernel_converged=found.converged,
-        kernel_at_bound=found.at_bound,
-    )

@@ -7,17 +7,20 @@ from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._data.events import Events, log_of
 from .._data.frames import view_frame
-from .._data.log import EventLog
+from .._data.log import EventLog, check_fittable
 from .._data.source import Layout
 from .._data.windows import Observed
 from .._design.design import Design, check_clock
 from .._design.formula import caller_scope, parse_formula
 from .._design.kernels import Dictionary, Exp, check_kernel
-from .._design.spec import ModelSpec, learn_spec
+from .._design.learning import learn_spec
+from .._design.links import find_link, read_link
+from .._design.spec import ModelSpec
 from .._distributed.events import is_distributed
 from .._distributed.limits import check_distributable, check_distributed_model
 from .._distributed.reading import read_distributed
@@ -31,11 +34,12 @@ from .._results.path import HawkesPath
 from .._results.results import HawkesResults
 from .._selection.kernel_parameters import check_estimable
 from .._selection.scales import choose_scales
-from .._support.checks import check_choice, check_flag, check_number
+from .._support.checks import check_choice, check_flag
 from .._support.runner import Runner, count_threads
 from .._support.types import Limit, Span, Table, Windows
 from .._theory.weights import Weights
 from .arguments import (
+    check_baseline_l1,
     check_cov_type,
     check_grid,
     check_multiplier,
@@ -45,7 +49,8 @@ from .arguments import (
     with_checked_weights,
 )
 from .budget import Needs, check_path_length, fits_in_memory, require_fit_memory
-from .fitting import Driver, estimate_kernel_of
+from .fitting import Driver
+from .profile import Profile
 
 # The default path ends at this share of the l1 that empties the network.
 _PATH_DEPTH = 1e-3
@@ -54,9 +59,10 @@ Kind = TypeVar("Kind", bound="Model")
 
 
 class Model:
-    """A multivariate Hawkes process to be fitted, by the family that a subclass names."""
+    """A multivariate Hawkes process to be fitted, by one of the families that a subclass has."""
 
-    _family: ClassVar[Family]
+    # By the name of the link.
+    _families: ClassVar[dict[str, Family]]
 
     def __init__(
         self,
@@ -64,6 +70,8 @@ class Model:
         kernel: Dictionary | None = None,
         *,
         intercept: bool = True,
+        link: str = "identity",
+        link_scale: ArrayLike | None = None,
         n_jobs: int | None = None,
     ) -> None:
         if (log := log_of(events)) is None:
@@ -72,19 +80,39 @@ class Model:
                 "from_formula, Events.from_frame or Events.from_arrays"
             )
         basis = check_kernel(Exp() if kernel is None else kernel, len(log.nodes), log.clock.unit)
-        spec = ModelSpec.plain(len(log.nodes))
-        self._set_up(Design(log, basis, spec, check_flag("intercept", intercept)), events, n_jobs)
+        log, spec = (
+            log.conditioned(basis.has_latest and log.in_memory),
+            ModelSpec.plain(len(log.nodes)),
+        )
+        if log.conditional:
+            check_fittable(log)
+        found = read_link(self._check_link(link), link_scale, log.nodes, spec.targets)
+        design = Design(log, basis, spec, check_flag("intercept", intercept), link=found)
+        self._set_up(design, Events(log) if log.conditional else events, n_jobs)
         check_clock(log, basis)
 
     def _set_up(self, design: Design, events: Events, n_jobs: int | None) -> None:
         if not design.events.in_memory:
             check_distributed_model(design.kernel, self._needing_events())
+        design.kernel.check_shared(design.link.is_linear)
         self._design, self._events, self._threads = design, events, count_threads(n_jobs)
         require_fit_memory(design, self._family, Needs())
 
+    @property
+    def _family(self) -> Family:
+        return self._families[self._design.link.name]
+
+    @classmethod
+    def _check_link(cls, link: Any) -> str:
+        if find_link(link).name not in cls._families:
+            raise ValueError(
+                f"{cls.__name__} has only the identity link; use HawkesMLE for {link!r}"
+            )
+        return link
+
     @classmethod
     def _needing_events(cls) -> str | None:
-        return None if cls._family.from_moments else cls.__name__
+        return None if cls._families["identity"].from_moments else cls.__name__
 
     @classmethod
     def from_formula(
@@ -103,6 +131,8 @@ class Model:
         resolution: Span | None = None,
         counts: Hashable | None = None,
         dayfirst: bool | None = None,
+        link: str = "identity",
+        link_scale: ArrayLike | None = None,
         n_jobs: int | None = None,
     ) -> Kind:
         """Make a model from a formula and a table with one row an event.
@@ -112,10 +142,12 @@ class Model:
         formula : str
             ``"node ~ Exp(node)"`` chooses time scales from the data;
             ``"node ~ Exp(node, decay=[1, 10])"`` or ``scale=["1s", "1min"]`` gives them.
-            ``Erlang``, ``PowerLaw``, ``Step`` and ``Kernel`` work likewise, and terms add up.
+            ``Erlang``, ``PowerLaw``, ``Step``, ``Kernel`` and ``Last`` work likewise, and terms add up.
             ``0 +`` removes the baseline, and ``"~ Exp()"`` makes one process of all the rows.
             ``Exp(node):size`` weighs events by a mark, and ``node["a"]`` chooses nodes.
             ``Periodic("1D", bins=24)``, ``Trend(df=5)`` and covariates make the baseline vary.
+            ``Exp(node):Productivity(mag)`` is the mark of ETAS, and ``Exp(node):C(regime)`` follows
+            a column of `exog`. Without a kernel, the model is an inhomogeneous Poisson process.
             The formula is Python, evaluated in the caller's scope.
         data, time, groups, start, end, windows, unit, ties, resolution, counts, dayfirst
             See :meth:`Events.from_frame`. For HawkesLS with exponentials, `data` may also be a
@@ -123,11 +155,16 @@ class Model:
         exog : pandas.DataFrame, optional
             Covariates, indexed by time or with a column named as `time`. Each row holds until the
             next. With the column of `groups` too, each group has rows of its own.
+        link : {"identity", "softplus", "log"}
+            For HawkesMLE: what turns the linear predictor into the intensity. The last two keep it
+            positive, so coefficients may take either sign.
+        link_scale : float, or one for each target, optional
+            The rate s in ``s log(1 + exp(predictor / s))``. By default it is chosen from the data.
         n_jobs : int, optional
             Threads to use; by default, every core.
         """
         scope = caller_scope()
-        wanted = parse_formula(formula, scope)
+        wanted, link = parse_formula(formula, scope), cls._check_link(link)
         observed = Observed(start, end, windows)
         layout = Layout.read(
             time,
@@ -152,8 +189,11 @@ class Model:
             wanted.intercept if spec.baseline is None else spec.baseline.constant is not None
         )
         model = cls.__new__(cls)
-        model._set_up(Design(events, kernel, spec, intercept, formula), Events(events), n_jobs)
-        check_clock(events, kernel)
+        found = read_link(link, link_scale, events.nodes, spec.targets)
+        design = Design(events, kernel, spec, intercept, formula, link=found)
+        model._set_up(design, Events(events), n_jobs)
+        if not kernel.is_empty:
+            check_clock(events, kernel)
         return model
 
     @property
@@ -170,7 +210,22 @@ class Model:
     def kernel(self) -> Dictionary:
         """The dictionary, in the model's unit. Automatic time scales are chosen on first use."""
         with self._problem.running() as runner:
-            return self._with_scales(runner).design.kernel.dictionary
+            return self._with_scales(runner).design.kernel.public
+
+    @property
+    def link(self) -> str:
+        """The name of the link."""
+        return self._design.link.name
+
+    @property
+    def link_scale(self) -> pd.Series | None:
+        """The scale of the softplus link for each target, chosen on first use; else None."""
+        if not self._design.link.has_scale:
+            return None
+        with self._problem.running() as runner:
+            design = self._with_scales(runner).design
+        scales = pd.Series(design.link.scales(len(design.events.nodes)), design.events.nodes)
+        return scales[design.spec.targets].rename("link_scale")
 
     def fit(
         self: Kind,
@@ -182,7 +237,7 @@ class Model:
         baseline_floor: float | str = "auto",
         weights: str | Weights = "adaptive",
         select: str = "cv",
-        positive: bool = True,
+        positive: bool | None = None,
         mask: ArrayLike | None = None,
         x: float | None = None,
         solver: str = "auto",
@@ -220,8 +275,9 @@ class Model:
             Five-fold cross-validation, or the extended BIC, which is faster and sparser. With
             ``rank="auto"``, EBIC also stands in where the folds would not fit in memory, and for a
             large network that factors plainly explain.
-        positive : bool
-            False allows negative coefficients, for inhibition. Baselines stay non-negative.
+        positive : bool, optional
+            False allows negative coefficients, for inhibition. That is the default under the
+            softplus and log links. Under the identity, baselines stay non-negative.
         mask : (d, d) booleans, optional
             By (target, source); False forces a pair to zero. A DataFrame is read by label.
         x : float, optional
@@ -240,8 +296,8 @@ class Model:
             For "ista" and "fista": backtrack, instead of taking the fixed step 1 / L. The
             likelihood always does.
         estimate_kernel : bool
-            Also estimate shared decays, and a power law's cutoff and exponent, starting from the
-            dictionary's values. The result's ``kernel`` has them.
+            Also estimate shared decays, a power law's cutoff and exponent, and the ``alpha`` of a
+            ``Productivity``, starting from their values. The result's ``kernel_params`` has them.
         cov_type : {"sandwich", "cluster"}
             The standard errors. "cluster" also allows for groups that differ in ways that the
             model leaves out; it needs ``groups=``.
@@ -250,7 +306,7 @@ class Model:
         """
         design, family = self._design, self._family
         if check_flag("estimate_kernel", estimate_kernel):
-            check_estimable(design.kernel)
+            check_estimable(design)
         unasked = {"trace"} if trace is None else set()
         n_factors = check_rank(rank, design, l1, trace, weights, solver)
         if n_factors:
@@ -258,10 +314,12 @@ class Model:
         if trace is None:
             tuned = check_multiplier("l1", l1) is None and select == "cv"
             tuned &= solver in ("auto", family.solvers[0].name)
-            trace = "auto" if family.searches_by_default(tuned) else 0.0
+            trace = (
+                "auto" if family.searches_by_default(tuned) and design.searches_structure else 0.0
+            )
         asked = {"l1": check_multiplier("l1", l1), "trace": check_multiplier("trace", trace)}
         given = {name: value for name, value in asked.items() if value is not None}
-        given["baseline_l1"] = check_number("baseline_l1", baseline_l1, zero=True)
+        given |= check_baseline_l1(baseline_l1, design)
         given |= {} if n_factors is None else {RANK: n_factors}
         floor = check_multiplier("baseline_floor", baseline_floor)
         check_choice("select", select, ["cv", "ebic"])
@@ -285,20 +343,23 @@ class Model:
         searches = any(kind.name not in given for kind in sure)
         admm = solver == "admm" or not all(kind.separable for kind in sure)
         needs = Needs(folds=select == "cv" and searches, admm=admm, factors=n_factors != 0)
-        if n_factors is None and not fits_in_memory(design, family, needs):
+        yields = n_factors is None or not design.link.is_linear
+        if yields and not fits_in_memory(design, family, needs):
             select, needs = "ebic", replace(needs, folds=False)
         require_fit_memory(design, family, needs)
         with self._problem.running(progress) as runner:
             problem = self._with_scales(runner)
             options = replace(with_checked_weights(options, problem.design), cov_type=cov_type)
+            prior, errors = JEFFREYS * searches if floor is None else floor, None
+            options = replace(options, baseline_floor=prior)
             if estimate_kernel:
-                problem = estimate_kernel_of(family, problem, options, given, runner)
+                problem, errors = Profile(family, problem, options, given, runner).minimize()
             driver = Driver(family, problem, options, runner)
             strength, selection = driver.select(given, unasked, select)
-            if floor is None:
-                floor = JEFFREYS if selection.searched and options.positive else 0.0
-            fit = driver.record(self._design, strength, selection, driver.solve(strength), floor)
-        return HawkesResults(self, family, fit)
+            if floor is None and design.link.is_linear:
+                prior = JEFFREYS if selection.searched and options.positive else 0.0
+            fit = driver.record(self._design, strength, selection, driver.solve(strength), prior)
+        return HawkesResults(self, family, replace(fit, kernel_errors=errors))
 
     def fit_path(
         self: Kind,
@@ -308,7 +369,7 @@ class Model:
         n_points: int = 20,
         baseline_l1: float = 0.0,
         weights: str | Weights = "adaptive",
-        positive: bool = True,
+        positive: bool | None = None,
         mask: ArrayLike | None = None,
         x: float | None = None,
         solver: str = "auto",
@@ -334,8 +395,8 @@ class Model:
         shares = np.geomspace(1, _PATH_DEPTH, check_path_length("n_points", n_points))
         l1_values = shares if automatic else check_grid("l1", l1)
         traces = check_grid("trace", trace)
-        fixed = {"baseline_l1": check_number("baseline_l1", baseline_l1, zero=True)}
         design, family = self._design, self._family
+        fixed = check_baseline_l1(baseline_l1, design)
         penalties = [kind for kind, values in ((L1, l1_values), (TraceNorm, traces)) if any(values)]
         options = check_options(
             design,
@@ -386,10 +447,11 @@ class Model:
         return Problem.of(self._design, self._threads)
 
     def _with_scales(self, runner: Runner) -> Problem:
-        """Return the problem, after choosing any automatic time scales once and for all."""
+        """Return the problem, after choosing any automatic scales once and for all."""
         if self._design.kernel.is_automatic:
             self._problem = choose_scales(self._problem, self._family.revise_scales, runner)
-            self._design = self._problem.design
+        self._problem = self._family.settle(self._problem, runner)
+        self._design = self._problem.design
         return self._problem
 
     def __repr__(self) -> str:
@@ -401,7 +463,9 @@ def restore_results(
     kinds: Sequence[type[Model]], saved: Mapping[str, Any], fit: Fit
 ) -> HawkesResults[Model]:
     """Return the results of a fit from a file, whose `saved` entries name one of these models."""
-    kind = next(k for k in kinds if k._family.saved.items() <= saved.items())
+    kind = next(
+        k for k in kinds if k._families["identity"].saved["likelihood"] == saved["likelihood"]
+    )
     model = kind.__new__(kind)
     model._set_up(fit.initial, Events(fit.initial.events), None)
-    return HawkesResults(model, kind._family, fit)
+    return HawkesResults(model, model._family, fit)

@@ -1,7 +1,12 @@
 """The public models, one for each family."""
 
+from typing import ClassVar
+
+from .._design.links import LINKS
+from .._families.family import Family
 from .._families.least_squares import LeastSquares
 from .._families.likelihood import MaximumLikelihood
+from .._families.links import LinkFamily
 from .._results.results import HawkesResults
 from .model import Model
 
@@ -22,7 +27,7 @@ class HawkesLS(Model):
         Threads to use; by default, every core.
     """
 
-    _family = LeastSquares()
+    _families: ClassVar[dict[str, Family]] = {"identity": LeastSquares()}
 
     def fit_theory(self, x: float | None = None) -> "HawkesResults[HawkesLS]":
         """Fit the estimator of the oracle inequality: Bernstein weights, all multipliers 1.
@@ -45,7 +50,10 @@ class HawkesMLE(Model):
     those of :class:`HawkesLS`.
     """
 
-    _family = MaximumLikelihood()
+    _families: ClassVar[dict[str, Family]] = {
+        name: MaximumLikelihood() if link.is_linear else LinkFamily(link)
+        for name, link in LINKS.items()
+    }
 
 
 MODELS = (HawkesLS, HawkesMLE)

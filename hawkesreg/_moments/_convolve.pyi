@@ -17,6 +17,7 @@ class Convolver:
         table_marks: Sequence[int] | Ints,
         checkpoint: Callable[[], None],
     ) -> None: ...
+    def add_beyond(self, support: float, older: Convolver, times: Floats) -> None: ...
     def add(
         self,
         queries: Queries,

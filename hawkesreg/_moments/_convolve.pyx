@@ -23,20 +23,25 @@ cdef class Convolver:
     """Sums F functions of the lag over each source's past events.
 
     Function f is ``mix[f] @ states`` plus the table t, if any, with ``table_rows[t] == f``. States
-    follow a recursion, so queries cost least in time order; tables slide a window.
+    follow a recursion, so queries cost least in time order; tables slide a window. The sums of an
+    `older` convolver, over the events beyond its support, are added too.
     """
 
     cdef const double[::1] gaps, decays, weights
     cdef const int[::1] nodes
     cdef const Py_ssize_t[::1] orders, mix_rows, mix_states, table_rows, state_marks, table_marks
+    cdef const Py_ssize_t[::1] latest
     cdef const double[:, ::1] marks
+    cdef Convolver older
+    cdef const double[::1] times
     cdef object packed
     cdef Tables tables
     cdef double support
     cdef Py_ssize_t n_nodes, n_states, size
     # Events origin:position are in the states, as of the last of them. State m is factors[m]
     # times values[m], so that time passes at one product for a plain exponential.
-    cdef Py_ssize_t origin, position
+    # The last `n_latest` of them are at one time.
+    cdef Py_ssize_t origin, position, n_latest
     cdef double[:, ::1] values
     cdef double[::1] factors, fades, powers, ages, scratch
     # By state, the fading over the gaps from `ahead_from` on.
@@ -49,6 +54,7 @@ cdef class Convolver:
         self.gaps, self.nodes, self.n_nodes = timeline.gaps, timeline.nodes, timeline.n_nodes
         self.marks, self.n_states = timeline.marks, len(states)
         self.decays, self.orders, self.state_marks = checked_states(states, self.marks.shape[1])
+        self.latest = indices(states.latest, self.n_states, 2, "kernels")
         expect(mix.shape[1] == self.n_states, "kernels")
         rows, columns = np.nonzero(mix)
         self.mix_rows, self.mix_states = rows.copy(), columns.copy()
@@ -68,6 +74,31 @@ cdef class Convolver:
         self.ahead, self.ahead_from = np.empty((self.n_states + 1, AHEAD)), -AHEAD
         self.origin = self.position = -1
         self.spent, self.checkpoint = 0, checkpoint
+
+    def add_beyond(self, double support, Convolver older, const double[::1] times):
+        """Also add the states of `older`, for events over `support` old. `times` sum the gaps."""
+        expect(older.size == self.size and older.older is None and older is not self, "kernels")
+        expect(times.shape[0] == self.gaps.shape[0] == older.gaps.shape[0], "times")
+        older.support, older.times, older.older = support, times, self.older
+        self.older = older
+
+    cdef int add_old(
+        self, double *row, Py_ssize_t origin, Py_ssize_t stop, double offset
+    ) except -1 nogil:
+        cdef double now = self.times[stop - 1] + offset
+        cdef Py_ssize_t low = origin, high = stop, middle
+        while low < high:
+            middle = (low + high) // 2
+            if now - self.times[middle] > self.support:
+                low = middle + 1
+            else:
+                high = middle
+        if low > origin:
+            self.advance(origin, low)
+            self.add_states(row, now - self.times[low - 1])
+        if self.older is not None:
+            self.older.add_old(row, origin, stop, offset)
+        return 0
 
     cdef inline void elapse(self, double time, Py_ssize_t event) noexcept nogil:
         """Split each state's function at `time` into fades, exp(-x), and powers, x^r / r!.
@@ -95,6 +126,7 @@ cdef class Convolver:
         cdef double mark
         if origin != self.origin or stop < self.position:
             self.origin = self.position = origin
+            self.n_latest = 0
             memset(&self.values[0, 0], 0, self.n_states * d * sizeof(double))
         for i in range(self.position, stop):
             if self.gaps[i] > 0:
@@ -108,9 +140,14 @@ cdef class Convolver:
                     spend(&self.spent, 10 + self.orders[m] * d, self.checkpoint)
                 for m in range(self.n_states):
                     self.factors[m] *= self.fades[m]
-                    if self.factors[m] < LEAST_FACTOR:
+                    if self.latest[m]:
+                        memset(&self.values[m, 0], 0, d * sizeof(double))
+                        self.factors[m] = 1
+                    elif self.factors[m] < LEAST_FACTOR:
                         scale_and_flush(&self.values[m, 0], self.factors[m], d)
                         self.factors[m] = 1
+                self.n_latest = 0
+            self.n_latest += 1
             for m in range(self.n_states):
                 if self.orders[m] == 0:
                     mark = mark_of(self.marks, i, self.state_marks[m])
@@ -127,6 +164,8 @@ cdef class Convolver:
             if self.fades[m] < LEAST_VALUE:
                 continue
             weight = self.weights[entry] * self.factors[m] * self.fades[m]
+            if self.latest[m]:
+                weight /= self.n_latest
             for q in range(self.orders[m] + 1):
                 add_scaled(
                     row + self.mix_rows[entry] * d, &self.values[m - q, 0],
@@ -159,6 +198,18 @@ cdef class Convolver:
             spend(&self.spent, 20 * (n + 1), self.checkpoint)
         return 0
 
+    cdef int add_all(
+        self, double *row, Py_ssize_t origin, Py_ssize_t stop, double offset
+    ) except -1 nogil:
+        if self.n_states:
+            self.advance(origin, stop)
+            self.add_states(row, offset)
+        if self.tables.size:
+            self.add_tables(row, origin, stop, offset)
+        if self.older is not None:
+            self.older.add_old(row, origin, stop, offset)
+        return 0
+
     def add(self, queries, rows, double[:, ::1] sums, squares=None, weights=None):
         """Add the (F, d) sums of query q to ``sums[rows[q]]``, and their squares to `squares`.
 
@@ -183,11 +234,7 @@ cdef class Convolver:
                 if stops[q] == origins[q] or factor == 0:
                     continue
                 row = &self.scratch[0] if squaring or weighing else &sums[where[q], 0]
-                if self.n_states:
-                    self.advance(origins[q], stops[q])
-                    self.add_states(row, offsets[q])
-                if self.tables.size:
-                    self.add_tables(row, origins[q], stops[q], offsets[q])
+                self.add_all(row, origins[q], stops[q], offsets[q])
                 if squaring:
                     add_powers(
                         &sums[where[q], 0], &square_sums[where[q], 0], row, &factor, 1, self.size
@@ -209,6 +256,7 @@ cdef class Convolver:
         # If each function is one exponential, its state goes straight to the row.
         cdef bint direct = (
             not self.tables.size and not np.any(self.orders) and self.size == self.n_states * d
+            and not np.any(self.latest) and self.older is None
             and np.array_equal([self.mix_rows, self.mix_states], [range(self.n_states)] * 2)
         )
         cdef double *row = &self.scratch[0]
@@ -217,18 +265,14 @@ cdef class Convolver:
             for q in range(where.shape[0]):
                 if stops[q] == origins[q]:
                     continue
-                if self.n_states:
-                    self.advance(origins[q], stops[q])
                 if direct:
+                    self.advance(origins[q], stops[q])
                     self.elapse(offsets[q], self.position)
                     for m in range(self.n_states):
                         weight = self.weights[m] * self.factors[m] * self.fades[m] / unit
                         narrow(&out[where[q], m * d], &self.values[m, 0], weight, d)
                 else:
-                    if self.n_states:
-                        self.add_states(row, offsets[q])
-                    if self.tables.size:
-                        self.add_tables(row, origins[q], stops[q], offsets[q])
+                    self.add_all(row, origins[q], stops[q], offsets[q])
                     narrow(&out[where[q], 0], row, 1 / unit, self.size)
                     memset(row, 0, self.size * sizeof(double))
                 spend(&self.spent, self.size, self.checkpoint)

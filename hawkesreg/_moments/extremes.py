@@ -7,8 +7,9 @@ import numpy as np
 from .._support.arrays import Floats, Ints
 from .._support.linalg import largest_eigenvalue
 from .features import Features, convolve
-from .moments import Moments
+from .moments import Extremes, Moments
 
+_MOST_DENSE = 300
 _CANDIDATES = 3
 _ZOOMS = 7
 _GRID = np.linspace(-1, 1, 9)
@@ -69,7 +70,7 @@ class _Scanner:
         return best
 
 
-def search_peaks(features: Features, checkpoint: Callable[[], None]) -> tuple[Floats, float]:
+def _search_peaks(features: Features, checkpoint: Callable[[], None]) -> tuple[Floats, float]:
     """Return the supremum of each feature, and of the Euclidean norm of a target's features.
 
     Falling kernels and steps peak just after a jump, and every jump is looked at. For others,
@@ -110,3 +111,25 @@ def search_peaks(features: Features, checkpoint: Callable[[], None]) -> tuple[Fl
     each = peaks[: -scan.n_rows].reshape(scan.n_rows, -1)
     peak_norm = float(peaks[-scan.n_rows :].max())
     return (each[0] if features.expansion.blend is None else each), peak_norm
+
+
+def search_extremes(
+    features: Features, moments: Moments, checkpoint: Callable[[], None]
+) -> Extremes:
+    """Return the suprema and lambda_max(V-hat(T)), given the moments of the whole timeline.
+
+    With regimes, the suprema are upper bounds: each regime is taken at its greatest value.
+    """
+    events, size = np.flatnonzero(features.timeline.fitted()), features.size
+
+    def multiply(vectors: Floats) -> Floats:
+        blocks = features.at_events(events, checkpoint)
+        return sum((rows.T @ (rows @ vectors) for _, rows in blocks), np.zeros(vectors.shape))
+
+    # While the matrix is small, forming it costs less than the passes of Lanczos.
+    product = multiply(np.eye(size)).__matmul__ if size <= _MOST_DENSE else multiply
+    peak, norm = _search_peaks(features, checkpoint)
+    if features.regimes is not None:
+        tops = features.regimes.profile.low.max(axis=0)[features.kernel.regimes]
+        peak, norm = peak * np.repeat(tops, features.timeline.n_nodes), norm * tops.max()
+    return Extremes(peak, norm, find_matrix_variance(product, moments))

@@ -20,7 +20,7 @@ from .._support.quadrature import POINTS, gauss
 from .._support.runner import Runner
 from ._convolve import Convolver
 from .correlations import common_knots, correlate
-from .extremes import find_matrix_variance, search_peaks
+from .extremes import search_extremes
 from .features import Features
 from .moments import Extremes, Moments
 
@@ -28,7 +28,6 @@ from .moments import Extremes, Moments
 # whose only event is at the very end, rounding is all that is left of it.
 _LEAST_REMAINDER = 1e-9
 _BLOCK = 2**20
-_MOST_DENSE = 300
 
 
 class GeneralPasses:
@@ -40,16 +39,7 @@ class GeneralPasses:
         self._check_reach()
         self._known = correlate(self._expansion)
         self._n_shapes, self._n_nodes = len(self._expansion.shapes), self._timeline.n_nodes
-        self._typical_marks = np.array([self._typical(mark) for mark in self._expansion.marks])
-
-    def _typical(self, mark: int) -> Floats:
-        """Return each source's root mean square of a mark, over the events where it is not 0."""
-        if not mark:
-            return np.ones(self._n_nodes)
-        values, nodes = self._timeline.marks[:, mark - 1], self._timeline.nodes
-        counts = np.bincount(nodes, values > 0, self._n_nodes)
-        squares = np.bincount(nodes, values**2, self._n_nodes)
-        return np.sqrt(np.where(counts > 0, squares / np.maximum(counts, 1), 1.0))
+        self._typical_marks = features.typical_marks()
 
     def _check_reach(self) -> None:
         """Refuse a kernel that barely acts within the data: the difference above would be noise."""
@@ -213,14 +203,4 @@ class GeneralPasses:
 
     def extremes(self, moments: Moments, runner: Runner) -> Extremes:
         """Return the suprema and lambda_max(V-hat(T)), given the moments of the whole timeline."""
-        events, checkpoint = np.flatnonzero(self._timeline.fitted()), runner.checkpoint
-
-        def multiply(vectors: Floats) -> Floats:
-            blocks = self._features.at_events(events, checkpoint)
-            return sum((rows.T @ (rows @ vectors) for _, rows in blocks), np.zeros(vectors.shape))
-
-        # While the matrix is small, forming it costs less than the passes of Lanczos.
-        size = self._features.size
-        product = multiply(np.eye(size)).__matmul__ if size <= _MOST_DENSE else multiply
-        peak, norm = search_peaks(self._features, checkpoint)
-        return Extremes(peak, norm, find_matrix_variance(product, moments))
+        return search_extremes(self._features, moments, runner.checkpoint)

@@ -122,8 +122,10 @@ class EventRows:
         )
         self._kept: Floats | None = None
         self._unit: float | None = None
-        # The terms of a baseline repeat each other exactly, which rounding would hide.
-        narrow &= terms is None and statistics.features.expansion.blend is None
+        # The terms of a baseline, and those of Last, repeat each other exactly, which rounding would hide.
+        narrow &= (
+            terms is None and statistics.kernel.is_convolution and not statistics.kernel.is_per_pair
+        )
         if narrow and self._bytes(0, self._n_targets) > _MOST_CACHED:
             self._unit = self._edges[-1] / float(statistics.durations.sum())
         limit = memory.memory_limit()

@@ -121,10 +121,11 @@ class Scatter:
             _, kept, sizes = np.unique(keys, return_index=True, return_counts=True)
             events, counts = events[kept], sizes.astype(float)
         queries = locator.before(events)
-        placed = events if self._terms is not None else events[: self._n_near_start(events)]
+        varying = self._terms or self._features.regimes
+        placed = events if varying is not None else events[: self._n_near_start(events)]
         windows = locator.window_of(placed)
-        if self._terms is not None:
-            times = self._terms.times[placed]
+        if varying is not None:
+            times = varying.times[placed]
         else:
             times = locator.times[placed] - locator.starts[windows] - timeline.tick / 2
         targets = timeline.nodes[events].astype(np.intp)
@@ -176,7 +177,10 @@ class Scatter:
         """Yield blocks of the `chosen` instants, and x at them."""
         instants, checkpoint = self._instants, self._runner.checkpoint
         queries, targets = instants.queries[chosen], instants.targets[chosen]
-        for block, values in self._features.at(queries, targets, checkpoint):
+        regimes = None
+        if self._features.regimes is not None:
+            regimes = self._features.regimes_at(instants.windows[chosen], instants.times[chosen])
+        for block, values in self._features.at(queries, targets, regimes, checkpoint):
             some = chosen[block]
             if self._carried is not None:
                 near = some < self._carried[0].shape[0]
@@ -255,12 +259,30 @@ class Scatter:
         self._runner.map(some_strips, range(0, len(live), _STRIPS * width), work)
         return found[:, :d], found[:, d:, 0, 0].copy()
 
+    def _by_rows(self, inverse: Floats) -> tuple[Floats, Floats]:
+        """Return the `influences` of any features, from x at each instant."""
+        d, n_kernels, size = self._timeline.n_nodes, self._features.kernel.size, self._features.size
+        blocks, rest = np.zeros((d, d, n_kernels, n_kernels)), np.zeros((d, self._n_rest))
+
+        def one_target(target: int) -> None:
+            for x, sizes in self.of_target(target):
+                found = (x * sizes[:, None]) @ inverse
+                by_source = np.ascontiguousarray(found[:, :size].reshape(-1, n_kernels, d).T)
+                blocks[target] += by_source @ by_source.swapaxes(1, 2)
+                rest[target] += np.square(found[:, size:]).sum(axis=0)
+
+        _ = self._rest  # Threads share it.
+        self._runner.map(one_target, range(d), len(self._weights) * float(inverse.size) / d)
+        return blocks, rest
+
     def influences(self, inverse: Floats) -> tuple[Floats, Floats]:
         """Sum the weighted products of the elements of ``inverse @ x``, by target.
 
         Returns the products within each pair, (target, source, K, K), and the squares for the
         columns of the baseline.
         """
+        if self._features.needs_quadrature:
+            return self._by_rows(inverse)
         timeline, expansion, size = self._timeline, self._features.expansion, self._features.size
         d, n_kernels, n_rest = timeline.n_nodes, self._features.kernel.size, self._n_rest
         instants, weights, carried = self._instants, self._weights, self._carried

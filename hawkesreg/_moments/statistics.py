@@ -17,6 +17,7 @@ from .exponential import ExponentialPasses
 from .features import Features
 from .general import GeneralPasses
 from .moments import Extremes, Moments, combine
+from .sampled import SampledPasses
 from .sandwich import Means, Scatter
 
 # Threads that take stretches of time fill sums of their own, of up to this many numbers.
@@ -38,8 +39,8 @@ class Passes(Protocol):
 class Statistics:
     """Runs the passes over the events, and keeps what later fits and results need again.
 
-    `terms` are those of a baseline that varies. The events of nodes that are not `targets` excite,
-    but are not counted.
+    `terms` are those of a baseline that varies, and `regimes` multiply some kernels. The events of
+    nodes that are not `targets` excite, but are not counted.
     """
 
     def __init__(
@@ -48,8 +49,10 @@ class Statistics:
         kernel: Basis,
         terms: Placed | None = None,
         targets: Bools | None = None,
+        regimes: Placed | None = None,
     ) -> None:
-        self.timeline, self.features = timeline, Features(timeline, kernel)
+        self.timeline, self.regimes = timeline, regimes
+        self.features = Features(timeline, kernel, None if kernel.is_convolution else regimes)
         self.kernel, self.terms, self.durations = kernel, terms, timeline.durations
         self.tick = timeline.tick
         self.targets = np.ones(timeline.n_nodes, dtype=bool) if targets is None else targets
@@ -58,12 +61,13 @@ class Statistics:
 
     def with_kernel(self, kernel: Basis) -> "Statistics":
         """Return the statistics of the same events under another dictionary."""
-        return Statistics(self.timeline, kernel, self.terms, self.targets)
+        return Statistics(self.timeline, kernel, self.terms, self.targets, self.regimes)
 
     def merged(self, codes: Ints) -> "Statistics":
         """Return the statistics with node j as node ``codes[j]``."""
         targets = np.bincount(codes, self.targets) > 0
-        return Statistics(self.timeline.merged(codes), self.kernel, self.terms, targets)
+        timeline = self.timeline.merged(codes)
+        return Statistics(timeline, self.kernel, self.terms, targets, self.regimes)
 
     @property
     def n_features(self) -> int:
@@ -76,14 +80,16 @@ class Statistics:
 
     def with_terms(self, terms: Placed, runner: Runner) -> "Statistics":
         """Return the statistics with other terms of the baseline, sparing the main pass."""
-        other = Statistics(self.timeline, self.kernel, terms, self.targets)
+        other = Statistics(self.timeline, self.kernel, terms, self.targets, self.regimes)
+        if self.features.needs_quadrature:
+            return other
         other._total = other._complete(
             self.total(runner).without_terms(), self.timeline.windows, runner
         )
         return other
 
     def _complete(self, moments: Moments, pieces: Pieces, runner: Runner) -> Moments:
-        if self.terms is not None:
+        if self.terms is not None and not moments.n_terms:
             moments = add_terms(moments, self.features, self.terms, pieces, runner.checkpoint)
         if self.targets.all():
             return moments
@@ -98,9 +104,11 @@ class Statistics:
     @cached_property
     def _passes(self) -> Passes:
         decays = self.kernel.shared_decays
-        if decays is None:
-            return GeneralPasses(self.features)
-        return ExponentialPasses(self.timeline, decays)
+        if decays is not None:
+            return ExponentialPasses(self.timeline, decays)
+        if self.features.needs_quadrature:
+            return SampledPasses(self.features, self.terms)
+        return GeneralPasses(self.features)
 
     def of(self, pieces: Pieces, runner: Runner) -> Moments:
         """Return the moments of some of the observed time."""

@@ -10,6 +10,7 @@ from .._data.log import EventLog
 from .._data.queries import Locator
 from .._process.intensity import Intensity
 from .._process.parameters import Parameters
+from .._process.sampled import intensity_along
 from .._support.arrays import Floats, Ints
 
 
@@ -23,7 +24,12 @@ class _Search:
         self._marks = parameters.kernel.marks
         self._places = events.in_source(np.arange(len(self._nodes)))
         self._stamps = self._stamped.stamps[self._places[intensity.events]]
-        self._before = Locator(events.timeline).before(intensity.events)
+        locator = Locator(events.timeline)
+        self._before = locator.before(intensity.events)
+        self._latest, self._regimes = parameters.kernel.latest, intensity.regimes_at_events
+        if self._regimes is not None:
+            self._regimes = self._regimes[:, parameters.kernel.regimes].T
+        self._first_latest = locator.first_tied[np.maximum(self._before.stop - 1, 0)]
         self.best = intensity.baseline_at_events.copy()
         self.parents = np.full(len(self.best), -1)
 
@@ -36,26 +42,38 @@ class _Search:
                 scale = delay.scale[targets, source] if np.ndim(delay.scale) else delay.scale
                 earlier = np.maximum(lags - tick, 0.0) / scale
                 if tick and method == "density":
-                    values = (delay.survival(earlier) - delay.survival(lags / scale)) / tick
+                    values = delay.mass(earlier, lags / scale) / tick
                 else:
                     values = getattr(delay, method)(earlier) / scale
                 total += self._tensor[targets, source, k] * values * marks[k]
         return total
+
+    def _weights(self, marks: Floats, children: Ints, parents: Ints) -> Floats:
+        """Multiply `marks`, by kernel, by each child's regime, and its parent's share of the latest."""
+        if self._regimes is not None:
+            marks = marks * self._regimes[:, children]
+        if not self._latest.any():
+            return marks
+        first = self._first_latest[children]
+        shares = (parents >= first) / (self._before.stop[children] - first)
+        return marks * np.where(self._latest[:, None], shares, 1.0)
 
     def through(self, source: int) -> None:
         own = np.flatnonzero(self._nodes == source)
         children = np.flatnonzero(np.count_nonzero(self._tensor[:, source], axis=1)[self._targets])
         rank = np.searchsorted(own, self._before.stop[children]) - 1
         marks = np.array([self._timeline.mark(mark, own) for mark in self._marks])
-        largest = marks.max(axis=1, initial=0.0)
+        largest = marks.max(axis=1, initial=0.0, keepdims=True)
         while len(own) and len(children):
             exists = (rank >= 0) & (own[rank] >= self._before.origin[children])
             children, rank = children[exists], rank[exists]
             lags = self._stamped.lags(self._stamps[children], self._places[own[rank]])
-            ceiling = self._effect("ceiling", lags, self._targets[children], source, largest)
+            weights = self._weights(largest, children, own[rank])
+            ceiling = self._effect("ceiling", lags, self._targets[children], source, weights)
             hopeful = ceiling > self.best[children]
             children, rank, lags = children[hopeful], rank[hopeful], lags[hopeful]
-            shares = self._effect("density", lags, self._targets[children], source, marks[:, rank])
+            weights = self._weights(marks[:, rank], children, own[rank])
+            shares = self._effect("density", lags, self._targets[children], source, weights)
             better = shares > self.best[children]
             self.best[children[better]] = shares[better]
             self.parents[children[better]] = own[rank[better]]
@@ -64,12 +82,13 @@ class _Search:
 
 def find_parents(parameters: Parameters, events: EventLog) -> pd.DataFrame:
     """Return one row for each event in the windows."""
+    parameters.require_linear("events have no parents")
     if parameters.inhibits:
         raise ValueError(
             "with negative weights the intensity is not a sum of causes, so events have no "
             "parents; fit with positive=True"
         )
-    intensity = Intensity(parameters, events)
+    intensity = intensity_along(parameters, events)
     search = _Search(parameters, events, intensity)
     for source in range(len(events.nodes)):
         search.through(source)

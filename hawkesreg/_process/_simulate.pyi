@@ -5,7 +5,7 @@ from numpy.random import BitGenerator
 from .._support.arrays import Floats, Ints
 from .parameters import Pool
 from .past import Draws
-from .simulators import Offspring, Responses, Schedule
+from .simulators import Offspring, Schedule
 
 def clusters(
     schedule: Schedule,
@@ -16,15 +16,4 @@ def clusters(
     limit: int,
     generator: BitGenerator,
     checkpoint: Callable[[], None],
-) -> tuple[Floats, Ints, Ints, Ints]: ...
-def thinning(
-    schedule: Schedule,
-    responses: Responses,
-    pool: Pool,
-    recent: Draws,
-    owed: Floats,
-    n_runs: int,
-    limit: int,
-    generator: BitGenerator,
-    checkpoint: Callable[[], None],
-) -> tuple[Floats, Ints, Ints, Ints]: ...
+) -> tuple[Floats, Ints, Ints, Ints, Ints]: ...

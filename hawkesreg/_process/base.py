@@ -10,15 +10,16 @@ from .._data.events import Events, log_of
 from .._data.log import EventLog
 from .._data.windows import Observed
 from .._design.kernels import Dictionary
-from .._design.reader import Reader
+from .._design.reader import Reader, read_for_both
 from .._support.arrays import Floats
 from .._support.checks import check_level, is_number
 from .._support.types import Limit, Seed, Span, Table, Times, Windows
 from .forecast import check_n_sims, check_steps, forecast_counts
 from .goodness import check_residuals
-from .intensity import Intensity
+from .next_event import predict_next
 from .parameters import Parameters
 from .present import Present
+from .sampled import intensity_along
 from .trajectory import intensity_table
 
 
@@ -46,7 +47,20 @@ class Predictor:
     @property
     def kernel(self) -> Dictionary:
         """The dictionary, in the model's time unit, with any parameters that were estimated."""
-        return self._parameters.kernel.dictionary
+        return self._parameters.kernel.public
+
+    @property
+    def link(self) -> str:
+        """The name of the link: "identity", "softplus" or "log"."""
+        return self._parameters.link.name
+
+    @property
+    def link_scale(self) -> pd.Series | None:
+        """The scale of the softplus link for each target, as a rate; None for other links."""
+        link = self._parameters.link
+        return (
+            self._by_target(link.scales(len(self.nodes)), "link_scale") if link.has_scale else None
+        )
 
     def _by_target(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values[self._parameters.spec.targets], index=self.targets, name=name)
@@ -57,7 +71,11 @@ class Predictor:
 
     @property
     def baseline(self) -> pd.Series:
-        """The rate of spontaneous events, by node; its mean over the fit, if it varies."""
+        """The rate of spontaneous events, by node; its mean over the fit, if it varies.
+
+        Under the softplus and log links it is the intercept of the linear predictor instead, and may
+        be negative.
+        """
         return self._by_target(self._rates, "baseline")
 
     @property
@@ -72,20 +90,23 @@ class Predictor:
     def adjacency(self) -> pd.DataFrame:
         """The target events that one source event triggers directly; a row is a target.
 
-        It is `tensor` summed over kernels, with any marks at their source's mean.
+        It is `tensor` summed over kernels, with any marks at their source's mean. A `Last` kernel,
+        or one with a regime, counts by its mean area in the fitted events. Under the softplus and
+        log links, an entry is the area that one source event adds to the target's linear predictor.
         """
         return self._by_pair(self._parameters.adjacency)
 
     @property
     def spectral_radius(self) -> float:
-        """The spectral radius of `adjacency`."""
+        """The spectral radius of `adjacency`, without any `Last` terms: the branching ratio."""
         return self._parameters.radius
 
     def is_stable(self) -> bool:
         """Whether cascades are sure to die out.
 
         That is a spectral radius below 1. With inhibition, the radius of the absolute values
-        is used, which is sufficient but not necessary.
+        is used, which is sufficient but not necessary. Under the softplus link, so is that of the
+        positive coefficients. Under the log link, only a process without excitation is sure.
         """
         return self._parameters.is_stable
 
@@ -97,6 +118,13 @@ class Predictor:
         )
         rate = None if stated and not events.census.n_late else float(self._rates.sum())
         return events, Present.at(events, group, start, rate)
+
+    def _beside(
+        self, other: "Predictor", data: Any, observed: Observed, exog: Any
+    ) -> tuple[EventLog, float]:
+        """Return the events to be scored, and the log-likelihood that `other` gives the same ones."""
+        events, theirs = read_for_both(self._reader, other._reader, data, observed, exog)
+        return events, intensity_along(other._parameters, theirs).score()
 
     def intensity(
         self,
@@ -164,7 +192,7 @@ class Predictor:
         exog : pandas.DataFrame, optional
             Covariates for that window, if those of the fit do not cover it.
         """
-        return Intensity(
+        return intensity_along(
             self._parameters, self._reader.scored(data, Observed(start, end, windows), exog)
         ).score()
 
@@ -191,9 +219,36 @@ class Predictor:
             events the tests are NaN.
         """
         events = self._reader.scored(data, Observed(start, end, windows), exog)
-        return check_residuals(Intensity(self._parameters, events), events)[
+        return check_residuals(intensity_along(self._parameters, events), events)[
             self._parameters.spec.targets
         ]
+
+    def predict_next(
+        self,
+        data: Table | Events | None = None,
+        *,
+        start: Limit | None = None,
+        end: Limit | None = None,
+        windows: Windows | None = None,
+        exog: Table | None = None,
+    ) -> pd.DataFrame:
+        """Predict the time and the node of each event, from the events before it.
+
+        Parameters
+        ----------
+        data, start, end, windows, exog
+            See :meth:`score`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each event that `score` counts, with the table's index. ``wait`` is the
+            expected time to it, in the model's unit, from the previous event of its group or from
+            the start of its window. Then each target has a column with its probability of being
+            next, whenever that is.
+        """
+        events = self._reader.scored(data, Observed(start, end, windows), exog)
+        return predict_next(self._parameters, events)
 
     def forecast(
         self,
@@ -243,7 +298,7 @@ class Predictor:
         """
         reader = self._reader
         if data is None and reader.fitted is None and all(a is None for a in (start, group, exog)):
-            present = Present.at_zero(reader.layout)
+            present = Present.at_zero(reader.layout, reader.spec.means.shape[1] - 1)
         else:
             present = self._present(data, start, group, exog)[1]
         return forecast_counts(

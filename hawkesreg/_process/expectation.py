@@ -226,7 +226,7 @@ class Expectation:
         They are NaN if the equation fails, or costs too much.
         """
         counts = np.full((past.n_groups, self._n_steps, baselines.size), np.nan)
-        if self._parameters.inhibits or self._expansion.tables or self._is_too_large():
+        if not self._parameters.is_branching or self._expansion.tables or self._is_too_large():
             return counts
         n_edges = 2 * self._n_steps + np.diff(baselines.first).max()
         size = max(_BLOCK // (int(n_edges) * (baselines.size + 2) + self._generator.shape[0]), 1)

@@ -48,7 +48,7 @@ def prepare_futures(
     """Return a simulator, or refuse what cannot be simulated."""
     check_closed(parameters, nodes)
     futures = present.futures(parameters, horizon, max_events)
-    if not parameters.inhibits and parameters.radius >= 1:
+    if parameters.is_explosive:
         warn(
             f"the process is explosive (spectral radius {parameters.radius:.4g}), so its counts "
             "grow without bound; trust only short horizons",
@@ -147,7 +147,7 @@ def forecast_counts(
     simulated = np.isnan(mean)
     if simulated.any() and n_sims < 2:
         raise ValueError(
-            "this process has no exact forecast, because of its kernels, its size or "
+            "this process has no exact forecast, because of its kernels, its link, its size or "
             "inhibition, so n_sims must be at least 2"
         )
     error, bounds = np.zeros(shape), np.full((2, *shape), np.nan)
@@ -180,8 +180,11 @@ def draw_futures(
 ) -> tuple[Draws, Ints]:
     """Return future events and their groups, in order."""
     futures.check(n_runs, kept=not present.unseen.any())
-    parts, owners, n_events = [], [], 0
+    parts, owners, n_events, n_drawn = [], [], 0, 0
     for batch in futures.batches(n_runs, rng):
+        if futures.traces:
+            batch = replace(batch, draws=batch.draws.numbered(n_drawn))
+            n_drawn += len(batch.draws.times)
         batch = _within_horizon(batch, present, horizon, 1.0)
         groups, runs = batch.places()
         groups += batch.groups.start
@@ -197,7 +200,7 @@ def draw_futures(
     draws, groups = Draws.join(parts), np.concatenate(owners) if len(owners) > 1 else owners[0]
     if n_runs == present.past.n_groups == 1:
         order = np.argsort(draws.times)
-        draws = Draws(draws.times[order], draws.nodes[order], draws.runs, draws.rows[order])
+        draws = draws.take(order)
     else:
         order = np.lexsort((draws.times, groups, draws.runs))
         draws, groups = draws.take(order), groups[order]
@@ -214,8 +217,8 @@ def simulate_futures(
     horizon: float,
     n_sims: int | None,
     rng: np.random.Generator,
-) -> pd.DataFrame:
-    """Return future events in the columns of the table behind `events`."""
+) -> tuple[pd.DataFrame, Draws]:
+    """Return future events in the columns of the table behind `events`, and as they were drawn."""
     layout = events.layout
     if n_sims is not None and "run" in (layout.time, layout.node, layout.groups):
         raise ValueError("n_sims adds a column 'run', but the table has one; rename that column")
@@ -230,10 +233,17 @@ def simulate_futures(
     if present.covariates is not None:
         for name, values in present.covariates.constants.items():
             table[unalias(name, "")] = values.array.take(present.numbers[groups])
-    if parameters.spec.marks and (fitted := parameters.fitted) is not None:
-        rows = fitted.in_table(parameters.pool.events[draws.rows])
-        for name, values in fitted.source.columns.items():
-            table.setdefault(unalias(name, ""), values.array.take(rows))
+    table |= {
+        name: values for name, values in drawn_marks(parameters, draws).items() if name not in table
+    }
     if n_sims is not None:
         table["run"] = pd.Categorical.from_codes(draws.runs, range(n_sims))
-    return pd.DataFrame(table)
+    return pd.DataFrame(table), draws
+
+
+def drawn_marks(parameters: Parameters, draws: Draws) -> dict[Any, Any]:
+    """Return the columns that the marks read, for simulated events."""
+    if not parameters.spec.marks or (fitted := parameters.fitted) is None:
+        return {}
+    rows = fitted.in_table(parameters.pool.events[draws.rows])
+    return {unalias(name, ""): v.array.take(rows) for name, v in fitted.source.columns.items()}

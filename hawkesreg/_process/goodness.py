@@ -44,8 +44,7 @@ def _test(waits: Floats) -> list[float]:
 
 def by_node(values: np.ndarray, intensity: Intensity) -> list[np.ndarray]:
     """Split values, one for each of the intensity's events, by node."""
-    order = np.argsort(intensity.targets, kind="stable")
-    return np.split(values[order], np.cumsum(intensity.counts)[:-1])
+    return [values[places] for places in intensity.by_node()]
 
 
 def check_residuals(intensity: Intensity, events: EventLog) -> pd.DataFrame:

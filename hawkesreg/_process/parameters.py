@@ -1,6 +1,6 @@
 """The numbers that make a process, without labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from .._data.covariates import Covariates
 from .._data.log import EventLog
 from .._data.spans import Spans
 from .._design.kernels import Basis
+from .._design.links import IDENTITY, Link
 from .._design.profile import Placed, Profile
 from .._design.spec import ModelSpec
 from .._support.arrays import Floats, Ints, read_only
@@ -41,6 +42,8 @@ class Parameters:
         The events whose marks a simulation draws again.
     floor : (d,)
         The least baselines, wherever new covariates would take them.
+    masses : (source, kernel), optional
+        The mean area under each kernel, which the next event or a regime makes other than 1.
     """
 
     terms: Floats
@@ -49,15 +52,46 @@ class Parameters:
     spec: ModelSpec
     fitted: EventLog | None = None
     floor: Floats | float = 0.0
+    link: Link = IDENTITY
+    masses: Floats | None = None
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the intensity is the baseline plus a convolution, unless that is negative."""
+        return self.link.is_linear and self.kernel.is_convolution
+
+    @property
+    def is_branching(self) -> bool:
+        """Whether each event has children of its own, whatever the others do."""
+        return self.is_linear and not self.inhibits
+
+    def require_linear(self, what: str) -> None:
+        """Refuse `what` needs the intensity to be a sum of causes."""
+        if not self.link.is_linear:
+            raise ValueError(
+                f"under link={self.link.name!r} the intensity is not a sum of causes, so {what}. "
+                "Use link='identity', or compare forecasts with and without an event"
+            )
 
     def _baselines(self, columns: Profile) -> Profile:
         if self.spec.baseline is None:
             return Profile.constant(columns.widths, self.terms[:, 0])
-        return columns.combined(self.terms, self.floor)
+        return columns.combined(self.terms, self.floor if self.link.is_linear else -np.inf)
 
     def baselines(self, spans: Spans, covariates: Covariates | None) -> Profile:
         """Return the baseline of every node over `spans`."""
         return self._baselines(self.spec.terms(spans, covariates))
+
+    def schedule(self, spans: Spans, covariates: Covariates | None) -> tuple[Profile, Profile]:
+        """Return the baselines over `spans`, and on the same cells, 1 and any regimes."""
+        baselines = self.baselines(spans, covariates)
+        if (regimes := self.spec.regimes_over(spans, covariates)) is None:
+            ones = np.ones((len(baselines.low), 1))
+            return baselines, replace(baselines, low=ones, high=ones)
+        if self.spec.baseline is None:
+            rows = np.repeat(baselines.low, len(regimes.low), axis=0)
+            baselines = replace(regimes, low=rows, high=rows)
+        return baselines, regimes
 
     def baselines_along(self, events: EventLog) -> Placed:
         """Return the baseline of every node over the windows of `events`."""
@@ -78,24 +112,60 @@ class Parameters:
     @property
     def reported(self) -> Floats:
         """The tensor of the targets and the sources, for one unit of each mark."""
+        if self.kernel.is_empty:
+            return read_only(self.tensor[self.spec.pairs][..., :0])
         if self.spec.is_plain:
             return read_only(self.tensor)
         return read_only((self.tensor / self.spec.means[:, self.kernel.marks])[self.spec.pairs])
 
     @property
+    def effects(self) -> Floats:
+        """`tensor`, times the area under each kernel."""
+        return self.tensor if self.masses is None else self.tensor * self.masses
+
+    @property
     def adjacency(self) -> Floats:
-        """`tensor`, summed over kernels."""
-        return self.tensor.sum(axis=2)
+        """`effects`, summed over kernels."""
+        return self.effects.sum(axis=2)
+
+    @property
+    def _lasting(self) -> Floats:
+        """The `effects` that add up over events. Those of the latest event alone are bounded."""
+        return self.effects[..., ~self.kernel.latest] if self.kernel.has_latest else self.effects
 
     @property
     def is_stable(self) -> bool:
-        """Whether the absolute values have a spectral radius below 1."""
+        """Whether a sufficient condition rules out an explosion."""
+        if not self.link.is_linear:
+            return self.exciting_radius < 1 if self.link.is_contraction else not self._excites
         if self.inhibits:
-            return spectral_radius(np.abs(self.tensor).sum(axis=2)) < 1
+            return spectral_radius(np.abs(self._lasting).sum(axis=2)) < 1
         return self.radius < 1
+
+    @property
+    def is_explosive(self) -> bool:
+        """Whether the process is sure to explode."""
+        return self.is_branching and self.radius >= 1
+
+    @property
+    def _excites(self) -> bool:
+        return bool((self._lasting > 0).any())
+
+    @property
+    def may_explode(self) -> bool:
+        """Whether excitation alone could explode, in some regime if there are any."""
+        if self.spec.regimes or not self.link.is_contraction:
+            return self._excites
+        return self.exciting_radius >= 1
 
     def total_effects(self) -> Floats:
         """Return the sum of all the powers of `adjacency`."""
+        self.require_linear("total effects are not defined")
+        if self.kernel.has_latest:
+            raise ValueError(
+                "with a Last term each event also ends the effect of the one before, so cascades do "
+                "not add up and total effects are not defined"
+            )
         if self.radius >= 1:
             raise ValueError(
                 f"total effects are infinite: the spectral radius is {self.radius:.4g}, "
@@ -111,12 +181,12 @@ class Parameters:
 
     @cached_property
     def radius(self) -> float:
-        """The spectral radius of the coefficients, summed over kernels."""
-        return spectral_radius(self.adjacency)
+        """The spectral radius of `adjacency`, without the terms of the latest event."""
+        return spectral_radius(self._lasting.sum(axis=2))
 
     @cached_property
     def exciting_radius(self) -> float:
         """The spectral radius without the negative coefficients."""
         if not self.inhibits:
             return self.radius
-        return spectral_radius(np.maximum(self.tensor, 0).sum(axis=2))
+        return spectral_radius(np.maximum(self._lasting, 0).sum(axis=2))

@@ -21,28 +21,47 @@ _NEGLIGIBLE = 1e-12
 
 @dataclass(frozen=True)
 class Draws:
-    """Simulated events, in any order, with the run of each, and its row in a pool of marks."""
+    """Simulated events, in any order, with the run of each, and its row in a pool of marks.
+
+    Where parents are traced, `lineage` has the parent of each event and, once they are `numbered`,
+    its own number. A parent is the number of another event, -1 for none, or -2 - k for event k of
+    the timeline that came before.
+    """
 
     times: Floats
     nodes: Ints
     runs: Ints
     rows: Ints
+    lineage: Ints | None = None
 
     def take(self, index: Any) -> "Draws":
         """Return some of the events."""
-        return Draws(*(values[index] for values in vars(self).values()))
+        lineage = None if self.lineage is None else self.lineage[index]
+        return Draws(
+            self.times[index], self.nodes[index], self.runs[index], self.rows[index], lineage
+        )
+
+    def numbered(self, first: int) -> "Draws":
+        """Number the events, and so their parents, from `first` on."""
+        assert self.lineage is not None
+        parents = np.where(self.lineage < 0, self.lineage, self.lineage + first)
+        return replace(self, lineage=np.c_[parents, first + np.arange(len(parents))])
 
     @classmethod
     def join(cls, parts: list["Draws"]) -> "Draws":
         """Return the events of all `parts`, of which there may be none."""
         if len(parts) == 1:
             return parts[0]
-        none = np.zeros(0, dtype=np.intp)
+        none, lineages = (
+            np.zeros(0, dtype=np.intp),
+            [p.lineage for p in parts if p.lineage is not None],
+        )
         return cls(
             np.concatenate([np.zeros(0), *(part.times for part in parts)]),
             np.concatenate([none, *(part.nodes for part in parts)]),
             np.concatenate([none, *(part.runs for part in parts)]),
             np.concatenate([none, *(part.rows for part in parts)]),
+            np.concatenate(lineages) if lineages else None,
         )
 
 
@@ -50,19 +69,20 @@ class Draws:
 class Past:
     """The events of some groups up to the start of a forecast.
 
-    Group g has ``first[g]:first[g + 1]``, the latest first.
+    Group g has ``first[g]:first[g + 1]``, the latest first. `events` numbers them in their timeline.
     """
 
     first: Ints
     ages: Floats
     nodes: Ints
     marks: Floats
+    events: Ints
 
     @classmethod
     def empty(cls, n_groups: int, n_marks: int) -> "Past":
         """Return a past without events."""
         first = np.zeros(n_groups + 1, dtype=np.intp)
-        return cls(first, np.zeros(0), first[:0], np.zeros((0, n_marks)))
+        return cls(first, np.zeros(0), first[:0], np.zeros((0, n_marks)), first[:0])
 
     @classmethod
     def at_end(cls, timeline: Timeline, windows: Ints) -> "Past":
@@ -77,7 +97,8 @@ class Past:
         for start, stop in pairwise(first.tolist()):
             ages[start:stop] = ages[start:stop].cumsum()
         ages += np.repeat(ends.offset, sizes)
-        return cls(first, ages, timeline.nodes[events].astype(np.intp), timeline.marks[events])
+        nodes = timeline.nodes[events].astype(np.intp)
+        return cls(first, ages, nodes, timeline.marks[events], events)
 
     @property
     def n_groups(self) -> int:
@@ -98,7 +119,8 @@ class Past:
         """Return the past of some neighbouring groups."""
         first = self.first[groups.start : groups.stop + 1]
         own = slice(first[0], first[-1])
-        return Past(first - first[0], self.ages[own], self.nodes[own], self.marks[own])
+        arrays = self.ages, self.nodes, self.marks, self.events
+        return Past(first - first[0], *(values[own] for values in arrays))
 
     def older(self, time: float) -> "Past":
         """Return this past as it is after some more time."""
@@ -123,15 +145,19 @@ class Past:
         """Return what multiplies each state in each intensity from now on: (groups, M, d)."""
         n_nodes = len(by_state)
         owed = np.zeros((self.n_groups, *by_state.shape[1:]))
-        for decay, order, mark in zip(states.decays, states.orders, states.marks, strict=True):
-            felt = np.flatnonzero(self.ages < (60 + 2.5 * order) / decay)
-            values = poisson_term(order, decay * self.ages[felt]) * self.mark(mark, felt)
+        chains = np.cumsum(states.orders == 0)
+        for m, (decay, order) in enumerate(zip(states.decays, states.orders, strict=True)):
+            if states.latest[m]:
+                felt = np.flatnonzero(self.ages == self.ages[self.first[self.groups]])
+                shares = 1 / np.bincount(self.groups[felt])[self.groups[felt]]
+            else:
+                felt, shares = np.flatnonzero(self.ages < (60 + 2.5 * order) / decay), np.ones(1)
+            values = poisson_term(order, decay * self.ages[felt]) * self.mark(states.marks[m], felt)
+            values *= shares
             cells = self.groups[felt] * n_nodes + self.nodes[felt]
             levels = np.bincount(cells, values, self.n_groups * n_nodes).reshape(-1, n_nodes)
             # A state of order r, shifted, is the sum over q of those of order q and r - q.
-            chain = np.flatnonzero(
-                (states.decays == decay) & (states.marks == mark) & (states.orders >= order)
-            )
+            chain = np.flatnonzero((chains == chains[m]) & (states.orders >= order))
             owed[:, chain - order] += np.tensordot(levels, by_state[:, chain], 1)
         return owed
 
@@ -140,7 +166,7 @@ class Past:
 class Brood:
     """The children still to come through one kernel, at one scale, on some targets.
 
-    Each parent has an age, a source, a group and a scale. The kernel's survival function falls from
+    Each parent has an age, a source, a group, a number and a scale. The kernel's survival function falls from
     `now` to `then` between the present and its group's `ends`, which gives it `expected` children.
     `shares` sums the coefficients, source by source, over `targets`.
     """
@@ -152,6 +178,7 @@ class Brood:
     ages: Floats
     sources: Ints
     groups: Ints
+    events: Ints
     scales: Floats
     now: Floats
     then: Floats
@@ -170,14 +197,16 @@ class Brood:
         cells = np.searchsorted(self.shares, low + rng.random(size) * (high - low), "right") - 1
         nodes = self.targets.take(cells - first, mode="clip")
         runs = groups * n_runs + rng.integers(n_runs, size=size)
-        return Draws(np.clip(times, 0, self.ends[groups]), nodes, runs, 0 * nodes)
+        times = np.clip(times, 0, self.ends[groups])
+        return Draws(times, nodes, runs, 0 * nodes, -2 - self.events[parents])
 
 
 def find_broods(parameters: Parameters, past: Past, ends: Floats) -> Iterator[Brood]:
     """Yield the direct children that `past` has before its groups' `ends`, without inhibition."""
     n_nodes, later = len(parameters.tensor), past.ages + ends[past.groups]
     every = np.arange(n_nodes)
-    for k, delay in enumerate(parameters.kernel.delays() if len(past.ages) else []):
+    delays = parameters.kernel.delays() if len(past.ages) else []
+    for k, delay in (pair for pair in enumerate(delays) if not parameters.kernel.latest[pair[0]]):
         for targets in every[:, None] if np.ndim(delay.scale) else [every]:
             coefs = np.maximum(parameters.tensor[targets, :, k], 0.0)
             scales = np.broadcast_to(delay.scale, (n_nodes, n_nodes))[targets[0], past.nodes]
@@ -186,7 +215,16 @@ def find_broods(parameters: Parameters, past: Past, ends: Floats) -> Iterator[Br
             expected = coefs.sum(axis=0)[past.nodes] * left
             if expected.sum() > _NEGLIGIBLE:
                 felt = np.flatnonzero(expected > _NEGLIGIBLE / len(expected) / 2)
-                parents = past.ages, past.nodes, past.groups, scales, now, then, expected
+                parents = (
+                    past.ages,
+                    past.nodes,
+                    past.groups,
+                    past.events,
+                    scales,
+                    now,
+                    then,
+                    expected,
+                )
                 kept: Any = (values[felt] for values in parents)
                 yield Brood(delay, ends, targets, np.r_[0, np.cumsum(coefs.T)], *kept)
 

@@ -111,12 +111,12 @@ class Present:
         )
 
     @classmethod
-    def at_zero(cls, layout: Layout) -> "Present":
+    def at_zero(cls, layout: Layout, n_marks: int) -> "Present":
         """Return time 0, with no events before it."""
         zero, clock = np.zeros(1, dtype=np.int64), Clock("number", layout.unit, whole=False)
         grid = Grid(layout.resolution) if layout.ties == "discrete" else None
         ends = Bound(zero if grid else 0.0 * zero, 0.0 * zero)
-        return cls(clock, grid, ends, 0.0 * zero, Past.empty(1, 0), zero)
+        return cls(clock, grid, ends, 0.0 * zero, Past.empty(1, n_marks), zero)
 
     @property
     def tick(self) -> float:
@@ -124,14 +124,18 @@ class Present:
         return 0.0 if self.grid is None else self.grid.tick
 
     def futures(
-        self, parameters: Parameters, horizon: float, max_events: int | None, thinning: bool = False
+        self,
+        parameters: Parameters,
+        horizon: float,
+        max_events: int | None,
+        method: str = "cluster",
     ) -> Futures:
         """Return a simulator of what follows the ends, through the unseen time and the horizon."""
-        baselines, ends = self._baselines(parameters, horizon), self.unseen + horizon
-        return Futures(parameters, self.past, baselines, ends, self.tick, max_events, thinning)
+        schedule, ends = self._schedule(parameters, horizon), self.unseen + horizon
+        return Futures(parameters, self.past, schedule, ends, self.tick, max_events, method)
 
-    def _baselines(self, parameters: Parameters, horizon: float) -> Profile:
-        """Return the baselines from the ends until the horizon, with a window for each group."""
+    def _schedule(self, parameters: Parameters, horizon: float) -> tuple[Profile, Profile]:
+        """Return the baselines and regimes until the horizon, with a window for each group."""
         lengths = self.unseen + horizon
         self.times(np.arange(len(lengths)), lengths)  # The clock must reach it.
         self._require_cells(parameters, sum(lengths.tolist()))
@@ -142,7 +146,7 @@ class Present:
             first = self.ends.stamps + 1
             stop = first + whole_ticks(lengths, self.tick).astype(np.int64)
             spans = Spans.of_ticks(self.clock, Ticks(self.grid, first, stop), self.numbers)
-        return parameters.baselines(spans, self.covariates)
+        return parameters.schedule(spans, self.covariates)
 
     def _require_cells(self, parameters: Parameters, length: float) -> None:
         """Refuse cycles that change too often, in so much time, for their values to be held."""

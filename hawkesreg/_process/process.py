@@ -7,17 +7,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._data.events import Events
 from .._data.labels import align
+from .._data.log import EventLog
 from .._data.source import Layout
-from .._design.kernels import Dictionary, check_kernel
+from .._design.formula import caller_scope
+from .._design.kernels import Basis, Dictionary
+from .._design.links import read_link
 from .._design.reader import Reader
-from .._design.spec import ModelSpec
 from .._support.arrays import Floats
-from .._support.checks import check_choice, check_floats, check_number, counted
-from .._support.types import Seed
+from .._support.checks import check_choice, check_flag, check_floats, check_number, counted
+from .._support.types import Seed, Table
 from .base import Predictor
-from .forecast import check_closed, draw_futures, simulate_futures
+from .forecast import check_closed, draw_futures, drawn_marks, simulate_futures
+from .known import read_kernel
 from .parameters import Parameters
+from .past import Draws
 from .present import Present
 from .simulation import check_size
 
@@ -28,23 +33,51 @@ class HawkesProcess(Predictor):
     Parameters
     ----------
     baseline : array of shape (d,), or pandas.Series
-        The rate of spontaneous events. The index of a Series labels the nodes.
+        The rate of spontaneous events, or under a link, the intercept of the linear predictor. The
+        index of a Series labels the nodes.
     tensor : array of shape (d, d, K)
         ``tensor[target, source, k]`` is the expected number of target events that one source
-        event triggers directly through kernel k. With one kernel, (d, d) will do.
-    kernel : Exp, Erlang, PowerLaw, Step, Kernel or a sum of them
-        With all its parameters given. Time spans are read in seconds.
+        event triggers directly through kernel k. With one kernel, (d, d) will do. The coefficient
+        of a marked kernel is for one unit of the mark.
+    kernel : Exp, Erlang, PowerLaw, Step, Kernel, Last, a sum of them, or str
+        With all its parameters given. Time spans are read in seconds. A string is the right side of
+        a formula, such as ``"Exp(decay=1):Productivity(mag, alpha=1.5)"``.
+    link : {"identity", "softplus", "log"}
+        The intensity is the linear predictor cut at zero, its softplus, or its exponential.
+    link_scale : float, or one for each node, optional
+        The s in ``s log(1 + exp(predictor / s))``, for the softplus link; by default 1.
+    marks : pandas.DataFrame, Series or array, optional
+        The rows from which each simulated event draws its marks, at random; from those of its own
+        node, if there is a column ``node``. Unless `kernel` is a string, there must be one column,
+        which weighs events in every kernel.
 
     Notes
     -----
-    As `data`, the methods take a table with the columns ``time`` and ``node``, such as `simulate`
-    returns, or :class:`Events`, which also allow other columns and groups.
+    As `data`, the methods take a table with the columns ``time`` and ``node`` and those of the marks,
+    such as `simulate` returns. Without marks they also take :class:`Events`, which allow other
+    column names and groups.
+
+    Examples
+    --------
+    >>> import hawkesreg as hr
+    >>> process = hr.HawkesProcess([0.5, 0.2], [[0.3, 0.0], [0.4, 0.1]], hr.Exp(decay=2))
+    >>> process.simulate(1000, seed=0).columns.tolist()
+    ['time', 'node']
     """
 
     _labelled = True
 
-    def __init__(self, baseline: ArrayLike, tensor: ArrayLike, kernel: Dictionary) -> None:
-        rates = np.atleast_1d(check_floats("baseline", baseline))
+    def __init__(
+        self,
+        baseline: ArrayLike,
+        tensor: ArrayLike,
+        kernel: Dictionary | str,
+        *,
+        link: str = "identity",
+        link_scale: ArrayLike | None = None,
+        marks: Table | ArrayLike | None = None,
+    ) -> None:
+        rates = np.atleast_1d(check_floats("baseline", baseline, signed=link != "identity"))
         n_nodes = len(rates)
         if rates.ndim != 1 or n_nodes == 0:
             raise ValueError(f"baseline must have one rate a node, not shape {np.shape(baseline)}")
@@ -52,12 +85,16 @@ class HawkesProcess(Predictor):
         nodes = baseline.index if isinstance(baseline, pd.Series) else pd.RangeIndex(n_nodes)
         if not nodes.is_unique:
             raise ValueError("the index of baseline names a node more than once")
-        basis = check_kernel(kernel, n_nodes, "s")
+        basis, spec, pool = read_kernel(kernel, marks, nodes, caller_scope())
         if basis.is_automatic:
             raise ValueError("a known process needs the kernel's decay or scale: Exp(decay=...)")
-        coefs, spec = check_tensor(tensor, nodes, nodes, basis.size), ModelSpec.plain(n_nodes)
-        parameters = Parameters(rates[:, None], coefs, basis, spec)
-        super().__init__(parameters, Reader(Layout(), nodes, spec), rates)
+        found = read_link(link, link_scale, nodes, spec.targets)
+        found = replace(found, scale=1.0) if found.scale is None else found
+        basis.check_shared(found.is_linear)
+        coefs = check_tensor(tensor, nodes, nodes, basis.size) * spec.means[:, basis.marks]
+        masses = _masses(basis, found.rates(rates), n_nodes) if basis.has_latest else None
+        parameters = Parameters(rates[:, None], coefs, basis, spec, pool, link=found, masses=masses)
+        super().__init__(parameters, Reader(Layout(), nodes, spec, None, basis.has_latest), rates)
 
     def simulate(
         self,
@@ -66,53 +103,105 @@ class HawkesProcess(Predictor):
         method: str = "cluster",
         *,
         max_events: int | None = None,
+        data: Table | Events | None = None,
+        parents: bool = False,
     ) -> pd.DataFrame:
-        """Simulate the process on [0, end], with no events before 0.
+        """Simulate the process for a length of time, from time 0 or after some events.
 
         Parameters
         ----------
         end : float
+            How long to simulate, counted from time 0, or else from the end of `data`.
         seed : int or numpy.random.Generator, optional
         method : {"cluster", "thinning"}
-            Ogata's thinning is slower, and also handles inhibition: negative coefficients, with
-            the intensity cut at zero.
+            Ogata's thinning is slower, and also handles negative coefficients, with the intensity
+            cut at zero. A process with a link, a `Last` term or regimes always uses it.
         max_events : int, optional
             Raise an error on passing this many events. An explosive process is refused unless
-            it is given. By default it is what memory allows, or 1,000,000 for a process with
-            inhibition whose excitation alone would explode.
+            it is given. By default it is what memory allows, or 1,000,000 for any other process
+            whose excitation alone could explode.
+        data : pandas.DataFrame or Events, optional
+            The history. A table ends at its last event, and `Events` at the end of their window.
+        parents : bool
+            Add a column ``parent``, with the index of the event that triggered each one, or a
+            missing value. With `data`, the index continues after the rows of the history, and a
+            parent in the history has its row's position. This needs the cluster method.
 
         Returns
         -------
         pandas.DataFrame
-            Columns ``time`` and ``node``, sorted by time. Nodes are 0 to d - 1, or a
-            categorical of the labels if `baseline` had them. The process of a fit with marks or
-            a varying baseline starts at the start of each fitted window instead, and returns the
-            columns and the kind of times of the fitted table. That of a fit in discrete time
-            puts its events on ticks.
+            The new events, sorted by time: ``time``, ``node`` and any marks. Nodes are 0 to d - 1,
+            or a categorical of the labels if `baseline` had them. The process of a fit with marks or
+            covariates starts at the start of each fitted window, and returns the columns and the
+            kind of times of the fitted table. That of a fit in discrete time puts its events on
+            ticks.
         """
-        end = check_number("end", end)
-        check_choice("method", method, ["cluster", "thinning"])
-        if method == "cluster" and self._parameters.inhibits:
-            raise ValueError("the cluster method cannot simulate inhibition; use method='thinning'")
-        parameters, fitted, rng = self._parameters, self._reader.fitted, np.random.default_rng(seed)
+        end, parameters, events = check_number("end", end), self._parameters, self._reader.fitted
+        method, rng = self._method(method, parents), np.random.default_rng(seed)
         check_closed(parameters, self.nodes)
         if max_events is None:
             check_size(parameters, self._rates, end)
-        present = Present.at_zero(self._reader.layout) if fitted is None else Present.before(fitted)
-        if fitted is None and present.tick:  # The first tick is the one that begins at 0.
-            present = replace(present, ends=present.ends.nudged(-1))
-        futures = present.futures(parameters, end, max_events, thinning=method == "thinning")
-        if fitted is not None:
-            return simulate_futures(parameters, fitted, present, futures, end, None, rng)
-        draws, groups = draw_futures(present, futures, end, 1, rng)
-        times = present.times(groups, draws.times) if present.tick else draws.times
-        nodes = (
-            pd.Categorical.from_codes(draws.nodes, self.nodes) if self._labelled else draws.nodes
-        )
-        return pd.DataFrame({"time": times, "node": nodes})
+        if data is not None:
+            events, present = self._present(data, None, None, None)
+        elif events is not None:
+            present = Present.before(events)
+        else:
+            present = Present.at_zero(self._reader.layout, parameters.pool.marks.shape[1])
+            if present.tick:  # The first tick is the one that begins at 0.
+                present = replace(present, ends=present.ends.nudged(-1))
+        futures = present.futures(parameters, end, max_events, method)
+        if events is not None:
+            table, draws = simulate_futures(parameters, events, present, futures, end, None, rng)
+        else:
+            draws, groups = draw_futures(present, futures, end, 1, rng)
+            times = present.times(groups, draws.times) if present.tick else draws.times
+            nodes = pd.Categorical.from_codes(draws.nodes, self.nodes)
+            table = pd.DataFrame({"time": times, "node": nodes, **drawn_marks(parameters, draws)})
+        if not self._labelled and (column := (events or self._reader).layout.node) is not None:
+            table[column] = draws.nodes
+        return _with_parents(table, draws, None if data is None else events) if parents else table
+
+    def _method(self, method: str, parents: bool) -> str:
+        """Return the method as `Futures` names it."""
+        check_choice("method", method, ["cluster", "thinning"])
+        parameters = self._parameters
+        if method == "cluster" and parameters.is_linear and parameters.inhibits:
+            raise ValueError("the cluster method cannot simulate inhibition; use method='thinning'")
+        if not check_flag("parents", parents):
+            return method
+        parameters.require_linear("events have no parents")
+        if method == "thinning" or not parameters.is_branching:
+            raise ValueError(
+                "parents=True needs the cluster method, and so a process without inhibition, a "
+                "Last term or regimes"
+            )
+        return "parents"
 
     def __repr__(self) -> str:
-        return f"<HawkesProcess: {counted(len(self.nodes), 'node')}, {self._parameters.kernel!r}>"
+        link = "" if self._parameters.link.is_linear else f", link={self.link!r}"
+        nodes = counted(len(self.nodes), "node")
+        return f"<HawkesProcess: {nodes}, {self._parameters.kernel!r}{link}>"
+
+
+def _masses(kernel: Basis, rates: Floats, n_nodes: int) -> Floats:
+    """Return the area under each kernel if the next event came at the baselines' total rate."""
+    delays = kernel.mean_delay
+    reached = kernel.typical_delays(float(rates.sum()) or 1.0)
+    areas = np.where(kernel.latest, reached / np.nan_to_num(delays, posinf=1.0), 1.0)
+    return np.tile(areas, (n_nodes, 1))
+
+
+def _with_parents(table: pd.DataFrame, draws: Draws, history: EventLog | None) -> pd.DataFrame:
+    """Number the rows of `table` after those of any `history`, and add each event's parent."""
+    assert draws.lineage is not None
+    if "parent" in table:
+        raise ValueError("parents=True adds a column 'parent', but the table has one; rename it")
+    first = 0 if history is None else len(history.source.index)
+    (parents, numbers), labels = draws.lineage.T, pd.RangeIndex(first, first + len(table))
+    rows = labels.to_numpy()[pd.Index(numbers).get_indexer(parents)]
+    if history is not None:
+        rows[parents < -1] = history.in_table(-2 - parents[parents < -1])
+    return table.set_axis(labels).assign(parent=pd.arrays.IntegerArray(rows, parents == -1))
 
 
 def fitted_process(parameters: Parameters, reader: Reader, rates: Floats) -> HawkesProcess:
@@ -123,7 +212,7 @@ def fitted_process(parameters: Parameters, reader: Reader, rates: Floats) -> Haw
             layout = replace(layout, ties="discrete", resolution=grid.tick, settled=False)
         parameters, reader = (
             replace(parameters, fitted=None),
-            Reader(layout, reader.nodes, reader.spec),
+            replace(reader, layout=layout, fitted=None),
         )
     process = HawkesProcess.__new__(HawkesProcess)
     Predictor.__init__(process, parameters, reader, rates)

@@ -1,7 +1,7 @@
 """Simulate the futures of a process in batches, within the limits on their size."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,7 +15,7 @@ from .past import Draws, Past, count_children, find_broods
 from .simulators import Clusters, Schedule, Simulator, Thinning, surely_passes
 
 BYTES_PER_EVENT = 120
-# For a process whose excitation alone would explode.
+# For a process that may explode.
 _DEFAULT_MAX_EVENTS = 1_000_000
 # Each of these takes one core over half an hour: the events of all runs, and their draws of a
 # node's spontaneous events in a stretch of time.
@@ -37,7 +37,7 @@ def whole_ticks(length: Any, tick: float) -> Any:
 
 def check_size(parameters: Parameters, rates: Floats, end: float) -> None:
     """Refuse a simulation from an empty past that would explode, or not fit in memory."""
-    if parameters.inhibits:
+    if not parameters.is_branching:
         return
     if parameters.radius >= 1:
         raise ValueError(
@@ -57,7 +57,7 @@ def _cluster_sizes(parameters: Parameters, end: float, tick: float) -> Floats:
     share of that which its mean delay takes.
     """
     sizes = generation = np.ones(len(parameters.tensor))
-    if parameters.inhibits or parameters.radius >= 1 or not end:
+    if not parameters.is_branching or parameters.radius >= 1 or not end:
         return sizes
     with np.errstate(over="ignore"):
         discounts = np.exp(-2 * (parameters.kernel.mean_delay + tick) / end)
@@ -85,45 +85,63 @@ class Batch:
         return groups, self.draws.runs - groups * n_runs
 
 
+def _sure_rates(parameters: Parameters, baselines: Profile) -> tuple[Profile, float]:
+    """Return rates that only lasting inhibition can lower, and the most that one event prevents."""
+    latest, link = parameters.kernel.latest, parameters.link
+    inhibition = -np.minimum(parameters.tensor, 0)
+    if not parameters.is_linear:
+        heights = 1 / np.nan_to_num(parameters.kernel.mean_delay[latest], posinf=1.0)
+        lowest = (inhibition[..., latest] @ heights).max(axis=1)
+        low, high = (link.rates(ends - lowest) for ends in (baselines.low, baselines.high))
+        baselines = replace(baselines, low=np.minimum(low, high), high=np.minimum(low, high))
+    if not link.is_contraction:  # Its slope is the rate.
+        inhibition *= baselines.low.max(axis=0)[:, None, None]
+    return baselines, float(inhibition[..., ~latest].sum(axis=(0, 2)).max())
+
+
 class Futures:
     """Independent runs of one process, each of at most `max_events`.
 
-    Each group of `past` runs from time 0 to its end, with a window of `baselines`. With a `tick`,
-    time is discrete, and an event's time is the middle of its tick.
+    Each group of `past` runs from time 0 to its end, with a window of the baselines and regimes
+    in `schedule`. With a `tick`, time is discrete, and an event's time is the middle of its tick.
+    `method` is "cluster", "thinning", or "parents" for the cluster method with its parents traced.
+    A process that does not branch is always thinned.
     """
 
     def __init__(
         self,
         parameters: Parameters,
         past: Past,
-        baselines: Profile,
+        schedule: tuple[Profile, Profile],
         ends: Floats,
         tick: float,
         max_events: int | None,
-        thinning: bool = False,
+        method: str,
     ) -> None:
-        self._parameters, self._past, self.baselines = parameters, past, baselines
+        self._parameters, self._past, (self.baselines, self._regimes) = parameters, past, schedule
         self._ends, self._tick = whole_ticks(ends, tick) * tick if tick else ends, tick
-        self._thins = thinning or parameters.inhibits
+        self._thins = method == "thinning" or not parameters.is_branching
+        self.traces = method == "parents"
         self.room = int(memory_limit() // BYTES_PER_EVENT)
         self._limit = self.room
         if max_events is not None:
             self._limit = min(check_count("max_events", max_events), self.room)
-        elif parameters.exciting_radius >= 1:
+        elif parameters.may_explode:
             self._limit = min(_DEFAULT_MAX_EVENTS, self.room)
-        self._spontaneous = self._integrate(np.ones(baselines.size))
+        self._rates, self._inhibition = _sure_rates(parameters, self.baselines)
+        self._spontaneous = self._integrate(np.ones(self.baselines.size))
 
     def _integrate(self, weights: Floats) -> Floats:
-        """Return the integral of a weighted sum of the baselines, for each group."""
+        """Return the integral of a weighted sum of the sure rates, for each group."""
         with np.errstate(over="ignore"):
-            areas = self.baselines.combined(weights[None]).areas()[:, 0]
+            areas = self._rates.combined(weights[None]).areas()[:, 0]
             return np.add.reduceat(areas, self.baselines.first[:-1])
 
     def check(self, n_runs: int, *, kept: bool = False) -> None:
         """Refuse `n_runs` of each group that would pass a limit; all at once if they are `kept`."""
         expected = self._integrate(_cluster_sizes(self._parameters, self._ends.min(), self._tick))
-        # An event takes at most this many from the others, so some share of them is sure to come.
-        inhibition = -np.minimum(self._parameters.tensor, 0).sum(axis=(0, 2)).min()
+        # An event prevents at most so many others, so some share of them is sure to come.
+        inhibition = self._inhibition
         busiest, total = float(expected.max()), float(expected.sum()) * n_runs
         least = (total if kept else busiest) / (1 + inhibition) * bool(n_runs)
         shorter = "Choose a shorter horizon" + (", or a lower n_sims." if n_runs > 1 else ".")
@@ -146,10 +164,11 @@ class Futures:
 
     def _refuse_run(self) -> NoReturn:
         advice = "Raise max_events, or" if self._limit < self.room else "Memory holds no more, so"
+        link, why = self._parameters.link, f"spectral radius {self._parameters.radius:.4g}"
+        why = why if link.is_contraction else "any excitation can run away under the log link"
         raise ValueError(
             f"the simulation passed its limit of {counted(self._limit, 'event')} before the end; "
-            f"the process may be explosive (spectral radius {self._parameters.radius:.4g}). "
-            f"{advice} choose an earlier end"
+            f"the process may be explosive ({why}). {advice} choose an earlier end"
         )
 
     def batches(
@@ -160,7 +179,7 @@ class Futures:
         method = (
             Thinning(parameters, past.length + tick + ends.max(), tick)
             if self._thins
-            else Clusters(parameters)
+            else Clusters(parameters, self.traces)
         )
         most_groups = min(most_groups, _GROUPED_NODES // self.baselines.size)
         # A group's events are about proportional to those that no simulated event causes.
@@ -174,7 +193,7 @@ class Futures:
             more = min(_GROWTH * done, _GROUPED_EVENTS * done / max(n_events, done, 1))
             stop = min(int(np.searchsorted(passed, done + more, "right")) - 1, first + most_groups)
             groups = slice(first, max(stop, first + 1))
-            schedule = Schedule.of(self.baselines, groups, ends[groups], tick)
+            schedule = Schedule.of(self.baselines, self._regimes, groups, ends[groups], tick)
             simulate = method.after(past.take(groups), schedule)
             for batch in self._runs(simulate, groups, n_runs, stop > first, rng):
                 n_events += len(batch.draws.times)

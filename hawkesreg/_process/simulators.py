@@ -12,7 +12,7 @@ from .._design.shapes import States
 from .._support.arrays import Floats, Ints
 from .._support.memory import require_memory
 from .._support.runner import Runner
-from . import _simulate
+from . import _simulate, _thinning
 from .parameters import Parameters
 from .past import Draws, Past, count_children, find_broods
 
@@ -30,7 +30,8 @@ class Schedule:
     """The baselines of some groups, from time 0 to their `ends`.
 
     Group g has the cells ``first[g]:first[g + 1]``. From the start of a cell to its stop, the
-    baselines run from a row of `low` to one of `high`. With a `tick`, time is discrete.
+    baselines run from a row of `low` to one of `high`, and a row of `regimes` holds. With a
+    `tick`, time is discrete.
     """
 
     tick: float
@@ -40,9 +41,12 @@ class Schedule:
     stops: Floats
     low: Floats
     high: Floats
+    regimes: Floats
 
     @classmethod
-    def of(cls, baselines: Profile, groups: slice, ends: Floats, tick: float) -> "Schedule":
+    def of(
+        cls, baselines: Profile, regimes: Profile, groups: slice, ends: Floats, tick: float
+    ) -> "Schedule":
         """Return the schedule of some windows of `baselines`, which have those `ends`."""
         first = baselines.first[groups.start : groups.stop + 1]
         cells, sizes = np.arange(first[0], first[-1]), np.diff(first)
@@ -53,7 +57,8 @@ class Schedule:
         kept = stops > starts
         cells, starts, stops = cells[kept], starts[kept], stops[kept]
         low, high = baselines.at(cells, starts), baselines.at(cells, stops)
-        return cls(tick, ends, np.searchsorted(cells, first), starts, stops, low, high)
+        held = regimes.low[regimes.rows[cells]]
+        return cls(tick, ends, np.searchsorted(cells, first), starts, stops, low, high, held)
 
 
 @dataclass(frozen=True)
@@ -61,9 +66,9 @@ class Offspring:
     """The laws of an event's children, for the cluster method.
 
     The non-zero coefficients lie end to end along `reach`, in stretches that `first` begins: one
-    for each source and mark. Each has a target, a kernel and a scale. A kernel has a law and its
-    shape, which for a table is its number; and each cell of a table has a ceiling, and the mass up
-    to its end.
+    for each source and mark. Each has a target, a kernel and a scale. A kernel has a law, an end
+    and a shape, which for a table is its number; and each cell of a table has a ceiling, and the mass
+    up to its end.
     """
 
     first: Ints
@@ -72,6 +77,7 @@ class Offspring:
     kernels: Ints
     scales: Floats
     laws: Ints
+    ends: Floats
     shapes: Floats
     packed: Packed
     masses: Floats
@@ -96,6 +102,7 @@ class Offspring:
             kernels=kernels,
             scales=scales[targets, sources, kernels].astype(float),
             laws=np.array([delay.code for delay in delays]),
+            ends=np.array([delay.end for delay in delays]),
             shapes=np.where(is_table, np.cumsum(is_table) - 1.0, [d.shape for d in delays]),
             packed=pack(tables),
             masses=np.concatenate([[], *(np.cumsum(np.maximum(t.masses(), 0)) for t in tables)]),
@@ -106,8 +113,9 @@ class Offspring:
 class Clusters:
     """Draws the past's children and the spontaneous events, then every event's children."""
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: Parameters, traces: bool) -> None:
         self._parameters, self._offspring = parameters, Offspring.of(parameters)
+        self._traces = traces
 
     def after(self, past: Past, schedule: Schedule) -> Simulator:
         """Return a simulator of the futures of some groups."""
@@ -124,10 +132,14 @@ class Clusters:
                 founders = replace(founders, times=middles * tick)
             process = schedule, self._offspring, self._parameters.pool
             with rng.bit_generator.lock:
-                found = _simulate.clusters(
+                times, nodes, runs, rows, parents = _simulate.clusters(
                     *process, founders, n_runs, limit, rng.bit_generator, Runner().checkpoint
                 )
-            return Draws(*found) if len(found[0]) <= limit else None
+            if len(times) > limit:
+                return None
+            if self._traces and founders.lineage is not None:
+                parents[: len(founders.lineage)] = founders.lineage
+            return Draws(times, nodes, runs, rows, parents if self._traces else None)
 
         return simulate
 
@@ -137,7 +149,8 @@ class Responses:
     """What an event of source s adds to the intensity of each target j, for thinning.
 
     It adds ``by_state[s, m, j]`` to what multiplies state m. ``by_table[s, t, j]`` multiplies table
-    t, and `exciting` sums its positive part over j. `ceilings` bound a table from each cell on.
+    t, and `exciting` sums its positive part over j. `ceilings` bound a table from each cell on, and
+    `tops` within each cell. The intensity is the `link` of those sums, with its `scales`.
     """
 
     states: States
@@ -146,7 +159,12 @@ class Responses:
     by_table: Floats
     exciting: Floats
     ceilings: Floats
+    tops: Floats
     table_marks: Ints
+    table_regimes: Ints
+    link: int
+    scales: Floats
+    is_linear: bool
 
     @classmethod
     def of(cls, parameters: Parameters, longest_lag: float, tick: float) -> "Responses":
@@ -161,8 +179,12 @@ class Responses:
         by_state, by_table = expansion.loadings(expansion.by_shape(parameters.tensor))
         exciting = np.maximum(by_table, 0).sum(axis=2)
         ceilings = np.concatenate([[], *(table.remaining_ceilings() for table in tables)])
-        marks = expansion.table_marks
-        return cls(states, by_state, pack(tables), by_table, exciting, ceilings, marks)
+        tops = np.concatenate([[], *(table.ceilings() for table in tables)])
+        roles = expansion.table_marks, expansion.regimes[list(expansion.tables)]
+        link = parameters.link.code, parameters.link.scales(len(by_state)), parameters.is_linear
+        return cls(
+            states, by_state, pack(tables), by_table, exciting, ceilings, tops, *roles, *link
+        )
 
 
 class Thinning:
@@ -183,9 +205,11 @@ class Thinning:
         def simulate(n_runs: int, limit: int, rng: np.random.Generator) -> Draws | None:
             process = schedule, responses, pool, recent, owed
             with rng.bit_generator.lock:
-                times, *numbers = _simulate.thinning(
+                times, nodes, runs, rows, _ = _thinning.thinning(
                     *process, n_runs, limit, rng.bit_generator, Runner().checkpoint
                 )
-            return Draws(times + schedule.tick / 2, *numbers) if len(times) <= limit else None
+            return (
+                Draws(times + schedule.tick / 2, nodes, runs, rows) if len(times) <= limit else None
+            )
 
         return simulate

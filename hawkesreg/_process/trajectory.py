@@ -13,14 +13,14 @@ from .._data.spans import Spans, Ticks
 from .._data.windows import Bound
 from .._support.checks import counted
 from .._support.memory import require_memory
-from .intensity import Intensity
 from .parameters import Parameters
+from .sampled import intensity_along
 
 
 def intensity_table(
     parameters: Parameters, events: EventLog, times: Any, group: Any, *, excited: bool
 ) -> pd.DataFrame:
-    """Return each target's baseline; if `excited`, plus what all earlier rows of the table add."""
+    """Return each target's baseline; if `excited`, its intensity after all earlier rows."""
     stamped, n_nodes = events.source.stamped, len(events.nodes)
     times, groups = times if is_list_like(times) else [times], stamped.pick(group)
     times = times if isinstance(times, Sized) else list(times)
@@ -44,8 +44,10 @@ def intensity_table(
         ticks = grid.floor(stamped.clock, instants.stamps, instants.fractions)
         spans = Spans.of_ticks(stamped.clock, Ticks(grid, ticks, ticks + 1), owners)
         instants = Bound(ticks, np.zeros(len(at)))
-    baselines = parameters.baselines(spans, events.covariates)
-    values = baselines.at(np.arange(len(at)), spans.durations / 2)
+    values, regimes = (
+        profile.at(np.arange(len(at)), spans.durations / 2)
+        for profile in parameters.schedule(spans, events.covariates)
+    )
     if excited:
         ends = {name: stamped.bound(name, None) for name in ("start", "end")}
         whole = events.with_coverage(**ends, outages=None)
@@ -53,8 +55,10 @@ def intensity_table(
         stop = timed.count_below(instants.stamps, instants.fractions > 0, owners)
         offset = timed.lags(instants.stamps, np.maximum(stop - 1, 0), instants.fractions)
         offset *= stop > origin
-        intensity = Intensity(parameters, whole, whole.duration + offset.max())
-        values = np.maximum(values + intensity.excitation(Queries(origin, stop, offset)), 0.0)
+        intensity = intensity_along(parameters, whole, whole.duration + offset.max())
+        queries, switches = Queries(origin, stop, offset), bool(parameters.spec.regimes)
+        values += intensity.excitation(queries, regimes if switches else None)
+        values = parameters.link.rates(values)
     values = values.reshape(len(groups), -1, n_nodes)[:, np.argsort(order)].reshape(-1, n_nodes)
 
     clock = stamped.clock

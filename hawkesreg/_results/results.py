@@ -4,7 +4,7 @@ import os
 from collections.abc import Hashable
 from functools import cached_property
 from types import ModuleType
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -66,10 +66,10 @@ class HawkesResults(Predictor, Generic[ModelT]):
 
     def __init__(self, model: ModelT, family: Family, fit: Fit) -> None:
         events = fit.design.events
-        reader = Reader(events.layout, events.nodes, fit.design.spec, events)
+        reader = Reader(events.layout, events.nodes, fit.design.spec, events, events.conditional)
         super().__init__(fit.parameters, reader, fit.baseline)
         self.model, self._family, self._fit = model, family, fit
-        self._inference = Inference(fit, family.refit)
+        self._inference = Inference(fit, family.debiaser)
 
     # The estimate, and how it was found.
 
@@ -85,6 +85,16 @@ class HawkesResults(Predictor, Generic[ModelT]):
         As in R, a term of the baseline that repeats earlier ones is NaN.
         """
         return self._fit.table.labelled(self._fit.rows, "coef")
+
+    @property
+    def kernel_params(self) -> pd.DataFrame:
+        """One row for each parameter of a kernel or a `Productivity` that can be estimated.
+
+        The columns are ``term``; ``parameter``, which is "decay", "cutoff", "exponent" or "alpha";
+        ``estimate``; and its standard error ``bse``. That is NaN without ``estimate_kernel=True``,
+        on a bound, and for a kernel without edges.
+        """
+        return self._fit.kernel_table()
 
     @property
     def weights(self) -> Weights:
@@ -340,15 +350,30 @@ class HawkesResults(Predictor, Generic[ModelT]):
         end: Limit | None = None,
         windows: Windows | None = None,
         exog: Table | None = None,
+        against: "HawkesResults[Any] | HawkesProcess | None" = None,
     ) -> float:
-        """Return the gain in log-likelihood over Poisson nodes, in nats for each event.
+        """Return the gain in log-likelihood over another model, in nats for each event.
 
-        The Poisson nodes have the mean rates of the fitted events. The arguments are those of
-        :meth:`score`.
+        Parameters
+        ----------
+        data, start, end, windows, exog
+            See :meth:`score`.
+        against : HawkesResults or HawkesProcess, optional
+            A model of the same targets, with the same unit and treatment of the clock. By default,
+            independent Poisson processes with the mean rates of the fitted events.
+
+        Returns
+        -------
+        float
+            Positive if this fit predicts the events better.
         """
-        return self._fit.information_gain(
-            self._reader.scored(data, Observed(start, end, windows), exog)
-        )
+        observed = Observed(start, end, windows)
+        if against is None:
+            return self._fit.information_gain(self._reader.scored(data, observed, exog), None)
+        if not isinstance(against, Predictor):
+            kind = type(against).__name__
+            raise TypeError(f"against must be a fit or a HawkesProcess, not a {kind}")
+        return self._fit.information_gain(*self._beside(against, data, observed, exog))
 
     def simulate(
         self,
@@ -378,7 +403,7 @@ class HawkesResults(Predictor, Generic[ModelT]):
         n_runs = None if n_sims is None else check_n_sims(n_sims)
         futures = prepare_futures(parameters, self.nodes, present, length, max_events)
         rng = np.random.default_rng(seed)
-        return simulate_futures(parameters, events, present, futures, length, n_runs, rng)
+        return simulate_futures(parameters, events, present, futures, length, n_runs, rng)[0]
 
     @property
     def total_effects(self) -> pd.DataFrame:

@@ -1,80 +1,130 @@
-"""Estimate a dictionary's own parameters, by minimizing the fitted objective over them."""
+"""Estimate the parameters of kernels and marks, by minimizing the fitted objective over them.
+
+The search runs in coordinates that are free of units: the logarithms of the kernels' parameters, and
+each exponent of a `Productivity` times the spread of its sizes.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.timeline import Timeline
-from .._design.kernels import Basis
-from .._support.arrays import Floats
+from .._design.design import Design
+from .._estimation.problem import Problem
+from .._support.arrays import Bools, Floats
 
 # Far from the right scale the fit is empty and the objective flat, so a coarse scan comes first.
 _SCAN = np.log([1 / 27, 1 / 9, 1 / 3, 3, 9, 27])
-_RELATIVE_TOL = 1e-3
-_EVALUATIONS_PER_PARAMETER = 200
+# An exponent may make the largest mark exp(this) times the least. Its scan takes shorter steps.
+_WIDEST_MARKS, _ALPHA_SCAN = 40.0, 0.25
+# The search ends when a step gains this much log-likelihood, or when no slope is above this.
+_LEAST_GAIN, _LEAST_SLOPE = 1e-6, 1e-3
+# It has converged, even if its line search has failed, where no slope is above this.
+_SMALL_SLOPE = 0.3
+_MAX_ITER = 200
+# A coordinate this close to a bound is on it.
+_NEAR = 0.01
+
+
+def check_estimable(design: Design) -> None:
+    """Refuse a model that has nothing to estimate."""
+    kernel = design.kernel
+    if kernel.is_empty:
+        raise ValueError(
+            "estimate_kernel=True has nothing to estimate in a formula without kernels"
+        )
+    if not (kernel.is_automatic or kernel.parameters() or design.spec.productive):
+        raise ValueError(
+            f"estimate_kernel=True has nothing to estimate in {kernel!r}: it changes the decays "
+            "of Exp, Erlang and Last that all pairs share, the cutoff and exponent of PowerLaw, "
+            "and the alpha of Productivity"
+        )
+
+
+class Coordinates:
+    """The parameters of one problem as a vector, from `start`, between `low` and `high`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, timeline = problem, problem.statistics.timeline
+        own, marks = problem.design.kernel.parameters(), problem.design.spec.productive
+        span, self._n_own = timeline.longest_lag(), len(own)
+        # Times stay between the shortest lag and the longest.
+        shortest = min(timeline.gaps.min(initial=span, where=timeline.gaps > 0), span / 10)
+        shortest /= 4 if timeline.tick else 1  # An effect may fall on the next tick alone.
+        sizes = [mark.encoder.matrix[:, -1] for mark in marks]
+        self._spreads = np.array([values.std() or 1.0 for values in sizes])
+        reaches = [
+            np.abs(v - mark.reference).max() or 1.0 for v, mark in zip(sizes, marks, strict=True)
+        ]
+        widest = _WIDEST_MARKS * self._spreads / np.maximum(reaches, self._spreads)
+        bounds = np.log([p.bounds or (shortest, span) for p in own]).reshape(-1, 2)
+        self.low, self.high = np.r_[bounds, np.c_[-widest, widest]].T
+        alphas = self._spreads * [mark.alpha for mark in marks]
+        self.start = np.clip(np.r_[np.log([p.value for p in own]), alphas], self.low, self.high)
+        is_time = np.r_[[p.bounds is None for p in own], np.zeros(len(marks))]
+        self.directions = [is_time, *np.diag(np.r_[np.ones(len(own)), [_ALPHA_SCAN] * len(marks)])]
+
+    def problem(self, point: Floats) -> Problem | None:
+        """Return the problem at a point; None if two kernels have met there, on a bound."""
+        try:
+            kernel = self._problem.design.kernel.with_parameters(
+                np.exp(point[: self._n_own]).tolist()
+            )
+        except ValueError:
+            return None
+        return self._problem.with_alphas(point[self._n_own :] / self._spreads).with_kernel(kernel)
+
+    def slopes(self, design: Design) -> Floats:
+        """Return the derivative of each parameter that users see in its coordinate."""
+        return np.r_[[p.slope for p in design.kernel.parameters()], 1 / self._spreads]
+
+    def on_bounds(self, point: Floats) -> Bools:
+        return np.asarray(np.minimum(point - self.low, self.high - point) < _NEAR)
 
 
 @dataclass(frozen=True)
 class KernelSearch:
-    """The estimated dictionary, and how the search ended."""
+    """Where the search ended, and whether at a minimum."""
 
-    kernel: Basis
-    n_parameters: int
+    point: Floats
     converged: bool
-    at_bound: bool
 
 
-def check_estimable(kernel: Basis) -> None:
-    """Refuse a dictionary that has nothing to estimate."""
-    if not kernel.is_automatic and not kernel.parameters():
-        raise ValueError(
-            f"estimate_kernel=True has nothing to estimate in {kernel!r}: it changes the decays "
-            "of Exp and Erlang that all pairs share, and the cutoff and exponent of PowerLaw"
-        )
-
-
-def profile_kernel(
-    kernel: Basis, timeline: Timeline, objective: Callable[[Basis], float]
+def minimize_profile(
+    space: Coordinates, value: Callable[[Floats], float], gradient: Callable[[Floats], Floats]
 ) -> KernelSearch:
-    """Search in the logs of the parameters, from those of `kernel`."""
+    """Scan each direction, and then follow the gradient. `value` is in units of log-likelihood."""
     from scipy import optimize  # It is slow to import.
 
-    parameters, span = kernel.parameters(), timeline.longest_lag()
-    # Times stay between the shortest lag and the longest.
-    shortest = min(timeline.gaps.min(initial=span, where=timeline.gaps > 0), span / 10)
-    shortest /= 4 if timeline.tick else 1  # An effect may fall on the next tick alone.
-    low, high = np.log([p.bounds or (shortest, span) for p in parameters]).T
-    is_time = np.array([p.bounds is None for p in parameters])
-    known: dict[bytes, float] = {}
+    best, least = space.start, value(space.start)
+    for direction in (direction for direction in space.directions if direction.any()):
+        tried = [
+            best,
+            *(np.clip(best + shift * direction, space.low, space.high) for shift in _SCAN),
+        ]
+        values = [least, *map(value, tried[1:])]
+        best, least = tried[int(np.argmin(values))], min(values)
 
-    def value(logs: Floats) -> float:
-        if logs.tobytes() not in known:
-            try:
-                candidate = kernel.with_parameters(np.exp(logs).tolist())
-            except ValueError:  # Two kernels have met on a bound.
-                return np.inf
-            known[logs.tobytes()] = objective(candidate)
-        return known[logs.tobytes()]
+    def relative(point: Floats) -> tuple[float, Floats]:
+        found = value(point) - least
+        return (found, gradient(point)) if np.isfinite(found) else (1e10, np.zeros(len(point)))
 
-    best = np.clip(np.log([p.value for p in parameters]), low, high)
-    for direction in (is_time, *np.eye(len(best))):
-        tried = [best, *(np.clip(best + shift * direction, low, high) for shift in _SCAN)]
-        best = min(tried, key=value)
-
-    inward = np.where(best + 0.4 <= high, 0.4, -0.4)
-    found = optimize.minimize(
-        value,
-        best,
-        method="Nelder-Mead",
-        bounds=optimize.Bounds(low, high),
-        options={
-            "initial_simplex": np.vstack([best, best + np.diag(inward)]),
-            "xatol": _RELATIVE_TOL,
-            "fatol": np.inf,
-            "maxfev": _EVALUATIONS_PER_PARAMETER * len(best),
-        },
-    )
-    at_bound = np.minimum(found.x - low, high - found.x).min() < 10 * _RELATIVE_TOL
-    estimated = kernel.with_parameters(np.exp(found.x).tolist())
-    return KernelSearch(estimated, len(best), bool(found.success), bool(at_bound))
+    for _ in range(2):  # A failed line search gets a second chance, with its curvatures forgotten.
+        found = optimize.minimize(
+            relative,
+            best,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=optimize.Bounds(space.low, space.high),
+            options={
+                "ftol": _LEAST_GAIN / 100,
+                "gtol": _LEAST_SLOPE,
+                "maxiter": _MAX_ITER,
+                "maxls": 10,
+            },
+        )
+        best = found.x
+        inward = best - np.clip(best - found.jac, space.low, space.high)
+        if converged := bool(found.success or np.abs(inward).max() < _SMALL_SLOPE):
+            break
+    return KernelSearch(best, converged)

@@ -1,5 +1,6 @@
 """The nodes on which time scales are chosen: all of a small network, or part of a large one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from .._design.kernels import Basis
 from .._estimation.least_squares import build_quadratic
 from .._estimation.problem import Problem
 from .._moments.statistics import Statistics
-from .._support.arrays import Bools, Floats, Ints
+from .._support.arrays import Bools, Ints, to_tensor
 from .._support.runner import Runner
 from .._theory.weights import gradient_noise
 
@@ -22,11 +23,13 @@ class Panel:
     """Some `nodes` of a design, which come first in `statistics`.
 
     Any others are merged into one last node, which keeps the gaps between events as they are.
+    `beside` are further terms of the model, which the design leaves out.
     """
 
     design: Design
     statistics: Statistics
     nodes: Ints
+    beside: Sequence[Basis] = ()
 
     @property
     def is_whole(self) -> bool:
@@ -42,24 +45,22 @@ class Panel:
         return allowed
 
 
-def choose_panel(problem: Problem, grid: Floats, runner: Runner) -> Panel:
-    """Return the nodes of the pairs that cluster most clearly, in any automatic term."""
+def choose_panel(problem: Problem, probes: Sequence[Basis], runner: Runner) -> Panel:
+    """Return the nodes of the pairs that cluster most clearly, in any of the kernels `probes`."""
     design = problem.design
     n_nodes, intercept = len(design.events.nodes), design.intercept
     whole = Panel(design, problem.statistics, np.arange(n_nodes))
     if n_nodes <= _PANEL_NODES:
         return whole
     best = np.zeros(n_nodes)
-    for term in (term for term in design.kernel.terms if term.is_automatic):
-        for scale in grid[len(grid) // 2 % 3 :: 3]:
-            kernel = term.with_scales(np.array([scale]))
-            moments = problem.statistics.with_kernel(kernel).total(runner).without_terms()
-            scores = build_quadratic(moments, intercept).linear / gradient_noise(moments, intercept)
-            scores *= whole.allowed(kernel)[..., 0]
-            # Both ends of a node's strongest pair share its score, so they tend to enter together.
-            best = np.max([best, scores.max(axis=0), scores.max(axis=1)], axis=0)
-            runner.step()
-    tie_break = moments.counts + moments.integral / (1 + moments.integral.max())
+    for kernel in probes:
+        moments = problem.statistics.with_kernel(kernel).total(runner).without_terms()
+        scores = build_quadratic(moments, intercept).linear / gradient_noise(moments, intercept)
+        scores = (to_tensor(scores) * whole.allowed(kernel)).max(axis=2)
+        # Both ends of a node's strongest pair share its score, so they tend to enter together.
+        best = np.max([best, scores.max(axis=0), scores.max(axis=1)], axis=0)
+        runner.step()
+    tie_break = moments.counts + moments.integral[:n_nodes] / (1 + moments.integral.max())
     nodes = np.lexsort((-tie_break, -best))[:_PANEL_NODES]
     codes = np.full(n_nodes, _PANEL_NODES)
     codes[nodes] = np.arange(_PANEL_NODES)

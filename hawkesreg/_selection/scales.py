@@ -6,6 +6,7 @@ origin, the labels and the order of rows.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -75,10 +76,38 @@ def _select_each(
     return found
 
 
+def _key(term: Basis) -> tuple[Any, ...]:
+    """Terms that differ only in their regimes have one key."""
+    (role,), (plain,) = term.roles, term.plain_terms
+    return repr(plain), role and role.mark, role and role.sources.tobytes()
+
+
 def choose_scales(problem: Problem, revise: Revision, runner: Runner) -> Problem:
-    """Return `problem` with time scales for its automatic terms."""
-    design = problem.design
+    """Return `problem` with time scales for its automatic terms.
+
+    Those of `Last` follow from the gaps. The others are searched without it, and without regimes.
+    """
     runner.stage("choosing time scales")
+    design, kernel = problem.design, problem.design.kernel
+    if kernel.has_latest:
+        gaps = design.events.timeline.gaps
+        kernel = kernel.for_gaps(gaps[gaps > 0], most_scales(len(design.events.nodes), 1))
+    if not kernel.is_automatic:
+        return problem.with_kernel(kernel, scales="chosen")
+    if kernel.is_convolution:
+        return _search(problem, revise, [], runner)
+    searched = {_key(term): term.without_regimes() for term in kernel.terms if not term.has_latest}
+    beside = [term for term in kernel.terms if term.has_latest]
+    found = _search(problem.with_kernel(add_up(list(searched.values()))), revise, beside, runner)
+    chosen = dict(zip(searched, found.design.kernel.terms, strict=True))
+    terms = [
+        t.with_scales(chosen[_key(t)].mean_delay) if t.is_automatic else t for t in kernel.terms
+    ]
+    return problem.with_kernel(add_up(terms), scales=found.design.scales)
+
+
+def _search(problem: Problem, revise: Revision, beside: Sequence[Basis], runner: Runner) -> Problem:
+    design = problem.design
     dispersion = design.events.batch_size  # Batches inflate every deviance by this factor.
     grid, parts = candidate_scales(design.events), problem.statistics.split(N_FOLDS)
     terms = [term for term in design.kernel.terms if term.is_automatic]
@@ -86,7 +115,9 @@ def choose_scales(problem: Problem, revise: Revision, runner: Runner) -> Problem
     guess: Chosen = (len(grid) // 2,)
     chosen, informed = [guess] * len(terms), False
     if len(parts) > 1:
-        panel = choose_panel(problem, grid, runner)
+        some = grid[len(grid) // 2 % 3 :: 3, None]
+        panel = choose_panel(problem, [t.with_scales(s) for t in terms for s in some], runner)
+        panel = replace(panel, beside=beside)
         found = _select_each(panel, parts, terms, grid, most, dispersion, runner)
         shared = next(filter(None, found), guess)
         chosen, informed = [own or shared for own in found], any(found)

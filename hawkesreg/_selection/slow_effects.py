@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._design.kernels import Basis
+from .._design.design import Design
 from .._solvers.interface import Solution
 from .._support.arrays import Bools, Floats, Ints, to_tensor
 
@@ -34,15 +34,18 @@ class SlowKernels:
     counts: Ints
 
     @classmethod
-    def of(cls, kernel: Basis, counts: Ints) -> "SlowKernels | None":
-        """Return the slow kernels of a dictionary, or None if it has none."""
-        delays = np.median(kernel.mean_delay.reshape(-1, kernel.size), axis=0)
+    def of(cls, design: Design) -> "SlowKernels | None":
+        """Return the slow kernels of a design, or None if it has none.
+
+        Under a link a weight is no count of events, and the likelihood sees slow effects in full.
+        """
+        delays = np.median(design.typical_delays.reshape(-1, design.kernel.size), axis=0)
         slow = delays[delays > _SLOW_RATIO * delays.min()]
-        if not len(slow):
+        if not len(slow) or not design.link.is_linear:
             return None
         # The margin keeps rounding from deciding on a grid whose ratios are powers of 2.
         nearly = 1.01 * _NEAR_RATIO * delays[:, None] >= slow
-        return cls(delays[:, None] >= slow, nearly, counts)
+        return cls(delays[:, None] >= slow, nearly, design.events.counts)
 
 
 class SlowEffects:

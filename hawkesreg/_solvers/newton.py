@@ -28,7 +28,8 @@ class UnboundedError(ValueError):
     def __init__(self) -> None:
         super().__init__(
             "with positive=False the likelihood has no maximum here: some target never fires soon "
-            "after some source, so that weight falls without end. Raise l1, or use HawkesLS"
+            "after some source, so that weight falls without end. Use link='softplus', under which "
+            "the intensity stays positive; or raise l1"
         )
 
 

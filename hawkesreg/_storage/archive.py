@@ -17,7 +17,7 @@ import numpy as np
 from .._support.memory import require_memory
 
 FORMAT = "hawkesreg"
-VERSION = 3
+VERSION = 4
 _TREE = "fit.json"
 
 

@@ -13,9 +13,12 @@ import numpy as np
 import pandas as pd
 
 from .._data.log import EventLog
+from .._design.coefficients import Coefficients
 from .._design.design import Design
 from .._design.kernels import KERNELS, Basis, Role, add_up, check_kernel
-from .._estimation.fit import Fit, Selection
+from .._design.links import LINKS
+from .._design.spec import ModelSpec
+from .._estimation.fit import Fit, KernelErrors, Selection
 from .._estimation.options import Options
 from .._estimation.problem import Problem
 from .._penalties import PENALTIES
@@ -35,7 +38,7 @@ _OPTIONS = ("scheme", "x", "positive", "mask", "cov_type", "baseline_floor")
 # The keys of the outcome, and the fields of a `Fit` that they hold.
 _OUTCOME = {
     **{name: name for name in ("baseline", "terms", "coef", "weights", "objective", "solver")},
-    **{name: name for name in ("n_iter", "history", "floor", "n_raised")},
+    **{name: name for name in ("n_iter", "history", "floor", "n_raised", "masses")},
     "rank": "known_rank",
     "converged": "solver_converged",
 }
@@ -48,17 +51,19 @@ def _write_kernel(kernel: Basis) -> list[dict[str, Any]]:
     return [{"kind": kind, "state": state, "role": role} for kind, state, role in terms]
 
 
-def _read_kernel(stored: list[dict[str, Any]], events: EventLog) -> Basis:
+def _read_kernel(stored: list[dict[str, Any]], events: EventLog, spec: ModelSpec) -> Basis:
     terms, n_nodes = [], len(events.nodes)
     for tree in stored:
         restored = Basis.restore(KERNELS[tree["kind"]], tree["state"])
         term = check_kernel(restored.dictionary, n_nodes, events.clock.unit)
         expect(not term.is_automatic, "kernels")
         if tree["role"] is not None:
-            mark, label, sources = tree["role"]
+            mark, label, sources, regime = tree["role"]
+            n_regimes = sum(len(encoder.names) for encoder in spec.regimes)
+            expect(isinstance(regime, int) and 0 <= regime <= n_regimes, "regimes")
             expect(isinstance(mark, int) and 0 <= mark <= events.timeline.marks.shape[1], "marks")
             sources = checked(sources, bool, (n_nodes,), "sources")
-            term = term.with_role(Role(mark, str(label), sources))
+            term = term.with_role(Role(mark, str(label), sources, regime))
         terms.append(term)
     return add_up(terms)
 
@@ -95,6 +100,8 @@ def save_fit(fit: Fit, family: dict[str, Any], path: str | os.PathLike[str]) -> 
             "intercept": design.intercept,
             "kernel": _write_kernel(start.kernel),
             "scales": start.scales,
+            "link_scale": design.link.scale,
+            "alphas": [mark.alpha for mark in start.spec.productive],
         },
         "events": store_events(design.events),
         "recipe": write_spec(design.spec),
@@ -111,6 +118,7 @@ def save_fit(fit: Fit, family: dict[str, Any], path: str | os.PathLike[str]) -> 
         "outcome": {
             **{key: getattr(fit, field) for key, field in _OUTCOME.items()},
             "factors": _write_factors(fit.factors),
+            "kernel_errors": fit.kernel_errors and vars(fit.kernel_errors),
         },
     }
     write_archive(tree, path, partial(_verify, fit))
@@ -141,10 +149,10 @@ def _verify(fit: Fit, file: Any) -> None:
 
 
 def _read_design(tree: dict[str, Any], permission: Permission) -> Design:
-    """Return the design of the model, before any kernel was estimated."""
+    """Return the design of the model, with the marks of the fit but before its kernel was estimated."""
     events, facts = restore_events(tree["events"]), tree["model"]
     spec = read_spec(tree["recipe"], events.nodes, events.timeline.marks.shape[1], permission)
-    expect((spec.baseline is None) == (events.covariates is None), "terms")
+    expect((spec.baseline is None and not spec.regimes) == (events.covariates is None), "terms")
     grid, zone = events.layout.grid, tree["events"]["clock"]["zone"]
     on_wall = (grid and grid.wall) or (spec.baseline and spec.baseline.calendar.cycles)
     if on_wall and not is_portable(zone):
@@ -153,8 +161,26 @@ def _read_design(tree: dict[str, Any], permission: Permission) -> Design:
             f"is read here as {events.clock.zone}. If that is right, save it again",
             DataWarning,
         )
-    kernel = _read_kernel(facts["kernel"], events)
-    return Design(events, kernel, spec, bool(facts["intercept"]), facts["formula"], facts["scales"])
+    kernel, link = _read_kernel(facts["kernel"], events, spec), LINKS[facts["link"]]()
+    if link.has_scale:
+        scales = checked(facts["link_scale"], np.float64, (len(events.nodes),), "scales")
+        expect((scales > 0).all(), "scales")
+        link = replace(link, scale=scales)
+    events, intercept = events.conditioned(kernel.has_latest), bool(facts["intercept"])
+    return Design(events, kernel, spec, intercept, facts["formula"], facts["scales"], link=link)
+
+
+def _read_kernel_errors(stored: dict[str, Any] | None, design: Design) -> KernelErrors | None:
+    if stored is None:
+        return None
+    size, table = (
+        len(design.kernel.parameters()) + len(design.spec.productive),
+        Coefficients(design),
+    )
+    covariance = np.asarray(stored["covariance"], dtype=float)
+    expect(covariance.shape == (size, size), "kernels")
+    shape = size, len(table.targets), len(table.names)
+    return KernelErrors(covariance, checked(stored["slopes"], np.float64, shape, "kernels"))
 
 
 def _read_outcome(stored: dict[str, Any], design: Design) -> dict[str, Any]:
@@ -165,21 +191,30 @@ def _read_outcome(stored: dict[str, Any], design: Design) -> dict[str, Any]:
     shapes = {"baseline": (), "terms": (n_terms,), "coef": (len(nodes) * n_kernels,)}
     for name, shape in shapes.items():
         fields[name] = checked(fields[name], np.float64, (len(nodes), *shape), "coefficients")
-    expect((fields["baseline"] >= 0).all(), "baselines")
+    expect((fields["baseline"] >= 0).all() or not design.link.is_linear, "baselines")
+    if fields["masses"] is not None:
+        fields["masses"] = checked(fields["masses"], np.float64, (len(nodes), n_kernels), "kernels")
     if fields["floor"] is not None:
         fields["floor"] = checked(fields["floor"], np.float64, (len(nodes),), "baselines")
     every = np.ones(len(nodes), dtype=bool)
     weights = check_weights(Weights(**fields["weights"]), nodes, every, every, n_kernels)
     factors = _read_factors(stored["factors"], fields["coef"].shape)
-    return fields | {"weights": vars(weights), "factors": factors}
+    errors = _read_kernel_errors(stored["kernel_errors"], design)
+    return fields | {"weights": vars(weights), "factors": factors, "kernel_errors": errors}
 
 
 def restore_fit(tree: dict[str, Any], permission: Permission) -> Fit:
     """Return the fit in a tree of the current version."""
     initial, tuning = _read_design(tree, permission), tree["tuning"]
-    kernel, n_nodes = _read_kernel(tree["kernel"], initial.events), len(initial.events.nodes)
+    kernel, n_nodes = (
+        _read_kernel(tree["kernel"], initial.events, initial.spec),
+        len(initial.events.nodes),
+    )
     facts = {name: tree["design"][name] for name in _DESIGN_FACTS}
     problem = Problem.of(replace(initial, kernel=kernel, **facts), count_threads(None))
+    if list(alphas := tree["model"]["alphas"]) != [mark.alpha for mark in initial.spec.productive]:
+        events, spec = initial.spec.with_alphas(initial.events, alphas)
+        initial = replace(initial, events=events, spec=spec)
     if tuning["mask"] is not None:
         tuning["mask"] = checked(tuning["mask"], bool, (n_nodes, n_nodes), "masks")
     selection = Selection(

@@ -37,7 +37,18 @@ def _from_version_2(tree: dict[str, Any]) -> None:
         tree["tuning"]["candidates"] = multipliers | {"rank": ranks} | table
 
 
-_STEPS = _from_version_1, _from_version_2
+def _from_version_3(tree: dict[str, Any]) -> None:
+    """The link was the identity, and there were no regimes, no Last and no Productivity."""
+    tree["model"].update(link="identity", link_scale=1.0, alphas=[])
+    tree["recipe"].update(regimes=[])
+    tree["outcome"].update(masses=None, kernel_errors=None)
+    for mark in tree["recipe"]["marks"]:
+        mark.update(alpha=None, reference=0.0)
+    for term in (*tree["kernel"], *tree["model"]["kernel"]):
+        term["role"] = term["role"] and [*term["role"], 0]
+
+
+_STEPS = _from_version_1, _from_version_2, _from_version_3
 
 
 def migrate(tree: dict[str, Any]) -> dict[str, Any]:

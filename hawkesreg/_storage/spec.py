@@ -16,7 +16,8 @@ from .._design.baseline import Baseline, Calendar
 from .._design.calendar import Periodic
 from .._design.encoder import Encoder, Module
 from .._design.expressions import Factor
-from .._design.spec import Mark, ModelSpec
+from .._design.marks import Mark
+from .._design.spec import ModelSpec
 from .._support.checks import show
 from .checks import checked, expect
 from .labels import (
@@ -146,7 +147,8 @@ def write_spec(spec: ModelSpec) -> dict[str, Any]:
     """Return `spec` as a tree."""
     return {
         **vars(spec),
-        "marks": [{"encoder": _write_encoder(m.encoder), "sources": m.sources} for m in spec.marks],
+        "marks": [{**vars(mark), "encoder": _write_encoder(mark.encoder)} for mark in spec.marks],
+        "regimes": [_write_encoder(encoder) for encoder in spec.regimes],
         "baseline": None if spec.baseline is None else _write_baseline(spec.baseline),
     }
 
@@ -160,10 +162,13 @@ def read_spec(
         return checked(flags, bool, (len(nodes),), "nodes")
 
     marks = tuple(
-        Mark(_read_encoder(m["encoder"], permission), role(m["sources"])) for m in tree["marks"]
+        Mark(
+            _read_encoder(m["encoder"], permission), role(m["sources"]), m["alpha"], m["reference"]
+        )
+        for m in tree["marks"]
     )
     means = checked(tree["means"], np.float64, (len(nodes), n_marks + 1), "marks")
-    expect(sum(len(mark.encoder.names) for mark in marks) == n_marks and (means > 0).all(), "marks")
+    expect(sum(len(mark.names) for mark in marks) == n_marks and (means > 0).all(), "marks")
     return ModelSpec(
         role(tree["targets"]),
         role(tree["sources"]),
@@ -173,4 +178,5 @@ def read_spec(
         None if tree["baseline"] is None else _read_baseline(tree["baseline"], permission),
         tree["group_names"],
         tree["exog_names"],
+        tuple(_read_encoder(encoder, permission) for encoder in tree["regimes"]),
     )

@@ -40,7 +40,11 @@ def collect_notes(fit: Fit, family: Family, inference: Inference, fdr: float) ->
         *_search(fit),
         *_data(fit),
         *_inference(fit, family, inference),
-        oracle_note(fit.complexity) + family.remark_on_oracle(fit),
+        *(
+            [oracle_note(fit.complexity) + family.remark_on_oracle(fit)]
+            if fit.design.link.is_linear
+            else []
+        ),
     ]
 
 
@@ -61,7 +65,7 @@ def _inference(fit: Fit, family: Family, inference: Inference) -> Iterator[str]:
         "by the penalty; the q-value tests the edge. coef, its errors and the tests describe "
         "res.debiased, with no penalty or sign constraint"
     )
-    if family.refit is not None:
+    if family.efficient:
         share = found.refitted.sum() / max(np.count_nonzero(found.fault == 0), 1)
         if share < 1:
             note += (

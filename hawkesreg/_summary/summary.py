@@ -46,7 +46,7 @@ def summarize(
         _coefficients(fit, inference, max_rows, alpha),
         _penalty(fit),
         _bounds(fit),
-        _oracle(fit.complexity),
+        *([_oracle(fit.complexity)] if fit.design.link.is_linear else []),
     ]
     return Report(tables, collect_notes(fit, family, inference, alpha))
 
@@ -204,7 +204,7 @@ def _edges(fit: Fit, edges: Edges, max_rows: int, alpha: float) -> Table:
 def _coefficients(fit: Fit, inference: Inference, max_rows: int, alpha: float) -> Table:
     found, table = inference.distribution, fit.table
     estimates = table.reported(found.estimate)
-    errors = table.reported(np.sqrt(found.variance))
+    errors = inference.errors
     listed = np.arange(estimates.size)
     if len(listed) > max_rows:
         # That baselines are not zero is no news.

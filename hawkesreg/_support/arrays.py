@@ -28,6 +28,13 @@ def blocks(n_rows: int, width: int = 1) -> Iterator[slice]:
     return (slice(first, first + length) for first in range(0, n_rows, length))
 
 
+def spread_ranges(low: Ints, high: Ints) -> tuple[Ints, Ints]:
+    """Return the numbers ``low[i]:high[i]`` for each i in turn, and before them each i."""
+    sizes = np.maximum(high - low, 0)
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    return owners, np.arange(len(owners)) + (low - np.cumsum(sizes) + sizes)[owners]
+
+
 def read_only(array: Floats) -> Floats:
     """Return a view that cannot be written, so that callers cannot spoil cached values."""
     view = array.view()

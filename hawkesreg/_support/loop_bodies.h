@@ -269,7 +269,10 @@ HR_LOOP(add_strip)(
     }
 }
 
+#include "link_bodies.h"
+
 #undef HR_LOOP
+#undef HR_OWN
 #undef HR_VECTOR
 #undef HR_LANES
 #undef HR_SINGLES

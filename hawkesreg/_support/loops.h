@@ -50,6 +50,17 @@ typedef struct {
     double *numbers;
 } Steps;
 
+/* At a delay u into a row, a target's predictor is the sum over groups of its level times
+ * exp(-decay * u). `levels` and `slopes` are by (group, target, row), `values` by (target, row), and
+ * `bends` by (pair of groups, target, row). They integrate f, f' times one fade, and f'' times two.
+ * The last two may be null. */
+typedef struct {
+    int code;
+    ptrdiff_t n_groups, n_targets, n_rows;
+    const double *decays, *levels;
+    double *values, *slopes, *bends, *scratch;
+} Integrand;
+
 /* Of some relative changes: the greatest fall and rise, their sum, and that of their squares. */
 typedef struct {
     double fall, rise, sum, squares;
@@ -119,6 +130,7 @@ typedef HR_SINGLES_OF(4) hr_four_singles;
 #define HR_VECTOR double
 #define HR_LANES 1
 #endif
+#define HR_OWN(name) name##_baseline
 #define HR_LOOP(name) static inline void name##_baseline
 #include "loop_bodies.h"
 
@@ -138,6 +150,7 @@ typedef HR_SINGLES_OF(8) hr_eight_singles;
 #define HR_TOTALS HR_TOTALS_OF_FOUR
 #define HR_VECTOR hr_four
 #define HR_LANES 4
+#define HR_OWN(name) name##_avx2
 #define HR_LOOP(name) static __attribute__((target("avx2,fma"), unused)) void name##_avx2
 #include "loop_bodies.h"
 
@@ -150,6 +163,7 @@ typedef HR_SINGLES_OF(16) hr_sixteen_singles;
     HR_TOTALS_OF_FOUR(out, base, HR_HALVED(s0), HR_HALVED(s1), HR_HALVED(s2), HR_HALVED(s3))
 #define HR_VECTOR hr_eight
 #define HR_LANES 8
+#define HR_OWN(name) name##_avx512
 #define HR_LOOP(name) \
     static __attribute__((target("avx512f,avx512dq,avx512vl,avx2,fma"), unused)) void name##_avx512
 #include "loop_bodies.h"
@@ -186,6 +200,7 @@ static const int hr_level = 0;
 #define add_outer HR_CHOSEN(add_outer)
 #define add_tile HR_CHOSEN(add_tile)
 #define add_strip HR_CHOSEN(add_strip)
+#define integrate_strip HR_CHOSEN(integrate_strip)
 
 /* These first say whether the rows are stored in single precision. */
 #define HR_FOR(single, name) ((single) ? HR_CHOSEN(name##_single) : HR_CHOSEN(name##_double))

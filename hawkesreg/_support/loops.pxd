@@ -25,6 +25,19 @@ cdef extern from "loops.h" nogil:
         const Steps *steps, const double *jumps, const double *constant, double *states,
         double *sums,
     )
+    ctypedef struct Integrand:
+        int code
+        Py_ssize_t n_groups, n_targets, n_rows
+        const double *decays
+        const double *levels
+        double *values
+        double *slopes
+        double *bends
+        double *scratch
+    void integrate_strip(
+        const Integrand *integrand, Py_ssize_t row, const double *delays, const double *weights,
+        Py_ssize_t n_layers,
+    )
     const double LEAST_FACTOR, LEAST_VALUE
     void add_products(double *out, const double *left, const double *right, Py_ssize_t size)
     void add_scaled(double *out, const double *values, double factor, Py_ssize_t size)

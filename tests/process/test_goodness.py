@@ -10,7 +10,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 import hawkesreg as hr
 from benchmarks import calibration
 from hawkesreg._data.events import log_of
-from hawkesreg._process.intensity import Intensity
+from hawkesreg._process.sampled import intensity_along
 
 from ..dictionaries import CASES, N_NODES, Brute, process_for
 from ..paper import Window
@@ -54,7 +54,7 @@ def test_intensity_score_and_residuals_equal_brute_force(name, inhibition):
         waits.append((brute.weights * (last[j] < grid) * (grid < time)) @ on_grid[:, j].clip(0))
         last[j] = time
     assert_allclose(
-        Intensity(process._parameters, log_of(events)).residuals(),
+        intensity_along(process._parameters, log_of(events)).residuals(),
         waits,
         atol=5e-3 if inhibition else 1e-6,
     )

@@ -2,14 +2,15 @@
 
 from .basis import Basis, add_up, check_kernel
 from .custom import Kernel
-from .dictionary import Dictionary, Role, Term, count_kernels
+from .dictionary import Dictionary, Parameter, Role, Term, count_kernels
 from .erlang import Erlang
 from .exp import Exp
+from .last import Last
 from .power_law import PowerLaw
 from .step import Step
 
 KERNELS: dict[str, type[Term]] = {
-    kind.__name__: kind for kind in (Exp, Erlang, PowerLaw, Step, Kernel)
+    kind.__name__: kind for kind in (Exp, Erlang, PowerLaw, Step, Kernel, Last)
 }
 
 __all__ = [
@@ -19,6 +20,8 @@ __all__ = [
     "Erlang",
     "Exp",
     "Kernel",
+    "Last",
+    "Parameter",
     "PowerLaw",
     "Role",
     "Step",

@@ -26,6 +26,7 @@ class Basis:
         self.plain_terms = [term for term, _ in parts]
         self.roles = [role for _, role in parts]
         self._marks = [role.mark if role else 0 for role in self.roles]
+        self._regimes = [role.regime if role else 0 for role in self.roles]
 
     @classmethod
     def restore(cls, kind: type[Term], state: dict[str, Any]) -> "Basis":
@@ -35,6 +36,11 @@ class Basis:
     def states(self) -> list[dict[str, Any]]:
         """Return the arrays and strings that define each term."""
         return [term._state() for term in self.plain_terms]
+
+    @property
+    def public(self) -> Dictionary:
+        """The `dictionary` as users see it: without the idle kernel of a formula that has none."""
+        return Sum([]) if self.is_empty else self.dictionary
 
     @property
     def terms(self) -> list["Basis"]:
@@ -60,21 +66,68 @@ class Basis:
         """The decays, if all kernels are unmarked exponentials that all pairs share."""
         decays = [term._shared_decays for term in self.plain_terms]
         known = [values for values in decays if values is not None]
-        return np.concatenate(known) if len(known) == len(decays) and not any(self._marks) else None
+        plain = len(known) == len(decays) and not any(self._marks) and self.is_convolution
+        return np.concatenate(known) if plain else None
+
+    @property
+    def has_latest(self) -> bool:
+        """Whether only the latest event counts in some term."""
+        return any(term._latest for term in self.plain_terms)
+
+    @property
+    def is_convolution(self) -> bool:
+        """Whether an event's effect depends on the lag alone, and not on what has happened since."""
+        return not (self.has_latest or any(self._regimes))
+
+    @property
+    def is_per_pair(self) -> bool:
+        """Whether some term has other kernels for each pair of nodes."""
+        return any(not t._is_automatic and t.mean_delay.ndim > 1 for t in self.plain_terms)
+
+    def check_shared(self, is_identity: bool) -> None:
+        """Refuse decays per pair beside what needs kernels that all pairs share."""
+        if self.is_per_pair and not (is_identity and self.is_convolution):
+            raise ValueError(
+                "decays per pair cannot be combined with Last, regimes, or a link other than the "
+                "identity; use decays that all pairs share"
+            )
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether no node sets off any kernel."""
+        return all(role is not None and not role.sources.any() for role in self.roles)
+
+    def _by_kernel(self, by_term: Sequence[Any]) -> np.ndarray:
+        return np.repeat(by_term, [term._size for term in self.plain_terms], axis=0)
+
+    @property
+    def latest(self) -> Bools:
+        """Whether only the latest event counts in each kernel."""
+        return self._by_kernel([term._latest for term in self.plain_terms])
+
+    @property
+    def regimes(self) -> Ints:
+        """The regime of each kernel; 0 for none."""
+        return self._by_kernel(self._regimes)
+
+    def typical_delays(self, rate: float) -> Floats:
+        """Return `mean_delay`, cut short where the next event, at this `rate`, ends an effect."""
+        with np.errstate(divide="ignore"):
+            return np.where(self.latest, 1 / (1 / self.mean_delay + rate), self.mean_delay)
 
     @property
     def marks(self) -> Ints:
         """The mark of each kernel; 0 for none."""
-        return np.repeat(self._marks, [term._size for term in self.plain_terms])
+        return self._by_kernel(self._marks)
 
     def sources(self, n_nodes: int) -> Bools:
         """Return which nodes set off each kernel, of shape (d, K)."""
         each = [role.sources if role else np.ones(n_nodes, dtype=bool) for role in self.roles]
-        return np.repeat(np.column_stack(each), [term._size for term in self.plain_terms], axis=1)
+        return self._by_kernel(each).T
 
     def names(self, digits: int) -> list[str]:
         return [
-            f"{name}:{role.label}" if role and role.mark else name
+            f"{name}:{role.label}" if role and role.label else name
             for term, role in zip(self.plain_terms, self.roles, strict=True)
             for name in term._names(digits)
         ]
@@ -92,8 +145,8 @@ class Basis:
     def expand(self, span: float) -> Expansion:
         each = [term._expand(span) for term in self.plain_terms]
         each = [
-            replace(own, marked=[role.mark] * len(own.shapes)) if role else own
-            for own, role in zip(each, self.roles, strict=True)
+            replace(own, marked=[mark] * len(own.shapes), switched=[regime] * len(own.shapes))
+            for own, mark, regime in zip(each, self._marks, self._regimes, strict=True)
         ]
         return each[0] if len(each) == 1 else Expansion.join(each)
 
@@ -107,7 +160,12 @@ class Basis:
         return [lags for term in self.plain_terms for lags in term._probes()]
 
     def parameters(self) -> list[Parameter]:
-        return [parameter for term in self.plain_terms for parameter in term._parameters()]
+        firsts = np.cumsum([0, *(term._size for term in self.plain_terms)]).tolist()
+        return [
+            replace(parameter, kernel=first + parameter.kernel)
+            for term, first in zip(self.plain_terms, firsts, strict=False)
+            for parameter in term._parameters()
+        ]
 
     def with_parameters(self, values: Sequence[float]) -> "Basis":
         left = iter(values)
@@ -119,8 +177,16 @@ class Basis:
     def with_scales(self, scales: Floats) -> "Basis":
         return _assemble([term._with_scales(scales) for term in self.plain_terms], self.roles)
 
+    def for_gaps(self, gaps: Floats, most: int) -> "Basis":
+        return _assemble([term._for_gaps(gaps, most) for term in self.plain_terms], self.roles)
+
     def in_unit(self, unit: str) -> "Basis":
         return _assemble([term._in_unit(unit) for term in self.plain_terms], self.roles)
+
+    def without_regimes(self) -> "Basis":
+        return _assemble(
+            self.plain_terms, [role and role._replace(regime=0) for role in self.roles]
+        )
 
     def with_role(self, role: Role | None) -> "Basis":
         """Return these kernels with another mark and other sources, or with none."""

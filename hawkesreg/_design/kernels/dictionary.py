@@ -22,10 +22,23 @@ from ..shapes import Expansion
 
 @dataclass(frozen=True)
 class Parameter:
-    """A positive number that `estimate_kernel` may change. Times are bounded by the data."""
+    """A positive `value` of one `kernel` of a term, which `estimate_kernel` may change.
+
+    Without `bounds` it is a time, and the data bound it. Users know it by its `name`, as the number
+    `shown`, whose derivative in the logarithm of `value` is `slope`.
+    """
 
     value: float
+    kernel: int
+    name: str
+    shown: float
+    slope: float
     bounds: tuple[float, float] | None = None
+
+    @classmethod
+    def of_decay(cls, mean_delay: float, kernel: int, decay: float) -> "Parameter":
+        """Return the mean delay of a kernel that users know by its decay."""
+        return cls(mean_delay, kernel, "decay", decay, -decay)
 
 
 class Dictionary(ABC):
@@ -64,6 +77,9 @@ class Dictionary(ABC):
 
 class Term(Dictionary):
     """Kernels of one kind."""
+
+    # Whether only the latest event counts.
+    _latest = False
 
     @property
     def _size(self) -> int:
@@ -117,6 +133,10 @@ class Term(Dictionary):
         """Return this term with `scales`, if its own were still to be chosen."""
         return self
 
+    def _for_gaps(self, gaps: Floats, most: int) -> "Term":
+        """Return this term with any scales that follow from the `gaps` between events alone."""
+        return self
+
     def _parameters(self) -> list[Parameter]:
         """Return what `estimate_kernel` may change."""
         return []
@@ -127,14 +147,16 @@ class Term(Dictionary):
 
 
 class Role(NamedTuple):
-    """What a formula adds to a term: the `sources` that set it off, and a mark.
+    """What a formula adds to a term: the `sources` that set it off, a mark and a regime.
 
-    `mark` numbers a column of the events' marks, or is 0 for none, and `label` names it.
+    `mark` numbers a column of the events' marks, and `regime` one of the functions of time that
+    multiply kernels. Each is 0 for none, and `label` names them.
     """
 
     mark: int
     label: str
     sources: Bools
+    regime: int = 0
 
 
 class TermWithRole(Dictionary):
@@ -156,7 +178,7 @@ class TermWithRole(Dictionary):
         return self._term._values(lags)
 
     def __repr__(self) -> str:
-        return repr(self._term) + (f":{self._role.label}" if self._role.mark else "")
+        return repr(self._term) + (f":{self._role.label}" if self._role.label else "")
 
 
 class Sum(Dictionary):
@@ -164,8 +186,9 @@ class Sum(Dictionary):
 
     def __init__(self, terms: Sequence[Dictionary]) -> None:
         self._terms = tuple(terms)
-        if sum(isinstance(term, Term) and term._is_automatic for term in terms) > 1:
-            raise ValueError("only one Exp term can choose its time scales from the data")
+        kinds = [type(t).__name__ for t in terms if isinstance(t, Term) and t._is_automatic]
+        for kind in (kind for kind in kinds if kinds.count(kind) > 1):
+            raise ValueError(f"only one {kind} term can choose its time scales from the data")
         check_kernel_count("the sum of the terms", count_kernels(self))
 
     @property
@@ -174,13 +197,13 @@ class Sum(Dictionary):
 
     @property
     def mean_delay(self) -> Floats:
-        return _side_by_side([term.mean_delay for term in self._terms])
+        return _side_by_side([np.zeros(0), *(term.mean_delay for term in self._terms)])
 
     def _values(self, lags: Floats) -> Floats:
-        return _side_by_side([term._values(lags) for term in self._terms])
+        return _side_by_side([lags[..., :0], *(term._values(lags) for term in self._terms)])
 
     def __repr__(self) -> str:
-        return " + ".join(map(repr, self._terms))
+        return " + ".join(map(repr, self._terms)) or "<no kernels>"
 
 
 def _side_by_side(arrays: Sequence[Floats]) -> Floats:

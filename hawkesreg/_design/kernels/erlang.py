@@ -72,7 +72,7 @@ class Erlang(Term):
         return [special.gammaincinv(n, levels) / rate for rate, n in self._each() if n > 1]
 
     def _parameters(self) -> list[Parameter]:
-        return [Parameter(delay) for delay in self.mean_delay]
+        return [Parameter.of_decay(n / rate, k, rate) for k, (rate, n) in enumerate(self._each())]
 
     def _with_parameters(self, values: Sequence[float]) -> Term:
         return Erlang(self._orders / np.array(values), self._orders)

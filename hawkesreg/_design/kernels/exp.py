@@ -107,7 +107,8 @@ class Exp(Term):
         return Exp(decay=1 / scales) if self._is_automatic else self
 
     def _parameters(self) -> list[Parameter]:
-        return [Parameter(scale) for scale in self.scale] if self.decay.ndim == 1 else []
+        shared = self.decay if self.decay.ndim == 1 else []
+        return [Parameter.of_decay(1 / decay, k, decay) for k, decay in enumerate(shared)]
 
     def _with_parameters(self, values: Sequence[float]) -> Term:
         return Exp(decay=1 / np.array(values)) if len(values) else self

@@ -1,0 +1,88 @@
+"""The families of maximum likelihood under the softplus and log links."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._design.links import Link
+from .._estimation.fit import Fit
+from .._estimation.links import LinkData
+from .._estimation.options import Options
+from .._estimation.problem import Problem
+from .._estimation.samples import Samples
+from .._inference.covariance import Debiaser
+from .._inference.links import LinkCovariance
+from .._selection.criteria import N_FOLDS
+from .._selection.panel import choose_panel
+from .._solvers.interface import Loss
+from .._support.checks import counted
+from .._support.runner import Runner
+from .likelihood import MaximumLikelihood
+from .link_samples import LinkSamples
+from .link_scales import choose_link_scale, revise_by_link
+
+
+class LinkFamily(MaximumLikelihood):
+    """Minus the log-likelihood, over T, of an intensity that is a link of the linear predictor."""
+
+    solvers = LinkSamples.solvers
+    revise_scales = staticmethod(revise_by_link)
+    positive = False
+    # The fit and its start have Hessians, and a step has a model and the temporaries of that. Each
+    # fold of a search has its derivatives, its training model, and what a step makes of that.
+    stacks = 5, 20
+
+    def __init__(self, link: type[Link]) -> None:
+        self.title = f"Hawkes maximum likelihood, {link.name} link"
+        self.saved = {"likelihood": True, "link": link.name}
+
+    def debiaser(self, fit: Fit, runner: Runner) -> Debiaser:
+        return LinkCovariance(fit, runner)
+
+    def settle(self, problem: Problem, runner: Runner) -> Problem:
+        design = problem.design
+        if design.link.scale is not None:
+            return problem
+        runner.stage("choosing the scale of the link")
+        panel = choose_panel(problem, design.kernel.terms, runner)
+        link = replace(design.link, scale=choose_link_scale(panel, design.spec.targets, runner))
+        return replace(problem, design=replace(design, link=link))
+
+    def samples(
+        self, problem: Problem, parts: Sequence[Any], options: Options, runner: Runner
+    ) -> Samples:
+        """The data are always held in folds, so that a fit does not depend on how it was chosen."""
+        design, statistics = problem.design, problem.statistics
+        data = LinkData(statistics, statistics.split(N_FOLDS), design.intercept, runner)
+        return LinkSamples(
+            design.intercept or statistics.terms is not None,
+            design.allowed(options.mask),
+            options.positive,
+            data,
+            design.link,
+            statistics.total(runner),
+            options.baseline_floor,
+            in_folds=len(parts) > 1,
+        )
+
+    def bare_loss(self, problem: Problem, options: Options, runner: Runner) -> Loss:
+        design, statistics = problem.design, problem.statistics
+        data = LinkData(statistics, statistics.split(1), design.intercept, runner)
+        return data.loss(design.link, statistics.total(runner), [0], options.baseline_floor)
+
+    def searches_by_default(self, cross_validates: bool) -> bool:
+        return False
+
+    def notes(self, fit: Fit) -> Iterator[str]:
+        link, events, targets = fit.design.link, fit.design.events, fit.design.spec.targets
+        note = f"The intensity is the {link.name} link of the baseline plus the kernels' effects."
+        if link.has_scale:
+            factors = link.scales(len(targets)) * events.duration / np.maximum(events.counts, 0.5)
+            low, high = (f"{pick(factors[targets]):.3g}" for pick in (np.min, np.max))
+            times = low if low == high else f"{low} to {high}"
+            note += f" Its scale is {times} times a target's mean rate; res.link_scale has it."
+        yield note
+        if n_silent := int((events.counts[targets] == 0).sum()):
+            yield f"For {counted(n_silent, 'node')} without events, the rate is that of half an event."
