@@ -11,9 +11,8 @@ from .._support.runner import Runner
 from .options import Options
 from .samples import Sample, Samples
 
-# A fit that is only scored stops at this tolerance, at so many iterations, or where a target could
-# gain this little log-likelihood: far less than the unit by which scores are told apart.
-_SEARCH_TOL, _SEARCH_MAX_ITER, _SEARCH_GAIN = 1e-4, 2_000, 0.05
+# A fit that is only scored stops at this tolerance, or at so many iterations.
+_SEARCH_TOL, _SEARCH_MAX_ITER = 1e-4, 2_000
 _NULL_MAX_ITER = 200
 
 
@@ -84,7 +83,7 @@ class Estimator:
         solver = next(named if final and options.solver != "auto" else able)
         if not final:
             most = min(solver.max_iter, _SEARCH_MAX_ITER)
-            return solver, Control(_SEARCH_TOL, most, runner, options.line_search, _SEARCH_GAIN)
+            return solver, Control(_SEARCH_TOL, most, runner, options.line_search, solver.search_gain)
         tol = options.tol or (solver.coupled_tol if coupled else None) or solver.tol
         return solver, Control(
             tol, options.max_iter or solver.max_iter, runner, options.line_search
@@ -109,7 +108,7 @@ class Estimator:
         loose = (
             replace(control, tol=solver.pilot_tol) if solver.pilot_tol and not final else control
         )
-        pilot = stage(None, start, loose)
+        pilot = stage(None, start, replace(loose, negligible=max(loose.negligible, solver.pilot_gain)))
         found = stage(pilot, near or pilot, control)
         converged, n_iter = found.converged and pilot.converged, max(found.n_iter, pilot.n_iter)
         return replace(found, converged=converged, n_iter=n_iter)

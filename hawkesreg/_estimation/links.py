@@ -8,7 +8,6 @@ import numpy as np
 
 from .._data.timeline import Pieces
 from .._design.links import Link
-from .._moments.integrals import Derivatives
 from .._moments.moments import Moments
 from .._moments.panels import Grading
 from .._moments.rows import EventRows
@@ -25,7 +24,7 @@ from .least_squares import build_quadratic
 from .samples import Sample
 
 # The first rule. A fit refines it where its own coefficients call for that.
-_GRADING = Grading(ratio=4.0, error=1e-5, power=1)
+_GRADING = Grading(ratio=4.0, error=1e-3, power=1)
 # A normal prior with this variance on a log rate, over the events of `baseline_floor`, leaves a bin
 # without events a few tenths of one for each half event, as Jeffreys' prior would.
 _PRIOR_VARIANCE = 12.5
@@ -41,15 +40,14 @@ class _Smoothing:
     spread: Floats
     precisions: Floats
 
-    def __call__(self, points: Floats, targets: Ints, order: int) -> Derivatives:
-        found, terms = Derivatives.zeros(*points.shape, order), self.terms
-        pulls = self.precisions[targets, None] * (points[:, terms] @ self.spread)
-        found.values[:] = np.einsum("ja,ja->j", pulls, points[:, terms]) / 2
-        if order:
-            found.gradients[:, terms] = pulls
-        if order > 1:
-            found.hessians[:, terms, terms] = self.precisions[targets, None, None] * self.spread
-        return found
+    def values(self, points: Floats, targets: Ints) -> tuple[Floats, Floats]:
+        pulls = np.zeros(points.shape)
+        pulls[:, self.terms] = self.precisions[targets, None] * (points[:, self.terms] @ self.spread)
+        return np.einsum("ja,ja->j", pulls, points) / 2, pulls
+
+    def add_hessian(self, hessian: Floats, point: Floats, target: int, columns: Ints) -> None:
+        own = slice(-1 - len(self.spread), -1)
+        hessian[own, own] += self.precisions[target] * self.spread
 
 
 class LinkData:
@@ -117,20 +115,19 @@ def start_from_squares(
 
 
 def link_sample(
-    loss: LinkLoss, moments: Moments, start: Solution, hessians: Floats | None
+    loss: LinkLoss, moments: Moments, start: Solution, *, informed: bool
 ) -> Sample:
     """Return a sample whose weights are one standard deviation of the score.
 
-    That is read off the `hessians` at `start`, or else taken at constant rates.
+    That is taken at `start` if it is `informed`, and else at constant rates.
     """
     p, link = moments.n_features, loss.link
-    if hessians is None:
-        spread = (moments.mean_square - loss.intercept * moments.mean**2)[:p]
-        variance, constant = np.outer(loss.informations, spread), loss.informations
-    else:
-        variance, constant = np.einsum("jaa->ja", hessians)[:, :p], hessians[:, -1, -1]
-        known = np.where(constant > 0, constant, np.inf)[:, None]
-        variance = variance - loss.intercept * hessians[:, -1, :p] ** 2 / known
+    spread = (moments.mean_square - loss.intercept * moments.mean**2)[:p]
+    variance, constant = np.outer(loss.informations, spread), loss.informations
+    if informed and len(fitted := np.flatnonzero(loss.counts > 0)):
+        diagonal, last = loss.diagonals(np.c_[start.coef, start.baseline][fitted], fitted)
+        constant[fitted], known = last[:, -1], np.where(last[:, -1:] > 0, last[:, -1:], np.inf)
+        variance[fitted] = diagonal[:, :p] - loss.intercept * last[:, :p] ** 2 / known
     # The score counts events, so its least noise is that of one, halfway down a source's kernel.
     heights, scales = moments.jump[:p] / 2, link.scales(len(variance))[:, None]
     raised = link.predictors(loss.rates)[:, None] + start.coef[:, :p].clip(min=0) * heights

@@ -22,12 +22,14 @@ class Problem:
     """All that the fits of one model share, and the `threads` that they may use.
 
     `cone` turns the coefficients of the terms in `statistics` into those of the baseline's columns.
+    `pilot` is a rough fit, if choosing the scale of a link has left one.
     """
 
     design: Design
     statistics: Statistics
     cone: Floats | None
     threads: int
+    pilot: Solution | None = None
 
     @classmethod
     def of(cls, design: Design, threads: int) -> "Problem":
@@ -57,7 +59,7 @@ class Problem:
     def with_kernel(self, kernel: Basis, **facts: Any) -> "Problem":
         """Return the problem with other kernels, and these `facts` of the design."""
         design = replace(self.design, kernel=kernel, **facts)
-        return replace(self, design=design, statistics=self.statistics.with_kernel(kernel))
+        return replace(self, design=design, statistics=self.statistics.with_kernel(kernel), pilot=None)
 
     def terms_of(self, found: Solution) -> Floats:
         """Return the coefficients of the baseline's columns in a solution."""

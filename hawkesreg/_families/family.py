@@ -36,12 +36,12 @@ class Family(ABC):
     grid_stride, patience
         A search takes every so many points of a fine grid, and ends a scan after so many without
         progress.
+    starts_at_pilot
+        Whether fits start from a mildly penalized one, so that a search should begin near it too.
     positive
         Whether coefficients are non-negative by default.
     efficient
         Whether the loss is a log-likelihood, so that its curvature equals its gradient's variance.
-    stacks
-        How many p x p arrays a fit holds for each target: alone, and with cross-validation.
     """
 
     title: str
@@ -51,9 +51,9 @@ class Family(ABC):
     lipschitz: ClassVar[bool]
     grid_stride: ClassVar[int] = 1
     patience: ClassVar[int] = 3
+    starts_at_pilot: ClassVar[bool] = False
     positive: ClassVar[bool] = True
     efficient: ClassVar[bool] = False
-    stacks: ClassVar[tuple[int, int]] = 0, 0
 
     def debiaser(self, fit: Fit, runner: Runner) -> Debiaser:
         """Return what takes the penalty off a fit, and finds the covariance of that estimate."""

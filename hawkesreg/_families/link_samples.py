@@ -11,33 +11,31 @@ from .._estimation.estimator import Estimator
 from .._estimation.links import LinkData, link_sample, start_from_squares
 from .._estimation.options import Options
 from .._estimation.samples import Sample, Samples
-from .._moments.integrals import Derivatives
-from .._moments.moments import Moments
+from .._moments.moments import Moments, combine
 from .._solvers import LINK_NEWTON
 from .._solvers.interface import Loss, Solution
 from .._solvers.link_likelihood import LinkLikelihood, LinkLoss, LinkModel
-from .._solvers.link_newton import HESSIANS
 from .._support.arrays import Floats
 from .likelihood_samples import InNats
 
 # The pilot's penalty, in standard deviations.
-_PILOT_L1 = 1.0
+_PILOT_L1 = 0.5
 # The pilot makes the quadrature this accurate, so that no candidate gains from its errors.
 _PILOT_TOL = 1e-4
-# Up to this many operations in one Hessian, a search fits the folds exactly.
-_MOST_EXACT = 3e8
+# A search fits the folds exactly if a pass over the rows takes up to this many products, or if the
+# targets' Hessians would have over this many entries.
+_MOST_EXACT, _MOST_ENTRIES = 1e7, 1e7
+# Quadratic models serve if they miss the gain of a weakly penalized fit by at most this share.
+_MOST_MISS = 0.1
 
 
-def _derivatives(loss: LinkLikelihood, at: Solution) -> Derivatives:
-    """Return those of all the nodes, which are zero for those that are not targets."""
-    targets, points = np.flatnonzero(loss.targets), np.c_[at.coef, at.baseline]
-    found, whole = (
-        loss.derivatives(points[targets], targets, 2),
-        Derivatives.zeros(*points.shape, 2),
-    )
-    for name, values in vars(found).items():
-        getattr(whole, name)[targets] = values
-    return whole
+def _expand(loss: LinkLikelihood, points: Floats) -> tuple[Floats, Floats]:
+    """Return the gradients and the Hessians of all the nodes; zero for those that are no targets."""
+    targets, (d, size) = np.flatnonzero(loss.targets), points.shape
+    gradients, stack = np.zeros((d, size)), np.zeros((d, size, size))
+    gradients[targets] = loss.values(points[targets], targets, slopes=True)[1]
+    stack[targets] = loss.hessians(points[targets], targets, [np.arange(size)] * len(targets))
+    return gradients, stack
 
 
 @dataclass(frozen=True)
@@ -69,41 +67,46 @@ class LinkSamples(InNats):
 
     @cached_property
     def pilot(self) -> Solution:
-        """A mildly penalized fit."""
-        loss, runner = self.whole, self.data.runner
+        """A mildly penalized fit, with the weights that a rougher one gives."""
+        loss = self.whole
         start = self.near or start_from_squares(loss, self.total, self.allowed(loss), self.positive)
-        estimator = Estimator(self, link_sample(loss, self.total, start, None), Options())
-        found = estimator.solve({"l1": _PILOT_L1}, None, runner, final=False)
-        fitted = np.flatnonzero(loss.counts > 0)
-        if len(fitted) and loss.refine(
-            np.c_[found.coef, found.baseline][fitted], fitted, _PILOT_TOL
-        ):
-            found = estimator.solve({"l1": _PILOT_L1}, found, runner, final=False)
-        return replace(found, pilot=None, curvatures=None)
+        for informed, l1 in ((False, 2 * _PILOT_L1), (True, _PILOT_L1))[self.near is not None :]:
+            estimator = Estimator(self, link_sample(loss, self.total, start, informed=informed), Options("centered"))
+            start = estimator.solve({"l1": l1}, None, self.data.runner, final=False)
+        return start
 
-    def _sample(self, loss: LinkLoss, moments: Moments, hessians: Floats) -> Sample:
-        start = replace(self.pilot, curvatures={HESSIANS: hessians})
-        return link_sample(loss, moments, start, hessians)
+    @cached_property
+    def _start(self) -> Solution:
+        """The pilot, once the quadrature suits it."""
+        pilot, fitted = self.pilot, np.flatnonzero(self.whole.counts > 0)
+        self.whole.refine(np.c_[pilot.coef, pilot.baseline][fitted], fitted, _PILOT_TOL)
+        return pilot
 
     def training(self, moments: Moments, parts: Sequence[int]) -> Sample:
-        loss = self._loss(moments, parts)
-        return self._sample(loss, moments, _derivatives(loss, self.pilot).hessians)
+        return link_sample(self._loss(moments, parts), moments, self._start, informed=True)
 
     def held_out(self, moments: Moments, part: int, rate: Floats) -> Loss:
         return self.data.loss(self.link, moments, [part])
 
     def for_search(self, folds: Sequence[Moments], whole: Callable[[], Sample]) -> Samples:
-        """Return samples that fit quadratic models, unless the likelihood is cheap.
+        """Return samples that fit quadratic models, if those are accurate and spare work.
 
         The candidates are still scored by the exact likelihood of the held-out events.
         """
-        if self.whole.hessian_work <= _MOST_EXACT:
+        points = np.c_[self._start.coef, self._start.baseline]
+        if self.whole.n_rows * points.size <= _MOST_EXACT or points.size * points.shape[1] > _MOST_ENTRIES:
             return self
-        pilot, losses = self.pilot, [self.data.loss(self.link, f, [k]) for k, f in enumerate(folds)]
-        each = [_derivatives(loss, pilot) for loss in losses]
+        each = [_expand(self.data.loss(self.link, f, [k]), points) for k, f in enumerate(folds)]
         models = _ModelSamples(*(getattr(self, field.name) for field in fields(self)), each)
-        vars(models)["pilot"] = pilot
-        return models
+        vars(models)["_start"] = replace(self._start, curvatures=None)
+        rest = models.training(combine(folds[1:]), range(1, len(folds)))
+        weak = Estimator(models, rest, Options()).solve({"l1": _PILOT_L1 / 2}, None, self.data.runner, final=False)
+        exact = self._loss(rest.moments, range(1, len(folds)))
+        modelled, actual = (
+            loss.row_losses(weak.baseline, weak.coef) - loss.row_losses(self._start.baseline, self._start.coef)
+            for loss in (rest.loss, exact)
+        )
+        return models if np.abs(actual - modelled).sum() <= _MOST_MISS * np.abs(modelled).sum() else self
 
     def work(self, moments: Moments) -> float:
         return 5.0 * moments.counts.sum() * moments.event_sum.size
@@ -113,15 +116,15 @@ class LinkSamples(InNats):
 class _ModelSamples(LinkSamples):
     """Trains on the likelihood to second order, from the derivatives of each fold at the pilot."""
 
-    each: Sequence[Derivatives] = ()
+    each: Sequence[tuple[Floats, Floats]] = ()
 
     def training(self, moments: Moments, parts: Sequence[int]) -> Sample:
-        exact, centers = self._loss(moments, parts), np.c_[self.pilot.coef, self.pilot.baseline]
-        first, *others = (self.each[part] for part in parts)
-        known = sum(others, first)
+        exact, centers = self._loss(moments, parts), np.c_[self._start.coef, self._start.baseline]
+        gradients, stack = (np.sum([self.each[part][k] for part in parts], axis=0) for k in (0, 1))
         if exact.prior is not None:
-            known += exact.prior(centers, np.arange(len(centers)), 2)
+            gradients += exact.prior.values(centers, np.arange(len(centers)))[1]
+            for target, (hessian, center) in enumerate(zip(stack, centers, strict=True)):
+                exact.prior.add_hessian(hessian, center, target, np.arange(len(center)))
         shared = {field.name: getattr(exact, field.name) for field in fields(LinkLoss)}
-        return self._sample(
-            LinkModel(**shared, centers=centers, known=known), moments, known.hessians
-        )
+        model = LinkModel(**shared, centers=centers, gradients=gradients, stack=stack)
+        return link_sample(model, moments, self._start, informed=True)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from .._design.design import Design
 from .._design.kernels import Basis, add_up
 from .._design.scale_grid import slowest_within_group
 from .._estimation.links import LinkData
@@ -17,7 +18,7 @@ from .._selection.panel import Panel
 from .._selection.scales import most_scales
 from .._selection.scales_least_squares import Chosen
 from .._solvers.interface import Solution
-from .._support.arrays import Bools, Floats, to_stacked
+from .._support.arrays import Floats, to_stacked
 from .._support.runner import Runner
 from .link_samples import LinkSamples
 
@@ -28,19 +29,25 @@ _LEAST_GAIN = 16.0
 _SPACING, _MOST_FEATURES = 2, 300
 # The chance that noise alone keeps a scale for the sake of single pairs.
 _SCORE_LEVEL = 0.01
-# The softplus's scale is a target's mean rate, times this ratio to a power within these bounds.
-_RATIO, _POWERS = 4.0, (-3, 2)
+# The softplus's scale is the rate of a typical event's node, times this ratio to a power within
+# these bounds. At the least it is linear wherever events occur, and at the most it is exponential.
+_RATIO, _POWERS = 4.0, (-2, 2)
+
+
+def _typical_rate(design: Design) -> float:
+    counts = design.events.counts[design.spec.targets].astype(float)
+    return float(counts @ counts / counts.sum() / design.events.duration)
 
 
 def _samples(panel: Panel, kernel: Basis, runner: Runner) -> LinkSamples:
-    """The mean rates stand in for scales of the link that are still to be chosen."""
+    """The typical rate stands in for a scale of the link that is still to be chosen."""
     statistics = panel.statistics.with_kernel(kernel)
     n_parts = -(-panel.design.events.nobs // _MOST_EVENTS)
     parts = statistics.split(n_parts)[:1] if n_parts > 1 else statistics.split(N_FOLDS)
     total = statistics.of(parts[0], runner) if n_parts > 1 else statistics.total(runner)
     link = panel.design.link
     if link.scale is None:
-        link = replace(link, scale=np.maximum(total.counts, 0.5) / total.duration)
+        link = replace(link, scale=_typical_rate(panel.design))
     elif np.ndim(link.scale):
         link = replace(
             link, scale=np.resize(np.asarray(link.scale)[panel.nodes], len(total.counts))
@@ -70,7 +77,8 @@ class _Wald:
         loss, pilot = samples.whole, samples.pilot
         targets, self._d = np.flatnonzero(loss.counts > 0), len(loss.counts)
         points = np.c_[pilot.coef, pilot.baseline][targets]
-        found = loss.derivatives(points, targets, 2)
+        gradients = loss.values(points, targets, slopes=True)[1]
+        hessians = np.array(loss.hessians(points, targets, [np.arange(points.shape[1])] * len(targets)))
         self._used = np.c_[samples.allowed(loss), np.zeros(self._d, bool)][targets] | loss.free
         # The least curvature is that of one event, so that a feature that none follows is bounded.
         least = np.zeros(points.shape)
@@ -79,13 +87,13 @@ class _Wald:
             / 2
             * (loss.link.slopes(loss.rates) / loss.rates)[targets, None]
         ) ** 2 / 100
-        hessians = found.hessians * (self._used[:, None] & self._used[..., None])
+        hessians *= (self._used[:, None] & self._used[..., None])
         diagonal = np.einsum("jaa->ja", hessians)
         diagonal += 1e-8 * diagonal + least + ~self._used
         roots = np.sqrt(diagonal)[..., None]
         outer = roots * roots.swapaxes(1, 2)
         self._covariance = np.linalg.inv(hessians / outer) / outer
-        step = self._covariance @ (found.gradients * self._used)[..., None]
+        step = self._covariance @ (gradients * self._used)[..., None]
         self._estimate = (points * self._used - step[..., 0]) / np.sqrt(dispersion)
 
     def _block(self, kernel: int) -> tuple[slice, Floats]:
@@ -96,11 +104,12 @@ class _Wald:
         """Return the deviance that a kernel gains beyond chance: in all, or on single pairs."""
         own, precision = self._block(kernel)
         estimate, used = self._estimate[:, own], self._used[:, own]
-        together = np.einsum("ja,jab,jb->", estimate, precision, estimate) - 2 * used.sum()
+        together, df = np.einsum("ja,jab,jb->", estimate, precision, estimate), used.sum()
+        together -= df + max(_LEAST_GAIN, np.sqrt(2 * df * _LEAST_GAIN))
         squares = estimate**2 / np.einsum("jaa->ja", self._covariance[:, own, own])
         critical = special.chdtri(1, _SCORE_LEVEL / (n_tests * max(used.sum(), 1)))
         singly = (squares - critical).clip(min=0).sum() + min(squares.max() - critical, 0.0)
-        return float(max(together - _LEAST_GAIN, singly))
+        return float(max(together, singly))
 
     def remove(self, kernel: int) -> None:
         own, precision = self._block(kernel)
@@ -143,11 +152,11 @@ def revise_by_link(
         del kept[number]
 
 
-def _deviance(samples: LinkSamples) -> float:
-    """Return AIC, up to a constant."""
+def _deviances(samples: LinkSamples) -> Floats:
+    """Return each target's AIC, up to a constant."""
     loss, pilot = samples.whole, samples.pilot
-    value = 2 * loss.duration * loss.row_losses(pilot.baseline, pilot.coef).sum()
-    return float(value + 2 * np.count_nonzero(pilot.edges))
+    values = 2 * loss.duration * loss.row_losses(pilot.baseline, pilot.coef)
+    return values + 2 * np.count_nonzero(pilot.edges, axis=1)
 
 
 def _rescaled(samples: LinkSamples, factor: float) -> LinkSamples:
@@ -160,18 +169,28 @@ def _rescaled(samples: LinkSamples, factor: float) -> LinkSamples:
     return replace(samples, link=new, near=near)
 
 
-def choose_link_scale(panel: Panel, targets: Bools, runner: Runner) -> Floats:
-    """Return each node's mean rate, times a common factor if one is clearly better than 1."""
-    events = panel.design.events
-    rates = np.where(targets, np.maximum(events.counts, 0.5) / events.duration, 1.0)
-    best, power = _samples(panel, panel.design.kernel, runner), 0
-    if not best.pilot.edges.any():
-        return rates
-    for direction in (-1, 1):
-        while _POWERS[0] <= power + direction <= _POWERS[1] and power * direction >= 0:
-            other = _rescaled(best, _RATIO**direction)
+def choose_link_scale(panel: Panel, runner: Runner) -> tuple[Floats, Solution | None]:
+    """Return the typical rate, unless a multiple is clearly better for all targets, or for one.
+
+    A pilot fit at those scales follows, if the panel has every node.
+    """
+    design, least = panel.design, _LEAST_GAIN * panel.design.events.batch_size
+    start, best = _samples(panel, design.kernel, runner), 0
+    tried, pilots = {0: _deviances(start)}, {0: start.pilot}
+    for direction in (-1, 1) if start.pilot.edges.any() else ():
+        samples, power = start, 0
+        while _POWERS[0] <= (power := power + direction) <= _POWERS[1]:
+            samples = _rescaled(samples, _RATIO**direction)
+            tried[power], pilots[power] = _deviances(samples), samples.pilot
             runner.step()
-            if not _deviance(best) - _deviance(other) >= _LEAST_GAIN * events.batch_size:
+            best = power if (tried[best] - tried[power]).sum() >= least else best
+            if best != power and not (tried[power - direction] - tried[power]).max() >= least:
                 break
-            best, power = other, power + direction
-    return rates * np.where(targets, _RATIO**power, 1.0)
+    powers, table = np.full(len(design.spec.targets), best), np.array(list(tried.values()))
+    own = np.where(tried[best] - table.min(axis=0) >= least, np.array(list(tried))[table.argmin(axis=0)], best)
+    powers[panel.nodes] = own[: len(panel.nodes)]
+    scales = np.where(design.spec.targets, _typical_rate(design) * _RATIO**powers, 1.0)
+    if not panel.is_whole:
+        return scales, None
+    rows = np.array([np.r_[pilots[k].coef[j], pilots[k].baseline[j]] for j, k in enumerate(powers)])
+    return scales, Solution(rows[:, -1], rows[:, :-1], False, 0)

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._data.display import per_unit
+from .._data.wording import number
 from .._design.links import Link
 from .._estimation.fit import Fit
 from .._estimation.links import LinkData
@@ -29,10 +31,7 @@ class LinkFamily(MaximumLikelihood):
 
     solvers = LinkSamples.solvers
     revise_scales = staticmethod(revise_by_link)
-    positive = False
-    # The fit and its start have Hessians, and a step has a model and the temporaries of that. Each
-    # fold of a search has its derivatives, its training model, and what a step makes of that.
-    stacks = 5, 20
+    positive, starts_at_pilot = False, True
 
     def __init__(self, link: type[Link]) -> None:
         self.title = f"Hawkes maximum likelihood, {link.name} link"
@@ -47,8 +46,9 @@ class LinkFamily(MaximumLikelihood):
             return problem
         runner.stage("choosing the scale of the link")
         panel = choose_panel(problem, design.kernel.terms, runner)
-        link = replace(design.link, scale=choose_link_scale(panel, design.spec.targets, runner))
-        return replace(problem, design=replace(design, link=link))
+        scales, pilot = choose_link_scale(panel, runner)
+        design = replace(design, link=replace(design.link, scale=scales))
+        return replace(problem, design=design, pilot=pilot)
 
     def samples(
         self, problem: Problem, parts: Sequence[Any], options: Options, runner: Runner
@@ -65,6 +65,7 @@ class LinkFamily(MaximumLikelihood):
             statistics.total(runner),
             options.baseline_floor,
             in_folds=len(parts) > 1,
+            near=problem.pilot,
         )
 
     def bare_loss(self, problem: Problem, options: Options, runner: Runner) -> Loss:
@@ -79,10 +80,9 @@ class LinkFamily(MaximumLikelihood):
         link, events, targets = fit.design.link, fit.design.events, fit.design.spec.targets
         note = f"The intensity is the {link.name} link of the baseline plus the kernels' effects."
         if link.has_scale:
-            factors = link.scales(len(targets)) * events.duration / np.maximum(events.counts, 0.5)
-            low, high = (f"{pick(factors[targets]):.3g}" for pick in (np.min, np.max))
-            times = low if low == high else f"{low} to {high}"
-            note += f" Its scale is {times} times a target's mean rate; res.link_scale has it."
+            low, high = (number(pick(link.scales(len(targets))[targets]), 3) for pick in (np.min, np.max))
+            rates = low if low == high else f"from {low} to {high}"
+            note += f" Its scale is {rates} events {per_unit(events.clock)}; see res.link_scale."
         yield note
         if n_silent := int((events.counts[targets] == 0).sum()):
             yield f"For {counted(n_silent, 'node')} without events, the rate is that of half an event."

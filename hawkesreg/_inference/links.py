@@ -15,7 +15,6 @@ from scipy import sparse, special
 
 from .._estimation.fit import Fit
 from .._estimation.links import LinkData
-from .._moments.integrals import Derivatives
 from .._moments.rows import Blocks
 from .._solvers import LINK_NEWTON
 from .._solvers.interface import Control, Regularizer, Solution
@@ -36,7 +35,8 @@ _EVENTS_PER_COEFFICIENT = 10
 # half an event, as from Firth's correction.
 _FEW_FOLLOWING = 5
 # The refit ends when a step promises this little log-likelihood.
-_NEGLIGIBLE = 1e-6
+_NEGLIGIBLE = 1e-3
+_QUADRATURE_TOL = 1e-5
 # The information is exact up to this many operations, and else has its correlations from a sample.
 _MOST_EXACT = 5e11
 
@@ -47,16 +47,14 @@ class _HalfEvents:
 
     heights: Floats
 
-    def __call__(self, points: Floats, targets: Ints, order: int) -> Derivatives:
-        found, heights = Derivatives.zeros(*points.shape, order), self.heights[targets]
-        z = points * heights
-        found.values[:] = np.logaddexp(0.0, -z).sum(axis=1) / 2
-        if order:
-            found.gradients[:] = -heights * special.expit(-z) / 2
-        if order > 1:
-            bends = heights**2 * special.expit(z) * special.expit(-z) / 2
-            np.einsum("jaa->ja", found.hessians)[:] = bends
-        return found
+    def values(self, points: Floats, targets: Ints) -> tuple[Floats, Floats]:
+        z = points * self.heights[targets]
+        return np.logaddexp(0.0, -z).sum(axis=1) / 2, -self.heights[targets] * special.expit(-z) / 2
+
+    def add_hessian(self, hessian: Floats, point: Floats, target: int, columns: Ints) -> None:
+        heights = self.heights[target, columns]
+        z = point[columns] * heights
+        hessian[np.diag_indices(len(z))] += heights**2 * special.expit(z) * special.expit(-z) / 2
 
 
 class LinkCovariance:
@@ -108,16 +106,15 @@ class LinkCovariance:
         start = Solution(points[:, -1], points[:, :-1], False, 0)
         control = Control(0.0, LINK_NEWTON.max_iter, self._runner, negligible=_NEGLIGIBLE)
         targets = np.flatnonzero(loss.counts > 0)
-        loss.refine(points[targets], targets, _NEGLIGIBLE)
+        loss.refine(points[targets], targets, _QUADRATURE_TOL)
         found = LINK_NEWTON.solve(
             replace(loss, counts=loss.counts * ample), regularizer, start, control
         )
         return np.where(ample[:, None], np.c_[found.coef, found.baseline], points)
 
-    def _derivatives(self, targets: Ints) -> Derivatives:
-        return replace(self._loss, most_exact=_MOST_EXACT).derivatives(
-            self._points[targets], targets, 2
-        )
+    def _hessians(self, targets: Ints) -> list[Floats]:
+        loss, columns = replace(self._loss, most_exact=_MOST_EXACT), np.arange(len(self._loss.free))
+        return loss.hessians(self._points[targets], targets, [columns] * len(targets))
 
     def _bread(self, target: int, hessian: Floats) -> Bread:
         """What repeats other regressors over time is left out, whatever the prior says of it."""
@@ -155,8 +152,8 @@ class LinkCovariance:
         for rule in loss.rules:
             for block, stretches in rule.blocks(range(rule.n_blocks), checkpoint):
                 groups, members = _members(timeline.groups[rule.stretches.windows[stretches]])
-                slopes = rule.integrate(loss.link.code, coefs, block, 1)[1]
-                for columns, by_target in zip(rule.groups, slopes, strict=True):
+                slopes, edges = rule.integrator(loss.link.code, coefs, 1).by_row(block)[1], rule.edges
+                for columns, by_target in zip(map(slice, edges[:-1], edges[1:]), slopes, strict=True):
                     for sums, weights in zip(found, by_target, strict=True):
                         sums[groups, columns] -= members @ (block.x[columns] * weights).T
         found = found[..., : self._size]
@@ -187,7 +184,8 @@ class LinkCovariance:
         """Return the distribution of every coefficient."""
         (n_kernels, d), size, moments = self._layout, self._size, self._moments
         targets, p = np.flatnonzero(moments.counts > 0), moments.n_features
-        found, places = self._derivatives(targets), np.cumsum(moments.counts > 0) - 1
+        hessians, places = self._hessians(targets), np.cumsum(moments.counts > 0) - 1
+        gradients = self._loss.values(self._points[targets], targets, slopes=True)[1]
         by_group = self._by_group(targets) if np.isfinite(self._df) else None
         spreads = [Spread(d, n_kernels, size) for _ in range(1 + (by_group is not None))]
         own = self._points[np.arange(d)[:, None], np.arange(p).reshape(n_kernels, d).T]
@@ -196,12 +194,12 @@ class LinkCovariance:
         fault, expected = np.zeros((d, size), np.int8), np.zeros(spreads[0].blocks.shape)
         for j, blocks in self._events():
             self._runner.checkpoint()
-            bread = self._bread(j, found.hessians[places[j]])
+            bread = self._bread(j, hessians[places[j]])
             fault[j] = find_faults(moments, j, bread.identified, self._crowded[j], self._allowed[j])
             if fault[j].all():
                 continue
             inverse, every = bread.inverse, np.ones(size, dtype=bool)
-            estimate[j] -= inverse @ found.gradients[places[j], :size]
+            estimate[j] -= inverse @ gradients[places[j], :size]
             covariance = self._dispersion[j] * inverse
             variance[j], expected[j] = covariance.diagonal(), pair_blocks(covariance, n_kernels, d)
             spreads[0].replace(j, covariance @ self._meat(j, blocks) @ inverse, every)
@@ -221,7 +219,7 @@ class LinkCovariance:
 
     def covariance(self, target: int, variance: Floats) -> Floats:
         """Return one target's covariance, its diagonal raised to the floored `variance`."""
-        inverse = self._bread(target, self._derivatives(np.array([target])).hessians[0]).inverse
+        inverse = self._bread(target, self._hessians(np.array([target]))[0]).inverse
         covariance = self._dispersion[target] * inverse
         if np.isfinite(self._df):
             influences = self._by_group(np.array([target]))[0] @ inverse

@@ -74,7 +74,6 @@ def _estimate(design: Design, family: Family, needs: Needs) -> tuple[float, str,
         squares += solves * _ADMM[0] * (n_nodes if per_pair or not family.from_moments else 1)
         rows += solves * _ADMM[1]
     n_features = float(n_nodes) * n_kernels + (0 if baseline is None else len(baseline.cone))
-    squares += family.stacks[folds] * float(design.spec.targets.sum())
     for_fit, for_results = squares * n_features + rows * n_nodes, _PER_RESULT * n_results * n_nodes
     size = 8 * n_features * (for_fit + for_results)
     task = f"a fit with {counted(n_nodes, 'node')} and {counted(n_kernels, 'kernel')}"

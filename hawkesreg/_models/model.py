@@ -343,8 +343,7 @@ class Model:
         searches = any(kind.name not in given for kind in sure)
         admm = solver == "admm" or not all(kind.separable for kind in sure)
         needs = Needs(folds=select == "cv" and searches, admm=admm, factors=n_factors != 0)
-        yields = n_factors is None or not design.link.is_linear
-        if yields and not fits_in_memory(design, family, needs):
+        if n_factors is None and not fits_in_memory(design, family, needs):
             select, needs = "ebic", replace(needs, folds=False)
         require_fit_memory(design, family, needs)
         with self._problem.running(progress) as runner:

@@ -1,76 +1,36 @@
-"""The integral of a link over some rules, with its first two derivatives in the coefficients."""
+"""The integral of a link of ``coefs @ x`` over some rules, and its derivatives in the coefficients."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from .._support.arrays import Floats
+from .._support.arrays import Floats, Ints
 from .._support.runner import Runner
+from ._integrate import Integrator
 from .rule import Block, Rule
 
-# Products of weights and rows are formed this many numbers at a time.
-_PRODUCTS = 2**19
+Sums = TypeVar("Sums")
+
 # Threads fill Hessians of their own, of up to this many numbers together.
 _MOST_THREADED = 2e8
 
 
-@dataclass(frozen=True)
-class Derivatives:
-    """Each target's value, and up to some order its gradient and Hessian; the rest are empty."""
+def _sampled(block: Block, share: float) -> Block | None:
+    """Return about a `share` of the rows, with weights that make up for the rest.
 
-    values: Floats
-    gradients: Floats
-    hessians: Floats
-
-    @classmethod
-    def zeros(cls, n_targets: int, size: int, order: int) -> "Derivatives":
-        gradients = np.zeros((n_targets * (order > 0), size))
-        return cls(np.zeros(n_targets), gradients, np.zeros((n_targets * (order > 1), size, size)))
-
-    def __add__(self, other: "Derivatives") -> "Derivatives":
-        return Derivatives(*map(np.add, vars(self).values(), vars(other).values()))
-
-
-def _pairs(n_groups: int) -> np.ndarray:
-    """Return the place of each pair of groups among the `bends`."""
-    places = np.zeros((n_groups, n_groups), dtype=np.intp)
-    places[np.triu_indices(n_groups)] = np.arange(n_groups * (n_groups + 1) // 2)
-    return places
-
-
-def _add_products(hessians: Floats, groups: Sequence[slice], x: Floats, bends: Floats) -> None:
-    """Add the blocks on and below the diagonal."""
-    places = _pairs(len(groups))
-    for g, left in enumerate(groups):
-        for right, weights in zip(groups[g:], bends[places[g, g] :], strict=False):
-            step = max(_PRODUCTS // x[right].size, 1)
-            for first in range(0, len(weights), step):
-                rows = weights[first : first + step, None] * x[right]
-                products = rows.reshape(-1, x.shape[1]) @ x[left].T
-                hessians[first : first + step, right, left] += products.reshape(*rows.shape[:2], -1)
-
-
-def _thinned(
-    block: Block, groups: Sequence[slice], bends: Floats, share: float, exact: Floats
-) -> tuple[Floats, Floats]:
-    """Return a sample of the rows, with weights that make up for the rest.
-
-    A row's chance follows its part in the diagonal, so rare features keep theirs. The diagonal and
-    the last row of the whole block are added to `exact`.
+    A row's chance follows its part in the sums of squares, so that rare features keep theirs.
     """
-    places, x, squares = _pairs(len(groups)), block.x, np.square(block.x)
-    importance = np.zeros(x.shape[1])
-    for g, group in enumerate(groups):
-        own = bends[places[g, g]]
-        diagonal = own @ squares[group].T
-        exact[0, :, group] += diagonal
-        exact[1, :, group] += bends[places[g, -1]] @ x[group].T
-        parts = np.divide(1, diagonal, out=np.zeros(diagonal.shape), where=diagonal > 1e-200)
-        importance += np.einsum("jr,jr->r", own, parts @ squares[group])
-    chances = np.minimum(importance * (share * len(importance) / (importance.sum() or 1.0)), 1.0)
+    width = block.x.shape[1] // (len(block.first) - 1)
+    lengths = np.add.reduceat(block.weights.reshape(-1, width), block.first[:-1]).ravel()
+    squares = np.square(block.x) * np.minimum(lengths, lengths.mean())
+    totals = squares.sum(axis=1)
+    importance = np.divide(1, totals, out=0 * totals, where=totals > 1e-200) @ squares
+    importance = importance / (importance.sum() or 1.0) + lengths / lengths.sum()
+    chances = np.minimum(importance * (share * len(lengths) / 2), 1.0)
     chosen = np.flatnonzero(np.diff(np.floor(np.r_[0.5, 0.5 + np.cumsum(chances)])))
-    return x[:, chosen], bends[..., chosen] / chances[chosen]
+    return block.take(chosen, 1 / chances[chosen]) if len(chosen) else None
 
 
 def _match(hessian: Floats, diagonal: Floats, last: Floats) -> None:
@@ -85,42 +45,76 @@ def _match(hessian: Floats, diagonal: Floats, last: Floats) -> None:
     hessian += means
 
 
-def integrate_link(
-    rules: Sequence[Rule], code: int, coefs: Floats, order: int, runner: Runner, share: float = 1.0
-) -> Derivatives:
-    """Return the integral of f(coefs @ x), for the link with this `code`.
+@dataclass(frozen=True)
+class LinkIntegral:
+    """The integrals over `rules` of the link with this `code`, for each row of `coefs`."""
 
-    The Hessians take their correlations from this `share` of the rows.
-    """
-    n_targets, size = coefs.shape
-    n_shares = runner.threads
-    if order > 1:
-        n_shares = int(np.clip(_MOST_THREADED // (n_targets * size**2), 1, n_shares))
+    rules: Sequence[Rule]
+    code: int
+    coefs: Floats
+    runner: Runner
 
-    def task(number: int) -> tuple[Derivatives, Floats]:
-        found, exact = Derivatives.zeros(n_targets, size, order), np.zeros((2, n_targets, size))
-        for turn, rule in enumerate(rules, start=number):
-            own = turn % n_shares
-            numbers = range(own * rule.n_blocks // n_shares, (own + 1) * rule.n_blocks // n_shares)
-            for block, _ in rule.blocks(numbers, runner.checkpoint):
-                values, slopes, bends = rule.integrate(code, coefs, block, order)
-                found.values[:] += values.sum(axis=1)
-                for group, weights in zip(rule.groups, slopes, strict=False):
-                    found.gradients[:, group] += weights @ block.x[group].T
-                if order > 1:
-                    sample = block.x, bends
-                    if share < 1:
-                        sample = _thinned(block, rule.groups, bends, share, exact)
-                    if sample[0].size:
-                        _add_products(found.hessians, rule.groups, *sample)
-        return found, exact
+    def _map(
+        self, task: Callable[[Iterator[tuple[Integrator, Block]]], Sums], order: int, most: float = np.inf
+    ) -> list[Sums]:
+        """Share the blocks among at `most` so many threads."""
+        n_shares = int(np.clip(most, 1, self.runner.threads))
 
-    work = sum(rule.n_rows for rule in rules) * float(n_targets) * (size + 100) / n_shares
-    (total, exact), *others = runner.map(task, range(n_shares), work / 4)
-    for found, more in others:
-        total, exact = total + found, exact + more
-    for hessian, diagonal, last in zip(total.hessians, *exact, strict=False):
-        hessian[...] = np.tril(hessian) + np.tril(hessian, -1).T
+        def blocks(number: int) -> Iterator[tuple[Integrator, Block]]:
+            integrator = self.rules[0].integrator(self.code, self.coefs, order)
+            for turn, rule in enumerate(self.rules, start=number):
+                first, stop = ((turn % n_shares + k) * rule.n_blocks // n_shares for k in (0, 1))
+                for block, _ in rule.blocks(range(first, stop), self.runner.checkpoint):
+                    yield integrator, block
+
+        work = sum(rule.n_rows for rule in self.rules) * (self.coefs.size + 300.0 * len(self.coefs))
+        return self.runner.map(lambda n: task(blocks(n)), range(n_shares), work / n_shares / 4)
+
+    def values(self, *, slopes: bool) -> tuple[Floats, Floats]:
+        """Return the integrals, and their gradients if `slopes`, or else zeros."""
+
+        def task(blocks: Iterator[tuple[Integrator, Block]]) -> tuple[Floats, Floats]:
+            sums = np.zeros(len(self.coefs)), np.zeros(self.coefs.shape)
+            for integrator, block in blocks:
+                integrator.add(block, *sums)
+            return sums
+
+        values, gradients = zip(*self._map(task, int(slopes)), strict=True)
+        return np.sum(values, axis=0), np.sum(gradients, axis=0)
+
+    def diagonals(self) -> Floats:
+        """Return the diagonals of the Hessians, and then their last rows."""
+
+        def task(blocks: Iterator[tuple[Integrator, Block]]) -> Floats:
+            sums = np.zeros((2, *self.coefs.shape))
+            for integrator, block in blocks:
+                integrator.add_diagonals(block, sums)
+            return sums
+
+        return np.sum(self._map(task, 2), axis=0)
+
+    def hessians(self, columns: Sequence[Ints], share: float = 1.0) -> list[Floats]:
+        """Return each Hessian in its own `columns`, which rise to the last one.
+
+        Their correlations come from this `share` of the rows.
+        """
+        sizes = np.array([len(own) for own in columns])
+        flat, first, ends = np.concatenate(columns), np.r_[0, np.cumsum(sizes)], np.cumsum(sizes**2)
+
+        def task(blocks: Iterator[tuple[Integrator, Block]]) -> Floats:
+            sums = np.zeros(ends[-1])
+            for integrator, block in blocks:
+                if (some := _sampled(block, share) if share < 1 else block) is not None:
+                    integrator.add_hessians(some, flat, first, sums)
+            return sums
+
+        total, *others = self._map(task, 2, _MOST_THREADED / ends[-1])
+        while others:
+            total += others.pop()
+        found = [part.reshape(n, n) for part, n in zip(np.split(total, ends[:-1]), sizes, strict=True)]
+        for hessian in found:
+            hessian += np.tril(hessian, -1).T
         if share < 1:
-            _match(hessian, diagonal, last)
-    return total
+            for hessian, own, diagonal, last in zip(found, columns, *self.diagonals(), strict=True):
+                _match(hessian, diagonal[own], last[own])
+        return found

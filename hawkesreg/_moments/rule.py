@@ -17,7 +17,7 @@ from .._data.queries import Queries
 from .._data.timeline import Pieces
 from .._design.profile import Placed
 from .._design.shapes import Shape, Smooth
-from .._support.arrays import Floats, Ints
+from .._support.arrays import Floats, Ints, spread_ranges
 from .._support.memory import memory_limit
 from . import _integrate
 from ._convolve import Convolver
@@ -25,8 +25,8 @@ from .features import Features, switch
 from .panels import Grading, Panels, graded_panels
 from .stretches import find_stretches
 
-# A block has about this many numbers in its rows, which stay in cache; but no fewer rows than this.
-_BLOCK, _LEAST_ROWS, _MOST_ROWS = 2**16, 256, 4096
+# A block has about this many numbers in its rows, and a number of rows within these bounds.
+_BLOCK, _LEAST_ROWS, _MOST_ROWS = 2**19, 400, 8000
 # Second derivatives have a weight for each pair of groups, so more groups are not told apart.
 _MOST_GROUPS = 48
 # The blocks of all the observed time are kept if they fit in this many bytes, and in a quarter of
@@ -50,6 +50,19 @@ class Block:
     weights: Floats
     panels: Ints
 
+    def take(self, rows: Ints, factors: Floats) -> "Block":
+        """Return some rows, which must be in their order, with their weights times `factors`."""
+        width = _integrate.WIDTH
+        padding = -len(rows) % width
+        rows, factors = np.r_[rows, rows[-1:].repeat(padding)], np.r_[factors, np.zeros(padding)]
+        starts, sizes = self.first[rows // width], np.diff(self.first)[rows // width]
+        strips, layers = spread_ranges(0 * sizes[::width], sizes[::width])
+        own = strips[:, None] * width + np.arange(width)
+        cells = (starts[own] + np.minimum(layers[:, None], sizes[own] - 1)) * width + rows[own] % width
+        weights = self.weights[cells] * factors[own] * (layers[:, None] < sizes[own])
+        first, x = np.r_[0, np.cumsum(sizes[::width])], self.x.take(rows, axis=1)
+        return Block(x, first, self.delays[cells].ravel(), weights.ravel(), self.panels[rows])
+
 
 def _decay(shape: Shape) -> float | None:
     """Return the rate at which a shape fades within a stretch, if it has one."""
@@ -59,7 +72,7 @@ def _decay(shape: Shape) -> float | None:
 
 
 class Rule:
-    """Integrates functions of x over `pieces`. The columns of each of `groups` have one decay.
+    """Integrates functions of x over `pieces`. The columns between two of `edges` have one decay.
 
     One that is read more than once should `keep` its blocks, as far as memory allows.
     """
@@ -87,8 +100,7 @@ class Rule:
         runs = [(decay, len(list(run))) for decay, run in groupby(decays)]
         self._fades = not has_trend and None not in decays and len(runs) <= _MOST_GROUPS
         runs = runs if self._fades else [(0.0, len(decays))]
-        edges = [0, *(np.cumsum([size for _, size in runs[:-1]], dtype=int) * timeline.n_nodes)]
-        self.groups = [slice(*ends) for ends in zip(edges, [*edges[1:], self.size], strict=True)]
+        self.edges = np.r_[np.cumsum([0, *(size for _, size in runs[:-1])]) * timeline.n_nodes, self.size]
         self.decays = np.array([decay for decay, _ in runs], dtype=float)
         self._share = keep * (pieces.sizes.sum() + 1) / (timeline.windows.sizes.sum() + 1)
         self._kept: dict[int, Block] = {}
@@ -173,18 +185,15 @@ class Rule:
                     self._kept[number] = block
             yield block, panels.stretches[block.panels]
 
-    def integrate(self, code: int, coefs: Floats, block: Block, order: int) -> tuple[Floats, ...]:
-        """Integrate the link of ``coefs @ x`` over each row, with `order` derivatives."""
-        levels = np.empty((len(self.groups), len(coefs), block.x.shape[1]))
-        for level, group in zip(levels, self.groups, strict=True):
-            np.matmul(coefs[:, group], block.x[group], out=level)
-        return _integrate.integrate(code, levels, self.decays, block, order)
+    def integrator(self, code: int, coefs: Floats, order: int) -> _integrate.Integrator:
+        """Return what integrates a link of ``coefs @ x`` over blocks. Threads do not share one."""
+        return _integrate.Integrator(code, np.ascontiguousarray(coefs), self.edges, self.decays, order)
 
     def _by_panel(self, code: int, coefs: Floats, convolver: Convolver, panels: Panels) -> Floats:
-        found = np.empty((len(panels), len(coefs)))
+        found, integrator = np.empty((len(panels), len(coefs))), self.integrator(code, coefs, 0)
         for span in self._cut(panels, by_panel=True):
             block = self._block(convolver, panels[span], by_panel=True)
-            for target, values in enumerate(self.integrate(code, coefs, block, 0)[0]):
+            for target, values in enumerate(integrator.by_row(block)[0]):
                 found[span, target] = np.bincount(block.panels, values, span.stop - span.start)
         return found
 

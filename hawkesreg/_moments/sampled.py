@@ -11,7 +11,7 @@ from .._support.quadrature import gauss
 from .._support.runner import Runner
 from .extremes import search_extremes
 from .features import Features
-from .integrals import integrate_link
+from .integrals import LinkIntegral
 from .moments import Extremes, Moments
 from .panels import Grading
 from .rule import Rule
@@ -48,7 +48,8 @@ class SampledPasses:
         features, terms, d = self._features, self._terms, self._timeline.n_nodes
         rule = Rule(features, terms, pieces, _GRADING, keep=False)
         # At zero, the exponential's second derivative is 1, so its Hessian integrates x x'.
-        outer = integrate_link([rule], Log.code, np.zeros((1, rule.size)), 2, runner).hessians[0]
+        integral = LinkIntegral([rule], Log.code, np.zeros((1, rule.size)), runner)
+        (outer,) = integral.hessians([np.arange(rule.size)])
         events, n_terms = pieces.events(), rule.size - features.size - 1
         targets, (sums, squares) = self._timeline.nodes[events], np.zeros((2, d, rule.size - 1))
         for block, values in features.at_events(events, runner.checkpoint):

@@ -7,7 +7,7 @@ import numpy as np
 from .._data.log import EventLog
 from .._design.links import Log
 from .._moments.features import Features
-from .._moments.integrals import integrate_link
+from .._moments.integrals import LinkIntegral
 from .._moments.panels import Grading
 from .._moments.rule import Rule
 from .._support.arrays import Floats, to_stacked
@@ -59,8 +59,8 @@ class SampledIntensity(Intensity):
         if clipped or not self._parameters.link.is_linear:
             return self._integrals[0]
         # The gradient of the exponential at zero is the integral of the regressors.
-        found = integrate_link([self._rule], Log.code, 0 * self._coefs[:1], 1, Runner())
-        return self._coefs @ found.gradients[0]
+        integral = LinkIntegral([self._rule], Log.code, 0 * self._coefs[:1], Runner())
+        return self._coefs @ integral.values(slopes=True)[1][0]
 
     def _compensator(self) -> Floats:
         return self._integrals[1].copy()

@@ -43,6 +43,8 @@ class Search:
     choice, until `patience` candidates in a row make no progress. If other grids have a choice too,
     it then climbs in all of them without factors, unless factors are clearly better.
 
+    With `from_middle`, a scan starts at the grid's probe instead, and goes the way that gains.
+
     If the dictionary has `slow` kernels, the reference candidate is scored first, and a stronger
     penalty is eligible only if it keeps the slow effects of that fit.
     """
@@ -54,11 +56,13 @@ class Search:
         ranks: Sequence[int],
         patience: int,
         slow: SlowKernels | None,
+        from_middle: bool,
         runner: Runner,
     ) -> None:
         grids = grids | {RANK: Grid(np.array(ranks))}
         self._criterion, self._names, self._grids = criterion, list(grids), list(grids.values())
         self._patience, self._slow, self._runner = patience, slow, runner
+        self._from_middle = from_middle
         self._effects: SlowEffects | None = None
         self._scored: dict[Point, Candidate] = {}
         self._terms: dict[Point, Floats] = {}
@@ -72,6 +76,9 @@ class Search:
         grid = grids[axes[0]]
         for place, rank in enumerate(ranks.values):
             line = [self._point({axes[0]: i, len(grids): place}) for i in range(len(grid.values))]
+            if self._from_middle:
+                self._descend(line, min(grid.probe, len(line) - 1))
+                continue
             first = grid.reference if self._slow or rank else 0
             patience = _FACTORED_PATIENCE if rank else self._patience
             self._scan(line[first:], patience, at_least=0 if rank else grid.least - first)
@@ -145,6 +152,16 @@ class Search:
             record = min(record, score)
             if (misses >= patience or hopeless) and number >= at_least:
                 return
+
+    def _descend(self, line: Sequence[Point], first: int) -> None:
+        """Try a stronger penalty, and go on with those if it gains, or else with weaker ones."""
+        self._scan(line[max(first - 1, 0) : first + 1][::-1], 1, at_least=2)
+        if self._leaders[0][0] == line[first]:
+            self._scan(line[first + 1 :], 1, at_least=0)
+        else:
+            self._scan(line[: max(first - 1, 0)][::-1], self._patience, at_least=0)
+        if line[0] not in self._scored and self._leaders[0][1].score > -_HOPELESS:
+            self._try(line[0], self._leaders[0][1])
 
     def _is_hopeless(self, point: Point) -> bool:
         """One burst can move a score by any amount, so all the folds must agree."""

@@ -22,7 +22,7 @@ NEWTON = Solver(
     max_iter=200,
     coupled_tol=ADMM.tol,
 )
-LINK_NEWTON = replace(NEWTON, solve=solve_link)
+LINK_NEWTON = replace(NEWTON, solve=solve_link, search_gain=0.5, pilot_gain=1e-3)
 ISTA, FISTA = (
     Solver(
         name,

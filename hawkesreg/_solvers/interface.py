@@ -267,6 +267,9 @@ class Solver:
         and only without an L1 norm or a constraint.
     pilot_tol
         A looser tolerance for the first stage of a fit that is only scored.
+    search_gain, pilot_gain
+        Gains of a target's log-likelihood at which to stop: a fit that is only scored, and the first
+        stage of any fit. They are well below the unit by which scores are told apart.
     first_order
         Whether it is one of the paper's. They start from the null model, so that their histories
         compare across losses.
@@ -283,5 +286,7 @@ class Solver:
     max_iter: int = 25_000
     coupled_tol: float | None = None
     pilot_tol: float | None = None
+    search_gain: float = 0.05
+    pilot_gain: float = 0.0
     first_order: bool = False
     backtracks: bool = False

@@ -1,16 +1,16 @@
 """Proximal Newton for the likelihood under a link.
 
 Each step eliminates the baseline from a quadratic model, which has no constraint on it, and leaves
-the penalty and the rest to coordinate descent or ADMM. A Hessian serves until the gradients show it
-to be wrong.
+the penalty and the rest to coordinate descent or ADMM. A target's model covers only its non-zero
+coefficients and those that would rather not be zero. Between two Hessians, BFGS updates it.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._penalties import L1, TraceNorm
-from .._support.arrays import Floats, Ints
+from .._support.arrays import Bools, Floats, Ints
 from .admm import solve_admm
 from .descent import solve_descent
 from .interface import Control, Regularizer, Solution
@@ -19,22 +19,39 @@ from .quadratic import Quadratic
 
 # A model is damped by these shares of each curvature, and of what that is at a constant rate.
 _DAMPING, _LEAST_CURVATURE = 1e-9, 1e-13
-# A Hessian is renewed if it misses the curvature along a step by this share, or if a step promises
+# A Hessian is renewed if it misses the curvature along a step by this factor, or if a step promises
 # this share of the one before.
-_MOST_MISS, _CONTRACTION = 0.25, 0.2
+_MOST_MISS, _CONTRACTION = 1.8, 0.4
+# A model also covers the coefficients whose slopes reach this share of their cost. It takes in at
+# least so many new ones, and at most doubles.
+_NEARLY, _LEAST_GROWTH = 0.8, 30
 # A step must gain this share of its promise.
 _ARMIJO = 1e-3
 _MOST_HALVINGS, _INNER_STEPS = 40, 10_000
-# Models of separate targets are solved together, up to this many numbers.
-_MOST_STACKED = 1e7
-# The quadrature is made accurate to this, for each panel, in a fit that is returned.
-QUADRATURE_TOL = 1e-7
-# Among the `curvatures` of a solution, the key of the Hessians of all the nodes.
-HESSIANS = -2
+# The quadrature is made accurate to this, for each panel, in a fit that is returned. That is checked
+# again if it changes the fit by this much log-likelihood.
+QUADRATURE_TOL, _NOTABLE_CHANGE = 1e-7, 1e-3
+
+
+@dataclass(frozen=True)
+class _Model:
+    """One target's Hessian in some `columns`."""
+
+    columns: Ints
+    hessian: Floats
+
+    def updated(self, step: Floats, change: Floats) -> "_Model":
+        """Return the nearest Hessian that gives this `change` of the gradient for this `step`."""
+        step, change = step[self.columns], change[self.columns]
+        modelled = self.hessian @ step
+        if not min(step @ modelled, step @ change) > 1e-12:  # Rounding would decide.
+            return self
+        taken, added = modelled / np.sqrt(step @ modelled), change / np.sqrt(step @ change)
+        return _Model(self.columns, self.hessian - np.outer(taken, taken) + np.outer(added, added))
 
 
 class _Newton:
-    """The `points` of the nodes, of which those that have events are fitted."""
+    """The `points` of the nodes, of which those that have events are `fitted`."""
 
     def __init__(
         self, loss: LinkLoss, regularizer: Regularizer, start: Solution | None, control: Control
@@ -45,14 +62,13 @@ class _Newton:
         self.points = np.c_[np.zeros(loss.shape), loss.null_baseline(regularizer.baseline_cost)]
         if start is not None:
             self.points[self.fitted] = np.c_[start.coef, start.baseline][self.fitted]
-            self.points[:, self._edges] *= regularizer.allowed[:, self._edges]
-        self.hessians = None if start is None else (start.curvatures or {}).get(HESSIANS)
-        self._owns_hessians = False
+            edges = self.points[:, self._edges]
+            edges *= regularizer.allowed[:, self._edges] & ((edges > 0) | (not regularizer.positive))
+        self.models: dict[int, _Model] = dict(start and start.curvatures or {})
         self.inner: Solution | None = None
+        self.gained = 0.0
         events = self._shared(np.maximum(loss.counts, 1))
-        self._enough = np.maximum(
-            control.negligible, (not control.negligible) * control.tol * events
-        )
+        self._enough = np.maximum(control.negligible, (not control.negligible) * control.tol * events)
         if self._coupled:
             self._enough = np.maximum(self._enough / 10, control.negligible * len(self.fitted))
 
@@ -66,62 +82,69 @@ class _Newton:
         coupled = sum(penalty.value(points[:, -1], edges) for penalty in regularizer.couplings)
         return self._loss.duration * (values + coupled / len(targets))
 
-    def _renew(self, targets: Ints) -> None:
-        size = self.points.shape[1]
-        if self.hessians is None:
-            self.hessians = np.zeros((len(self.points), size, size))
-        elif not self._owns_hessians:
-            self.hessians = self.hessians.copy()
-        self._owns_hessians = True
-        self.hessians[targets] = self._loss.derivatives(self.points[targets], targets, 2).hessians
+    def _columns(self, target: int, gradient: Floats) -> tuple[Ints, Ints]:
+        """Return the columns that a target's model must have, and those that a new one gets."""
+        regularizer, edges = self._regularizer, self._edges
+        rest = np.arange(edges.stop, len(gradient))
+        if self._coupled:
+            return np.arange(len(gradient)), np.arange(len(gradient))
+        cost, used = self._loss.duration * regularizer.l1_cost[target, edges], self.points[target, edges] != 0
+        falls = np.maximum(-gradient[edges], 0.0) if regularizer.positive else np.abs(gradient[edges])
+        ratios = np.divide(falls, cost, out=np.full(len(cost), np.inf), where=cost > 0)
+        ratios = np.where(regularizer.allowed[target, edges] & ~used, ratios, 0.0)
+        count = max(_LEAST_GROWTH, np.count_nonzero(used), np.count_nonzero(np.isinf(ratios)))
+        best = np.argsort(-ratios, kind="stable")[:count]
+        needed, offered = (np.union1d(np.flatnonzero(used), best[ratios[best] > r]) for r in (1, _NEARLY))
+        return np.r_[needed, rest], np.r_[offered, rest]
+
+    def _renew(self, targets: Ints, gradients: Floats, stale: Bools) -> Bools:
+        """Give new Hessians to the `stale` targets, and to those that lack a column. Return which."""
+        columns, renewed = [], stale.copy()
+        for place, (target, gradient) in enumerate(zip(targets.tolist(), gradients, strict=True)):
+            (needed, offered), model = self._columns(target, gradient), self.models.get(target)
+            renewed[place] |= model is None or not np.isin(needed, model.columns).all()
+            columns += [offered] * int(renewed[place])
+        if columns:
+            hessians = self._loss.hessians(self.points[targets[renewed]], targets[renewed], columns)
+            self.models.update(zip(targets[renewed].tolist(), map(_Model, columns, hessians), strict=True))
+        return renewed
 
     def _minimize(self, targets: Ints, gradients: Floats) -> Floats:
-        """Return the points that minimize the models plus the penalties."""
-        assert self.hessians is not None
-        loss, edges, regularizer = self._loss, self._edges, self._regularizer
-        free, hessians, points = (
-            np.flatnonzero(loss.free),
-            self.hessians[targets],
-            self.points[targets],
-        )
+        """Return the points that minimize the penalties plus the models, which have the same columns."""
+        loss, regularizer, columns = self._loss, self._regularizer, self.models[targets[0]].columns
+        hessians, points = np.array([self.models[j].hessian for j in targets]), self.points[targets]
         diagonal = np.einsum("jaa->ja", hessians)
         diagonal *= 1 + _DAMPING
-        diagonal += _LEAST_CURVATURE * np.outer(loss.informations[targets], loss.energies)
+        diagonal += _LEAST_CURVATURE * np.outer(loss.informations[targets], loss.energies[columns])
         diagonal[diagonal <= 0] = 1.0
-        roots, cross = np.sqrt(diagonal[:, free, None]), hessians[:, free, edges]
+        free, edges = np.flatnonzero(loss.free[columns]), columns[columns < self._edges.stop]
+        own = slice(len(edges))
+        roots, cross = np.sqrt(diagonal[:, free, None]), hessians[:, free, own]
         corner = hessians[:, free[:, None], free] / roots / roots.swapaxes(1, 2)
-        right = np.concatenate([cross, gradients[:, free, None]], axis=2)
+        right = np.concatenate([cross, gradients[:, columns[free], None]], axis=2)
         # The best change of the baseline is minus this, times (the change of the edges, 1).
         follows = np.linalg.solve(corner, right / roots) / roots
-        taken = cross.swapaxes(1, 2) @ follows
-        gram = (hessians[:, edges, edges] - taken[..., :-1]) / (2 * loss.duration)
-        slopes = (gradients[:, edges] - taken[..., -1]) / (2 * loss.duration)
-        coef = np.ascontiguousarray(points[:, edges])
-        linear = (gram @ coef[..., None])[..., 0] - slopes
-        model = Quadratic(gram, linear, 0 * linear, np.zeros(len(coef)))
-
-        penalties = L1(regularizer.l1_cost[targets, edges]), TraceNorm(regularizer.trace_cost)
-        own = Regularizer(
-            penalties, regularizer.allowed[targets, edges] & model.live, regularizer.positive
-        )
-        start, runner = Solution(points[:, -1], coef, True, 0), self._control.runner
-        if self._coupled:
-            start = replace(self.inner or start, coef=coef)
-            control = Control(self._control.tol / 100, _INNER_STEPS, runner)
-            found = self.inner = solve_admm(model, own, start, control)
-        else:
-            tol = 1e-6 if self._control.negligible else 1e-11
-            found = solve_descent(model, own, start, Control(tol, _INNER_STEPS, runner))
-        points[:, free] -= (follows[..., :-1] @ (found.coef - coef)[..., None] + follows[..., -1:])[
-            ..., 0
-        ]
-        points[:, edges] = found.coef
+        taken, coef = cross.swapaxes(1, 2) @ follows, np.ascontiguousarray(points[:, edges])
+        if len(edges):
+            gram = (hessians[:, own, own] - taken[..., :-1]) / (2 * loss.duration)
+            slopes = (gradients[:, edges] - taken[..., -1]) / (2 * loss.duration)
+            linear = np.ascontiguousarray((gram @ coef[..., None])[..., 0] - slopes)
+            model, cells = Quadratic(gram, linear, 0 * linear, np.zeros(len(coef))), np.ix_(targets, edges)
+            penalties = L1(regularizer.l1_cost[cells]), TraceNorm(regularizer.trace_cost)
+            allowed = regularizer.allowed[cells] & model.live
+            points[:, edges] = self._solve(model, Regularizer(penalties, allowed, regularizer.positive), coef)
+        moves = np.c_[points[:, edges] - coef, np.ones(len(coef))]
+        points[:, columns[free]] -= (follows @ moves[..., None])[..., 0]
         return points
 
-    def _goals(self, targets: Ints, gradients: Floats) -> Floats:
-        size = len(targets) if self._coupled else int(_MOST_STACKED // gradients.shape[1] ** 2) + 1
-        parts = (slice(first, first + size) for first in range(0, len(targets), size))
-        return np.concatenate([self._minimize(targets[part], gradients[part]) for part in parts])
+    def _solve(self, model: Quadratic, regularizer: Regularizer, coef: Floats) -> Floats:
+        start, control = Solution(model.rate, coef, True, 0), self._control
+        if not self._coupled:
+            tol = 1e-7 if control.negligible else 1e-11
+            return solve_descent(model, regularizer, start, Control(tol, _INNER_STEPS, control.runner)).coef
+        inner = Control(control.tol / 100, _INNER_STEPS, control.runner)
+        self.inner = solve_admm(model, regularizer, replace(self.inner or start, coef=coef), inner)
+        return self.inner.coef
 
     def _search(
         self, targets: Ints, goals: Floats, promised: Floats, values: Floats, gradients: Floats
@@ -129,22 +152,16 @@ class _Newton:
         """Move toward `goals` as far as pays, and update the last two arrays. Return the lengths."""
         starts, lengths = self.points[targets], np.ones(len(targets))
         before = self._shared(values + self._penalties(starts, targets))
-        rounding, trying = (
-            1e-13 * (np.abs(before) + self._loss.counts[targets]),
-            np.arange(len(targets)),
-        )
+        rounding, trying = 1e-13 * (np.abs(before) + self._loss.counts[targets]), np.arange(len(targets))
         for _ in range(_MOST_HALVINGS):
             own, length = targets[trying], lengths[trying]
             trial = goals[trying] + (1 - length[:, None]) * (starts - goals)[trying]
-            found = self._loss.derivatives(trial, own, 1)
-            gain = before[trying] - self._shared(found.values + self._penalties(trial, own))
+            losses, slopes = self._loss.values(trial, own, slopes=True)
+            gain = before[trying] - self._shared(losses + self._penalties(trial, own))
             expected = length * promised[trying]
             good = gain >= _ARMIJO * expected - rounding[trying]
-            self.points[own[good]] = trial[good]
-            values[trying[good]], gradients[trying[good]] = (
-                found.values[good],
-                found.gradients[good],
-            )
+            self.points[own[good]], self.gained = trial[good], self.gained + gain[good].sum()
+            values[trying[good]], gradients[trying[good]] = losses[good], slopes[good]
             with np.errstate(all="ignore"):  # The parabola through what is known has its top here.
                 shares = np.nan_to_num(expected / (expected - gain) / 2).clip(0.1, 0.5)
             hopeless = ~good & (expected <= rounding[trying])
@@ -154,37 +171,37 @@ class _Newton:
         lengths[trying] = 0
         return lengths
 
+    def _learn(self, targets: Ints, steps: Floats, changes: Floats) -> tuple[Floats, Floats]:
+        """Update the models. Return the curvature along each step: as observed, and as modelled."""
+        modelled = np.zeros(len(targets))
+        for place, target in enumerate(targets.tolist()):
+            model = self.models[target]
+            modelled[place] = steps[place, model.columns] @ model.hessian @ steps[place, model.columns]
+            self.models[target] = model.updated(steps[place], changes[place])
+        return self._shared(np.einsum("ja,ja->j", changes, steps)), self._shared(modelled)
+
     def run(self, max_iter: int) -> tuple[bool, int]:
         """Step until every target has converged. Return whether all have, and the steps taken."""
-        targets, converged = self.fitted, True
-        stale = np.full(len(targets), self.hessians is None)
-        here = self._loss.derivatives(self.points[targets], targets, 1)
-        values, gradients, before = here.values, here.gradients, np.full(len(targets), np.inf)
+        targets, converged, self.gained = self.fitted, True, 0.0
+        stale, before = np.zeros(len(targets), dtype=bool), np.full(len(targets), np.inf)
+        values, gradients = self._loss.values(self.points[targets], targets, slopes=True)
         for n_iter in range(1, max_iter + 1):
-            if stale.any():
-                self._renew(targets[stale])
-            assert self.hessians is not None
-            starts, slopes = self.points[targets], gradients.copy()
-            goals = self._goals(targets, slopes)
+            fresh, starts, slopes = self._renew(targets, gradients, stale), self.points[targets], gradients.copy()
+            parts = [slice(None)] if self._coupled else [slice(k, k + 1) for k in range(len(targets))]
+            goals = np.concatenate([self._minimize(targets[part], slopes[part]) for part in parts])
             promised = self._penalties(starts, targets) - self._penalties(goals, targets)
             promised = self._shared(promised - np.einsum("ja,ja->j", slopes, goals - starts))
             lengths = self._search(targets, goals, promised, values, gradients)
+            observed, modelled = self._learn(targets, self.points[targets] - starts, gradients - slopes)
 
-            steps = self.points[targets] - starts
-            modelled = self._shared(
-                np.array([s @ self.hessians[j] @ s for j, s in zip(targets, steps, strict=True)])
-            )
-            observed = self._shared(np.einsum("ja,ja->j", gradients - slopes, steps))
-            enough = self._enough[targets]
-            done = (promised <= enough) & (
-                stale | (2 * observed >= modelled) | (promised <= 1e-3 * enough)
-            )
-            stuck = stale & (lengths == 0) & ~done
+            enough, fresh = self._enough[targets], self._shared(1.0 * ~fresh) == 0
+            trusted = fresh | (2 * observed >= modelled) | (promised <= 1e-3 * enough)
+            done = (promised <= enough) & trusted
+            stuck = fresh & (lengths == 0) & ~done
             converged &= not (stuck & (promised > 1e3 * enough)).any()
-            wrong = (lengths < 1) | (np.abs(observed - modelled) > _MOST_MISS * modelled)
-            stale = wrong | (~stale & (promised > _CONTRACTION * before))
-            going = ~(done | stuck)
-            if not going.any():
+            wrong = (observed > _MOST_MISS * modelled) | (modelled > _MOST_MISS * observed)
+            stale = wrong | (lengths < 1 / _MOST_MISS) | (~fresh & (promised > _CONTRACTION * before))
+            if not (going := ~(done | stuck)).any():
                 return converged, n_iter
             targets, values, gradients = targets[going], values[going], gradients[going]
             stale, before = stale[going], promised[going]
@@ -200,12 +217,12 @@ def solve_link(
     """
     newton, converged, n_iter = _Newton(loss, regularizer, start, control), True, 0
     while len(fitted := newton.fitted):
-        converged, more = newton.run(control.max_iter - n_iter)
+        (converged, more), refined = newton.run(control.max_iter - n_iter), n_iter > 0
         n_iter += more
-        if not converged or control.negligible:
+        if not converged or control.negligible or (refined and newton.gained < _NOTABLE_CHANGE):
             break
         if not loss.refine(newton.points[fitted], fitted, QUADRATURE_TOL):
             break
     baseline, coef = newton.points[:, -1].copy(), newton.points[:, :-1].copy()
     rank = None if newton.inner is None else newton.inner.rank
-    return Solution(baseline, coef, converged, n_iter, rank, curvatures={HESSIANS: newton.hessians})
+    return Solution(baseline, coef, converged, n_iter, rank, curvatures=newton.models)

@@ -82,3 +82,41 @@ HR_LOOP(integrate_strip)(
         }
     }
 }
+
+/* Add to the lower triangle of a target's Hessian in some `columns`: the sum over rows of x x',
+ * times the `bends` of the two columns' `groups`. Those are at `places`, of shape (groups, groups). */
+HR_LOOP(add_bent_products)(
+    double *__restrict hessian, const ptrdiff_t *columns, ptrdiff_t n_columns,
+    const ptrdiff_t *groups, const ptrdiff_t *places, ptrdiff_t n_groups, const double *x,
+    ptrdiff_t stride, const double *bends, ptrdiff_t plane, ptrdiff_t n_rows)
+{
+    for (ptrdiff_t a = 0; a < n_columns;) {
+        /* Two columns of one group share their weighted partners. */
+        const ptrdiff_t group = groups[columns[a]];
+        const int two = a + 1 < n_columns && groups[columns[a + 1]] == group;
+        const double *upper = x + columns[a] * stride, *lower = x + columns[a + two] * stride;
+        for (ptrdiff_t b = 0; b <= a + two; b += 4) {
+            const double *partners[4], *weights[4];
+            HR_VECTOR first[4] = {0}, second[4] = {0};
+            for (int k = 0; k < 4; k++) {
+                const ptrdiff_t column = columns[b + k < n_columns ? b + k : b];
+                partners[k] = x + column * stride;
+                weights[k] = bends + places[group * n_groups + groups[column]] * plane;
+            }
+            for (ptrdiff_t r = 0; r < n_rows; r += HR_LANES) {
+                const HR_VECTOR u = HR_AT(upper + r), v = HR_AT(lower + r);
+                for (int k = 0; k < 4; k++) {
+                    const HR_VECTOR y = HR_AT(partners[k] + r) * HR_AT(weights[k] + r);
+                    first[k] += u * y, second[k] += v * y;
+                }
+            }
+            double sums[2][4];
+            HR_TOTALS(sums[0], 0.0, first[0], first[1], first[2], first[3]);
+            HR_TOTALS(sums[1], 0.0, second[0], second[1], second[2], second[3]);
+            for (int i = 0; i <= two; i++)
+                for (int k = 0; k < 4 && b + k <= a + i; k++)
+                    hessian[(a + i) * n_columns + b + k] += sums[i][k];
+        }
+        a += 1 + two;
+    }
+}

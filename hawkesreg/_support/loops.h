@@ -200,6 +200,7 @@ static const int hr_level = 0;
 #define add_outer HR_CHOSEN(add_outer)
 #define add_tile HR_CHOSEN(add_tile)
 #define add_strip HR_CHOSEN(add_strip)
+#define add_bent_products HR_CHOSEN(add_bent_products)
 #define integrate_strip HR_CHOSEN(integrate_strip)
 
 /* These first say whether the rows are stored in single precision. */

@@ -38,6 +38,11 @@ cdef extern from "loops.h" nogil:
         const Integrand *integrand, Py_ssize_t row, const double *delays, const double *weights,
         Py_ssize_t n_layers,
     )
+    void add_bent_products(
+        double *hessian, const Py_ssize_t *columns, Py_ssize_t n_columns, const Py_ssize_t *groups,
+        const Py_ssize_t *places, Py_ssize_t n_groups, const double *x, Py_ssize_t stride,
+        const double *bends, Py_ssize_t plane, Py_ssize_t n_rows,
+    )
     const double LEAST_FACTOR, LEAST_VALUE
     void add_products(double *out, const double *left, const double *right, Py_ssize_t size)
     void add_scaled(double *out, const double *values, double factor, Py_ssize_t size)

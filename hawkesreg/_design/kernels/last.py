@@ -15,7 +15,7 @@ from .arguments import Lengths, listed, paired
 from .dictionary import Parameter, Term
 
 # Automatic scales cover the gaps between these quantiles, and lie at least this factor apart.
-_QUANTILES, _LEAST_RATIO = (0.01, 0.9), 2.5
+_QUANTILES, _LEAST_RATIO = (0.005, 0.99), 2.5
 
 
 class Last(Term):
