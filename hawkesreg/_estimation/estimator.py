@@ -83,7 +83,9 @@ class Estimator:
         solver = next(named if final and options.solver != "auto" else able)
         if not final:
             most = min(solver.max_iter, _SEARCH_MAX_ITER)
-            return solver, Control(_SEARCH_TOL, most, runner, options.line_search, solver.search_gain)
+            return solver, Control(
+                _SEARCH_TOL, most, runner, options.line_search, solver.search_gain
+            )
         tol = options.tol or (solver.coupled_tol if coupled else None) or solver.tol
         return solver, Control(
             tol, options.max_iter or solver.max_iter, runner, options.line_search
@@ -108,7 +110,9 @@ class Estimator:
         loose = (
             replace(control, tol=solver.pilot_tol) if solver.pilot_tol and not final else control
         )
-        pilot = stage(None, start, replace(loose, negligible=max(loose.negligible, solver.pilot_gain)))
+        pilot = stage(
+            None, start, replace(loose, negligible=max(loose.negligible, solver.pilot_gain))
+        )
         found = stage(pilot, near or pilot, control)
         converged, n_iter = found.converged and pilot.converged, max(found.n_iter, pilot.n_iter)
         return replace(found, converged=converged, n_iter=n_iter)

@@ -182,7 +182,7 @@ class Fit:
         other = self.null_score(events) if other is None else other
         return (intensity_along(self.parameters, events).score() - other) / n_events
 
-    @cached_property
+    @property
     def triggered(self) -> Floats:
         """The area that each source adds through each kernel within the windows, by target."""
         integral = self.problem.statistics.total(Runner()).without_terms().integral

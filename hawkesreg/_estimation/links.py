@@ -42,7 +42,9 @@ class _Smoothing:
 
     def values(self, points: Floats, targets: Ints) -> tuple[Floats, Floats]:
         pulls = np.zeros(points.shape)
-        pulls[:, self.terms] = self.precisions[targets, None] * (points[:, self.terms] @ self.spread)
+        pulls[:, self.terms] = self.precisions[targets, None] * (
+            points[:, self.terms] @ self.spread
+        )
         return np.einsum("ja,ja->j", pulls, points) / 2, pulls
 
     def add_hessian(self, hessian: Floats, point: Floats, target: int, columns: Ints) -> None:
@@ -114,9 +116,7 @@ def start_from_squares(
     return Solution(null - best * shift, best[:, None] * coef, False, 0)
 
 
-def link_sample(
-    loss: LinkLoss, moments: Moments, start: Solution, *, informed: bool
-) -> Sample:
+def link_sample(loss: LinkLoss, moments: Moments, start: Solution, *, informed: bool) -> Sample:
     """Return a sample whose weights are one standard deviation of the score.
 
     That is taken at `start` if it is `informed`, and else at constant rates.

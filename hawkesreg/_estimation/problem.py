@@ -59,7 +59,9 @@ class Problem:
     def with_kernel(self, kernel: Basis, **facts: Any) -> "Problem":
         """Return the problem with other kernels, and these `facts` of the design."""
         design = replace(self.design, kernel=kernel, **facts)
-        return replace(self, design=design, statistics=self.statistics.with_kernel(kernel), pilot=None)
+        return replace(
+            self, design=design, statistics=self.statistics.with_kernel(kernel), pilot=None
+        )
 
     def terms_of(self, found: Solution) -> Floats:
         """Return the coefficients of the baseline's columns in a solution."""

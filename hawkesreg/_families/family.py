@@ -99,6 +99,10 @@ class Family(ABC):
         """Return further rows for the head of a summary, each with two names and two values."""
         return []
 
+    def warnings(self, fit: Fit) -> Iterator[str]:
+        """Yield what a reader should do about this loss on these data."""
+        yield from ()
+
     def notes(self, fit: Fit) -> Iterator[str]:
         """Yield what a reader should know about this loss on these data."""
         yield from ()

@@ -53,10 +53,9 @@ class LeastSquares(Family):
         loss = build_quadratic(statistics.total(runner), intercept=True)
         return float(loss.row_losses(baseline, coef).sum())
 
-    def notes(self, fit: Fit) -> Iterator[str]:
+    def warnings(self, fit: Fit) -> Iterator[str]:
         counts = fit.design.events.counts
-        integral = fit.problem.statistics.total(Runner()).without_terms().integral
-        excited = (fit.coef * integral).sum(axis=1)
+        excited = fit.triggered.sum(axis=(1, 2))
         over = (excited > _OVERSHOOT * counts) & (counts >= FEW_EVENTS)
         if fit.design.intercept and over.any():
             yield (

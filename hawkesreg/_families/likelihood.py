@@ -79,10 +79,10 @@ class MaximumLikelihood(Family):
             ("Parameters:", f"{fit.df_model:,}", "BIC:", f"{fit.bic:,.1f}"),
         ]
 
-    def notes(self, fit: Fit) -> Iterator[str]:
-        if fit.parameters.inhibits:
+    def warnings(self, fit: Fit) -> Iterator[str]:
+        if fit.parameters.inhibits and fit.design.link.is_linear:
             yield (
                 "Some weights are negative. The fitted loss does not cut the intensity at zero, so "
-                "strong inhibition is overstated; the log-likelihood above does cut it. "
+                "strong inhibition is overstated; the reported log-likelihood does cut it. "
                 "link='softplus' fits inhibition without that fault."
             )

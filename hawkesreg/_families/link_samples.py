@@ -71,7 +71,9 @@ class LinkSamples(InNats):
         loss = self.whole
         start = self.near or start_from_squares(loss, self.total, self.allowed(loss), self.positive)
         for informed, l1 in ((False, 2 * _PILOT_L1), (True, _PILOT_L1))[self.near is not None :]:
-            estimator = Estimator(self, link_sample(loss, self.total, start, informed=informed), Options("centered"))
+            estimator = Estimator(
+                self, link_sample(loss, self.total, start, informed=informed), Options("centered")
+            )
             start = estimator.solve({"l1": l1}, None, self.data.runner, final=False)
         return start
 
@@ -94,19 +96,29 @@ class LinkSamples(InNats):
         The candidates are still scored by the exact likelihood of the held-out events.
         """
         points = np.c_[self._start.coef, self._start.baseline]
-        if self.whole.n_rows * points.size <= _MOST_EXACT or points.size * points.shape[1] > _MOST_ENTRIES:
+        if (
+            self.whole.n_rows * points.size <= _MOST_EXACT
+            or points.size * points.shape[1] > _MOST_ENTRIES
+        ):
             return self
         each = [_expand(self.data.loss(self.link, f, [k]), points) for k, f in enumerate(folds)]
         models = _ModelSamples(*(getattr(self, field.name) for field in fields(self)), each)
         vars(models)["_start"] = replace(self._start, curvatures=None)
         rest = models.training(combine(folds[1:]), range(1, len(folds)))
-        weak = Estimator(models, rest, Options()).solve({"l1": _PILOT_L1 / 2}, None, self.data.runner, final=False)
+        weak = Estimator(models, rest, Options()).solve(
+            {"l1": _PILOT_L1 / 2}, None, self.data.runner, final=False
+        )
         exact = self._loss(rest.moments, range(1, len(folds)))
         modelled, actual = (
-            loss.row_losses(weak.baseline, weak.coef) - loss.row_losses(self._start.baseline, self._start.coef)
+            loss.row_losses(weak.baseline, weak.coef)
+            - loss.row_losses(self._start.baseline, self._start.coef)
             for loss in (rest.loss, exact)
         )
-        return models if np.abs(actual - modelled).sum() <= _MOST_MISS * np.abs(modelled).sum() else self
+        return (
+            models
+            if np.abs(actual - modelled).sum() <= _MOST_MISS * np.abs(modelled).sum()
+            else self
+        )
 
     def work(self, moments: Moments) -> float:
         return 5.0 * moments.counts.sum() * moments.event_sum.size

@@ -78,7 +78,9 @@ class _Wald:
         targets, self._d = np.flatnonzero(loss.counts > 0), len(loss.counts)
         points = np.c_[pilot.coef, pilot.baseline][targets]
         gradients = loss.values(points, targets, slopes=True)[1]
-        hessians = np.array(loss.hessians(points, targets, [np.arange(points.shape[1])] * len(targets)))
+        hessians = np.array(
+            loss.hessians(points, targets, [np.arange(points.shape[1])] * len(targets))
+        )
         self._used = np.c_[samples.allowed(loss), np.zeros(self._d, bool)][targets] | loss.free
         # The least curvature is that of one event, so that a feature that none follows is bounded.
         least = np.zeros(points.shape)
@@ -87,7 +89,7 @@ class _Wald:
             / 2
             * (loss.link.slopes(loss.rates) / loss.rates)[targets, None]
         ) ** 2 / 100
-        hessians *= (self._used[:, None] & self._used[..., None])
+        hessians *= self._used[:, None] & self._used[..., None]
         diagonal = np.einsum("jaa->ja", hessians)
         diagonal += 1e-8 * diagonal + least + ~self._used
         roots = np.sqrt(diagonal)[..., None]
@@ -187,7 +189,9 @@ def choose_link_scale(panel: Panel, runner: Runner) -> tuple[Floats, Solution | 
             if best != power and not (tried[power - direction] - tried[power]).max() >= least:
                 break
     powers, table = np.full(len(design.spec.targets), best), np.array(list(tried.values()))
-    own = np.where(tried[best] - table.min(axis=0) >= least, np.array(list(tried))[table.argmin(axis=0)], best)
+    own = np.where(
+        tried[best] - table.min(axis=0) >= least, np.array(list(tried))[table.argmin(axis=0)], best
+    )
     powers[panel.nodes] = own[: len(panel.nodes)]
     scales = np.where(design.spec.targets, _typical_rate(design) * _RATIO**powers, 1.0)
     if not panel.is_whole:

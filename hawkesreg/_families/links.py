@@ -80,9 +80,13 @@ class LinkFamily(MaximumLikelihood):
         link, events, targets = fit.design.link, fit.design.events, fit.design.spec.targets
         note = f"The intensity is the {link.name} link of the baseline plus the kernels' effects."
         if link.has_scale:
-            low, high = (number(pick(link.scales(len(targets))[targets]), 3) for pick in (np.min, np.max))
+            low, high = (
+                number(pick(link.scales(len(targets))[targets]), 3) for pick in (np.min, np.max)
+            )
             rates = low if low == high else f"from {low} to {high}"
             note += f" Its scale is {rates} events {per_unit(events.clock)}; see res.link_scale."
+        if not fit.parameters.is_stable:
+            note += " Its excitation alone could explode, so a simulation may run away, and stop."
         yield note
         if n_silent := int((events.counts[targets] == 0).sum()):
             yield f"For {counted(n_silent, 'node')} without events, the rate is that of half an event."

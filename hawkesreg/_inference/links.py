@@ -152,8 +152,13 @@ class LinkCovariance:
         for rule in loss.rules:
             for block, stretches in rule.blocks(range(rule.n_blocks), checkpoint):
                 groups, members = _members(timeline.groups[rule.stretches.windows[stretches]])
-                slopes, edges = rule.integrator(loss.link.code, coefs, 1).by_row(block)[1], rule.edges
-                for columns, by_target in zip(map(slice, edges[:-1], edges[1:]), slopes, strict=True):
+                slopes, edges = (
+                    rule.integrator(loss.link.code, coefs, 1).by_row(block)[1],
+                    rule.edges,
+                )
+                for columns, by_target in zip(
+                    map(slice, edges[:-1], edges[1:]), slopes, strict=True
+                ):
                     for sums, weights in zip(found, by_target, strict=True):
                         sums[groups, columns] -= members @ (block.x[columns] * weights).T
         found = found[..., : self._size]

@@ -142,7 +142,9 @@ class Driver:
             else kind.grid(self.whole.grid_inputs(kind, fixed, family.grid_stride, runner))
             for kind in PENALTIES
         }
-        best, candidates = Search(criterion, grids, ranks, family.patience, slow, family.starts_at_pilot, runner).run()
+        best, candidates = Search(
+            criterion, grids, ranks, family.patience, slow, family.starts_at_pilot, runner
+        ).run()
         table = pd.DataFrame([{**c.strength, **vars(c), "selected": c is best} for c in candidates])
         table = table.drop(columns=["strength", *fixed]).astype({RANK: np.int64})
         searched = tuple(name for name in (*(k.name for k in TUNABLE), RANK) if name not in given)

@@ -55,7 +55,10 @@ class LinkIntegral:
     runner: Runner
 
     def _map(
-        self, task: Callable[[Iterator[tuple[Integrator, Block]]], Sums], order: int, most: float = np.inf
+        self,
+        task: Callable[[Iterator[tuple[Integrator, Block]]], Sums],
+        order: int,
+        most: float = np.inf,
     ) -> list[Sums]:
         """Share the blocks among at `most` so many threads."""
         n_shares = int(np.clip(most, 1, self.runner.threads))
@@ -111,7 +114,9 @@ class LinkIntegral:
         total, *others = self._map(task, 2, _MOST_THREADED / ends[-1])
         while others:
             total += others.pop()
-        found = [part.reshape(n, n) for part, n in zip(np.split(total, ends[:-1]), sizes, strict=True)]
+        found = [
+            part.reshape(n, n) for part, n in zip(np.split(total, ends[:-1]), sizes, strict=True)
+        ]
         for hessian in found:
             hessian += np.tril(hessian, -1).T
         if share < 1:

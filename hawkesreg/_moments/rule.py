@@ -58,7 +58,9 @@ class Block:
         starts, sizes = self.first[rows // width], np.diff(self.first)[rows // width]
         strips, layers = spread_ranges(0 * sizes[::width], sizes[::width])
         own = strips[:, None] * width + np.arange(width)
-        cells = (starts[own] + np.minimum(layers[:, None], sizes[own] - 1)) * width + rows[own] % width
+        cells = (starts[own] + np.minimum(layers[:, None], sizes[own] - 1)) * width + rows[
+            own
+        ] % width
         weights = self.weights[cells] * factors[own] * (layers[:, None] < sizes[own])
         first, x = np.r_[0, np.cumsum(sizes[::width])], self.x.take(rows, axis=1)
         return Block(x, first, self.delays[cells].ravel(), weights.ravel(), self.panels[rows])
@@ -100,7 +102,9 @@ class Rule:
         runs = [(decay, len(list(run))) for decay, run in groupby(decays)]
         self._fades = not has_trend and None not in decays and len(runs) <= _MOST_GROUPS
         runs = runs if self._fades else [(0.0, len(decays))]
-        self.edges = np.r_[np.cumsum([0, *(size for _, size in runs[:-1])]) * timeline.n_nodes, self.size]
+        self.edges = np.r_[
+            np.cumsum([0, *(size for _, size in runs[:-1])]) * timeline.n_nodes, self.size
+        ]
         self.decays = np.array([decay for decay, _ in runs], dtype=float)
         self._share = keep * (pieces.sizes.sum() + 1) / (timeline.windows.sizes.sum() + 1)
         self._kept: dict[int, Block] = {}
@@ -187,7 +191,9 @@ class Rule:
 
     def integrator(self, code: int, coefs: Floats, order: int) -> _integrate.Integrator:
         """Return what integrates a link of ``coefs @ x`` over blocks. Threads do not share one."""
-        return _integrate.Integrator(code, np.ascontiguousarray(coefs), self.edges, self.decays, order)
+        return _integrate.Integrator(
+            code, np.ascontiguousarray(coefs), self.edges, self.decays, order
+        )
 
     def _by_panel(self, code: int, coefs: Floats, convolver: Convolver, panels: Panels) -> Floats:
         found, integrator = np.empty((len(panels), len(coefs))), self.integrator(code, coefs, 0)

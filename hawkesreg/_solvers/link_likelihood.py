@@ -148,7 +148,9 @@ class LinkLikelihood(LinkLoss):
 
         for batch in self.batches():
             each = zip(batch.targets.tolist(), batch.by_target(), strict=True)
-            self.runner.map(one_target, (i for i in each if i[0] in places), batch.sizes.mean() * work)
+            self.runner.map(
+                one_target, (i for i in each if i[0] in places), batch.sizes.mean() * work
+            )
 
     def values(self, points: Floats, targets: Ints, *, slopes: bool) -> tuple[Floats, Floats]:
         integral, scales = self._integral(points, targets)
@@ -188,7 +190,10 @@ class LinkLikelihood(LinkLoss):
 
         def add(place: int, rows: Floats, _: Floats, __: Floats, bends: Floats) -> None:
             if bends.any():
-                x = np.c_[rows[:, columns[place][:-1]], np.ones(len(rows))] * np.sqrt(bends)[:, None]
+                x = (
+                    np.c_[rows[:, columns[place][:-1]], np.ones(len(rows))]
+                    * np.sqrt(bends)[:, None]
+                )
                 found[place] += x.T @ x
 
         self._over_events(add, points, targets, max(sizes) ** 2 / 4)
@@ -201,7 +206,9 @@ class LinkLikelihood(LinkLoss):
         integral, scales = self._integral(points, targets)
 
         def refine(rule: Rule) -> bool:
-            return rule.refine(integral.code, integral.coefs, scales[:, 0], tol, self.runner.checkpoint)
+            return rule.refine(
+                integral.code, integral.coefs, scales[:, 0], tol, self.runner.checkpoint
+            )
 
         return any(self.runner.map(refine, self.rules, self.n_rows * float(points.size)))
 

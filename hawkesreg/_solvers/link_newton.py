@@ -63,12 +63,16 @@ class _Newton:
         if start is not None:
             self.points[self.fitted] = np.c_[start.coef, start.baseline][self.fitted]
             edges = self.points[:, self._edges]
-            edges *= regularizer.allowed[:, self._edges] & ((edges > 0) | (not regularizer.positive))
-        self.models: dict[int, _Model] = dict(start and start.curvatures or {})
+            edges *= regularizer.allowed[:, self._edges] & (
+                (edges > 0) | (not regularizer.positive)
+            )
+        self.models: dict[int, _Model] = dict((start and start.curvatures) or {})
         self.inner: Solution | None = None
         self.gained = 0.0
         events = self._shared(np.maximum(loss.counts, 1))
-        self._enough = np.maximum(control.negligible, (not control.negligible) * control.tol * events)
+        self._enough = np.maximum(
+            control.negligible, (not control.negligible) * control.tol * events
+        )
         if self._coupled:
             self._enough = np.maximum(self._enough / 10, control.negligible * len(self.fitted))
 
@@ -88,13 +92,20 @@ class _Newton:
         rest = np.arange(edges.stop, len(gradient))
         if self._coupled:
             return np.arange(len(gradient)), np.arange(len(gradient))
-        cost, used = self._loss.duration * regularizer.l1_cost[target, edges], self.points[target, edges] != 0
-        falls = np.maximum(-gradient[edges], 0.0) if regularizer.positive else np.abs(gradient[edges])
+        cost, used = (
+            self._loss.duration * regularizer.l1_cost[target, edges],
+            self.points[target, edges] != 0,
+        )
+        falls = (
+            np.maximum(-gradient[edges], 0.0) if regularizer.positive else np.abs(gradient[edges])
+        )
         ratios = np.divide(falls, cost, out=np.full(len(cost), np.inf), where=cost > 0)
         ratios = np.where(regularizer.allowed[target, edges] & ~used, ratios, 0.0)
         count = max(_LEAST_GROWTH, np.count_nonzero(used), np.count_nonzero(np.isinf(ratios)))
         best = np.argsort(-ratios, kind="stable")[:count]
-        needed, offered = (np.union1d(np.flatnonzero(used), best[ratios[best] > r]) for r in (1, _NEARLY))
+        needed, offered = (
+            np.union1d(np.flatnonzero(used), best[ratios[best] > r]) for r in (1, _NEARLY)
+        )
         return np.r_[needed, rest], np.r_[offered, rest]
 
     def _renew(self, targets: Ints, gradients: Floats, stale: Bools) -> Bools:
@@ -106,7 +117,9 @@ class _Newton:
             columns += [offered] * int(renewed[place])
         if columns:
             hessians = self._loss.hessians(self.points[targets[renewed]], targets[renewed], columns)
-            self.models.update(zip(targets[renewed].tolist(), map(_Model, columns, hessians), strict=True))
+            self.models.update(
+                zip(targets[renewed].tolist(), map(_Model, columns, hessians), strict=True)
+            )
         return renewed
 
     def _minimize(self, targets: Ints, gradients: Floats) -> Floats:
@@ -129,10 +142,15 @@ class _Newton:
             gram = (hessians[:, own, own] - taken[..., :-1]) / (2 * loss.duration)
             slopes = (gradients[:, edges] - taken[..., -1]) / (2 * loss.duration)
             linear = np.ascontiguousarray((gram @ coef[..., None])[..., 0] - slopes)
-            model, cells = Quadratic(gram, linear, 0 * linear, np.zeros(len(coef))), np.ix_(targets, edges)
+            model, cells = (
+                Quadratic(gram, linear, 0 * linear, np.zeros(len(coef))),
+                np.ix_(targets, edges),
+            )
             penalties = L1(regularizer.l1_cost[cells]), TraceNorm(regularizer.trace_cost)
             allowed = regularizer.allowed[cells] & model.live
-            points[:, edges] = self._solve(model, Regularizer(penalties, allowed, regularizer.positive), coef)
+            points[:, edges] = self._solve(
+                model, Regularizer(penalties, allowed, regularizer.positive), coef
+            )
         moves = np.c_[points[:, edges] - coef, np.ones(len(coef))]
         points[:, columns[free]] -= (follows @ moves[..., None])[..., 0]
         return points
@@ -141,7 +159,9 @@ class _Newton:
         start, control = Solution(model.rate, coef, True, 0), self._control
         if not self._coupled:
             tol = 1e-7 if control.negligible else 1e-11
-            return solve_descent(model, regularizer, start, Control(tol, _INNER_STEPS, control.runner)).coef
+            return solve_descent(
+                model, regularizer, start, Control(tol, _INNER_STEPS, control.runner)
+            ).coef
         inner = Control(control.tol / 100, _INNER_STEPS, control.runner)
         self.inner = solve_admm(model, regularizer, replace(self.inner or start, coef=coef), inner)
         return self.inner.coef
@@ -152,7 +172,10 @@ class _Newton:
         """Move toward `goals` as far as pays, and update the last two arrays. Return the lengths."""
         starts, lengths = self.points[targets], np.ones(len(targets))
         before = self._shared(values + self._penalties(starts, targets))
-        rounding, trying = 1e-13 * (np.abs(before) + self._loss.counts[targets]), np.arange(len(targets))
+        rounding, trying = (
+            1e-13 * (np.abs(before) + self._loss.counts[targets]),
+            np.arange(len(targets)),
+        )
         for _ in range(_MOST_HALVINGS):
             own, length = targets[trying], lengths[trying]
             trial = goals[trying] + (1 - length[:, None]) * (starts - goals)[trying]
@@ -176,7 +199,9 @@ class _Newton:
         modelled = np.zeros(len(targets))
         for place, target in enumerate(targets.tolist()):
             model = self.models[target]
-            modelled[place] = steps[place, model.columns] @ model.hessian @ steps[place, model.columns]
+            modelled[place] = (
+                steps[place, model.columns] @ model.hessian @ steps[place, model.columns]
+            )
             self.models[target] = model.updated(steps[place], changes[place])
         return self._shared(np.einsum("ja,ja->j", changes, steps)), self._shared(modelled)
 
@@ -186,13 +211,21 @@ class _Newton:
         stale, before = np.zeros(len(targets), dtype=bool), np.full(len(targets), np.inf)
         values, gradients = self._loss.values(self.points[targets], targets, slopes=True)
         for n_iter in range(1, max_iter + 1):
-            fresh, starts, slopes = self._renew(targets, gradients, stale), self.points[targets], gradients.copy()
-            parts = [slice(None)] if self._coupled else [slice(k, k + 1) for k in range(len(targets))]
+            fresh, starts, slopes = (
+                self._renew(targets, gradients, stale),
+                self.points[targets],
+                gradients.copy(),
+            )
+            parts = (
+                [slice(None)] if self._coupled else [slice(k, k + 1) for k in range(len(targets))]
+            )
             goals = np.concatenate([self._minimize(targets[part], slopes[part]) for part in parts])
             promised = self._penalties(starts, targets) - self._penalties(goals, targets)
             promised = self._shared(promised - np.einsum("ja,ja->j", slopes, goals - starts))
             lengths = self._search(targets, goals, promised, values, gradients)
-            observed, modelled = self._learn(targets, self.points[targets] - starts, gradients - slopes)
+            observed, modelled = self._learn(
+                targets, self.points[targets] - starts, gradients - slopes
+            )
 
             enough, fresh = self._enough[targets], self._shared(1.0 * ~fresh) == 0
             trusted = fresh | (2 * observed >= modelled) | (promised <= 1e-3 * enough)
@@ -200,7 +233,9 @@ class _Newton:
             stuck = fresh & (lengths == 0) & ~done
             converged &= not (stuck & (promised > 1e3 * enough)).any()
             wrong = (observed > _MOST_MISS * modelled) | (modelled > _MOST_MISS * observed)
-            stale = wrong | (lengths < 1 / _MOST_MISS) | (~fresh & (promised > _CONTRACTION * before))
+            stale = (
+                wrong | (lengths < 1 / _MOST_MISS) | (~fresh & (promised > _CONTRACTION * before))
+            )
             if not (going := ~(done | stuck)).any():
                 return converged, n_iter
             targets, values, gradients = targets[going], values[going], gradients[going]

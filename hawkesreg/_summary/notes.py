@@ -1,4 +1,4 @@
-"""The notes under a summary: what a reader should know before trusting the numbers."""
+"""The notes under a summary: how to read its numbers."""
 
 import math
 from collections.abc import Iterator
@@ -6,78 +6,112 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._data.log import FEW_EVENTS
-from .._data.wording import number, span
+from .._data.wording import span
 from .._estimation.factored import RANK
 from .._estimation.fit import Fit
 from .._families.family import Family
 from .._inference.faults import FAULTS, MASKED
 from .._inference.inference import Inference
 from .._penalties import TUNABLE
-from .._support.checks import counted, show
-from .._support.linalg import central_node
+from .._support.checks import counted
 from .._theory.oracle import CONSTANT, PRINTED_CONSTANT, Complexity
 
 _HEAVY_TIES = 0.05
-_NEARLY_UNSTABLE = 0.95
 
 
 def collect_notes(fit: Fit, family: Family, inference: Inference, fdr: float) -> list[str]:
-    """Return the notes, the gravest first."""
-    return [
-        *fit.design.events.doubts,
-        *_convergence(fit),
-        *_stability(fit),
-        *_emptiness(fit),
-        *_hidden_input(inference, fdr),
+    """Return the notes."""
+    if fit.design.kernel.is_empty:
+        about = ["The model has no kernels, so each node is a Poisson process."]
+    else:
+        about = [*_emptiness(fit), *_reading(fit, family, inference, fdr)]
+    notes = [
+        *about,
         *family.notes(fit),
+        *_untested(fit, inference),
         *_ties(fit),
         *_windows(fit),
         *_floor(fit),
         *_baseline(fit),
         *_marks(fit),
+        *_latest(fit),
+        *_regimes(fit),
         *_scales(fit),
         *_factors(fit),
         *_search(fit),
         *_data(fit),
-        *_inference(fit, family, inference),
-        *(
-            [oracle_note(fit.complexity) + family.remark_on_oracle(fit)]
-            if fit.design.link.is_linear
-            else []
-        ),
     ]
+    if fit.design.link.is_linear and not fit.design.kernel.is_empty:
+        notes.append(oracle_note(fit.complexity) + family.remark_on_oracle(fit))
+    return notes
 
 
-def _hidden_input(inference: Inference, fdr: float) -> Iterator[str]:
-    if inference.suspects_input(fdr):
+def _reading(fit: Fit, family: Family, inference: Inference, fdr: float) -> Iterator[str]:
+    found = inference.distribution
+    note = (
+        f"A weight is {fit.design.link.meaning}. The penalty shrinks weights, so the q-values and "
+        "the table of coefficients describe res.debiased, which has no penalty or sign constraint"
+    )
+    share = found.refitted.sum() / max(np.count_nonzero(found.fault == 0), 1)
+    if family.efficient and share < 1:
+        note += f"; {1 - share:.0%} have too few events for the likelihood, and use least squares"
+    if fit.kernel_errors is not None:
+        note += ". Their standard errors allow for the estimated kernels"
+    elif fit.design.scales in ("chosen", "capped", "estimated"):
+        note += ". They take the kernels as known"
+    yield note + "."
+    passing = inference.edges().discoveries(fdr)
+    if n_zero := np.count_nonzero(~fit.parameters.tensor.any(axis=2).flat[passing]):
         yield (
-            "Many significant edges form a dense block of low rank. A hidden common input leaves "
-            "such a trace, and so does a real community; the data cannot tell which. "
-            f"res.edges(fdr={fdr:g}, hidden='auto') tests each pair against such inputs."
+            f"Significant, but with a weight of zero: {counted(int(n_zero), 'pair')}. The penalty "
+            "drops an effect that adds little to prediction, or that a similar source can stand in "
+            "for, whereas the test has no penalty. The column 'debiased' of res.edges() has its size."
         )
 
 
-def _inference(fit: Fit, family: Family, inference: Inference) -> Iterator[str]:
-    found = inference.distribution
-    faults = fit.table.pick(found.fault, 0)
-    note = (
-        "A weight is the number of target events that one source event triggers directly, shrunk "
-        "by the penalty; the q-value tests the edge. coef, its errors and the tests describe "
-        "res.debiased, with no penalty or sign constraint"
-    )
-    if family.efficient:
-        share = found.refitted.sum() / max(np.count_nonzero(found.fault == 0), 1)
-        if share < 1:
-            note += (
-                f"; {1 - share:.0%} have too few events for the likelihood, and use least squares"
-            )
-    if fit.design.scales in ("chosen", "capped", "estimated"):
-        note += ". They take the kernels as known"
-    yield note + "."
+def _untested(fit: Fit, inference: Inference) -> Iterator[str]:
+    faults = fit.table.pick(inference.distribution.fault, 0)
     counts = np.bincount(faults.ravel(), minlength=len(FAULTS))
     reasons = [f"{counts[n]:,} ({FAULTS[n]})" for n in range(MASKED + 1, len(FAULTS)) if counts[n]]
     if reasons:
         yield f"Coefficients without a standard error, and so not tested: {', '.join(reasons)}."
+
+
+def _latest(fit: Fit) -> Iterator[str]:
+    kernel = fit.design.kernel
+    if not kernel.has_latest:
+        return
+    note = (
+        "A Last kernel acts only until the next event, so a weight counts the part that was reached. "
+        "It cannot explode, and stability leaves it out."
+    )
+    if fit.design.intercept and np.isinf(kernel.mean_delay[kernel.latest]).any():
+        note += (
+            " Its constants add up to the intercept, so only their differences are identified; "
+            "'0 +' in the formula gives each a standard error."
+        )
+    yield note
+
+
+def _regimes(fit: Fit) -> Iterator[str]:
+    if fit.design.spec.regimes:
+        yield (
+            "A kernel with a regime follows exog at the time of its effect. Weights and the spectral "
+            "radius average over the fitted events; res.params has each regime's coefficients."
+        )
+
+
+def _scales(fit: Fit) -> Iterator[str]:
+    scales = fit.design.scales
+    if scales == "estimated" and not fit.parameters.reported.any():
+        yield "Without edges, the estimated kernel parameters mean nothing."
+    if scales == "guessed":
+        yield "No time scale clearly lowered the held-out loss, so the one shown is a guess."
+    if scales == "capped":
+        yield (
+            "The search for time scales hit its cap: the data support more scales than a network "
+            "of this size gets, so the closest were merged. Exp(scale=[...]) takes any number."
+        )
 
 
 def oracle_note(oracle: Complexity) -> str:
@@ -93,42 +127,6 @@ def oracle_note(oracle: Complexity) -> str:
             "or repeats others, so its coefficients are not identified."
         )
     return note
-
-
-def _convergence(fit: Fit) -> Iterator[str]:
-    if not fit.design.kernel_converged:
-        yield "The kernel's parameters did not converge; start again from these values."
-    if not fit.solver_converged:
-        yield (
-            f"The solver did not converge in {counted(fit.n_iter, 'iteration')}, so these numbers "
-            "are not the optimum. Raise max_iter, or loosen tol."
-        )
-    unfinished = int((~fit.selection.table()["converged"].astype(bool)).sum())
-    if unfinished:
-        yield (
-            f"{counted(unfinished, 'candidate')} of the search did not converge, so the choice of "
-            "the penalty is less sure; see res.selection."
-        )
-
-
-def _stability(fit: Fit) -> Iterator[str]:
-    radius = number(fit.parameters.radius)
-    causes = "A trend, a cycle or a few large bursts, taken for excitation, often cause this."
-    if fit.parameters.radius >= 1:
-        node = central_node(fit.parameters.adjacency)
-        yield (
-            f"The fit is unstable: its spectral radius is {radius}, not below 1, so the fitted "
-            f"process would explode. The strongest feedback runs through node "
-            f"{show(fit.design.events.nodes[node])} "
-            f"({counted(fit.design.events.counts[node], 'event')}). {causes}"
-        )
-    elif not fit.parameters.is_stable:
-        yield (
-            "The fit may be unstable: its spectral radius is below 1 only because negative "
-            "weights offset positive ones."
-        )
-    elif fit.parameters.radius >= _NEARLY_UNSTABLE:
-        yield f"The fit is close to critical, with a spectral radius of {radius}. {causes}"
 
 
 def _emptiness(fit: Fit) -> Iterator[str]:
@@ -156,9 +154,11 @@ def _baseline(fit: Fit) -> Iterator[str]:
     facts = [
         "The baseline varies; res.baseline_at(times) gives it, and the oracle terms leave that out."
     ]
+    if not fit.design.link.is_linear or fit.design.kernel.is_empty:
+        facts = ["The baseline varies; res.baseline_at(times) gives it."]
     if baseline.calendar.cycles and baseline.calendar.zone is not None:
         facts.append(f"Its cycles follow the wall clock of {baseline.calendar.zone}.")
-    if n_held := baseline.count_held(fit.terms[fit.table.targets]):
+    if fit.design.link.is_linear and (n_held := baseline.count_held(fit.terms[fit.table.targets])):
         facts.append(f"For {counted(n_held, 'node')}, the limit that keeps it non-negative acts.")
     if not baseline.kept.all():
         first, more = baseline.encoder.names[baseline.kept.argmin()], int((~baseline.kept).sum())
@@ -190,7 +190,8 @@ def _ties(fit: Fit) -> Iterator[str]:
         yield (
             f"Time is discrete, in ticks of {span(grid.tick, events.clock)}: an event excites "
             f"only later ticks. {heavy}Effects within a tick "
-            "have no direction, and are not in the weights; res.simultaneous() tests for them."
+            "have no direction, and are not in the weights"
+            + ("; res.simultaneous() tests for them." if fit.design.link.is_linear else ".")
         )
     elif share >= _HEAVY_TIES:
         advice = " On a coarse clock that also gives false edges; ties='discrete' does not."
@@ -222,39 +223,6 @@ def _floor(fit: Fit) -> Iterator[str]:
         yield (
             f"For {counted(n_raised, 'node')} the baseline was shrunk away from zero, so that no "
             "later event is impossible; baseline_floor=0 gives the exact optimum."
-        )
-
-
-def _scales(fit: Fit) -> Iterator[str]:
-    design = fit.design
-    clock, scales = design.events.clock, fit.design.kernel.mean_delay
-    if design.kernel_at_bound:
-        yield (
-            "An estimated kernel parameter ended on a bound: a time as short as the shortest gap "
-            "or as long as the window, or an exponent of 1.01 or 20. The data do not pin it down."
-        )
-    if design.scales == "estimated" and not fit.parameters.reported.any():
-        yield "Without edges, the estimated kernel parameters mean nothing."
-    if design.scales == "guessed":
-        yield "No time scale clearly lowered the held-out loss, so the one shown is a guess."
-    if design.scales == "capped":
-        yield (
-            "The search for time scales hit its cap: the data support more scales than a network "
-            "of this size gets, so the closest were merged. Exp(scale=[...]) takes any number."
-        )
-    if design.scales != "given":
-        return
-    gap = design.events.census.shortest_gaps.min(initial=np.inf)
-    if scales.min() < gap / 2 < np.inf:
-        yield (
-            f"A kernel of mean delay {span(scales.min(), clock)} is faster than the shortest gap "
-            f"between events, {span(gap, clock)}, so it sees little. Check the time unit."
-        )
-    longest = design.events.durations.max()
-    if longest < scales.max() < np.inf:
-        yield (
-            f"A kernel of mean delay {span(scales.max(), clock)} outlasts the window, "
-            f"{span(longest, clock)}, so its weights are extrapolated. Check the time unit."
         )
 
 

@@ -9,6 +9,7 @@ import io
 import re
 import textwrap
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 from statsmodels.iolib.summary import Summary
@@ -18,6 +19,8 @@ from .._data.display import columns, printable, shorten
 
 WIDTH = 88
 _SPACING = 2
+# A column of labels gives way down to this width, and a label takes up about so many lines at most.
+_NARROWEST, _MOST_LINES = 12, 4
 _LATEX = str.maketrans(
     {
         **{character: "\\" + character for character in "&%$#_{}"},
@@ -34,9 +37,24 @@ _LATEX = str.maketrans(
 _NEGATIVE_NUMBER = re.compile(r"-[\d,]*\.?\d+(e[+-]\d+)?%?")
 
 
-def _fit(text: str, width: int, align: str) -> str:
-    """Pad or cut `text` to `width`."""
-    text = shorten(text, width)
+def _wrap(text: str, width: int) -> list[str]:
+    """Break a label into lines: after a blank, a colon or a bracket, so that numbers stay whole."""
+    lines = [""]
+    for word in re.findall(r"[^ :(\[]*[ :(\[]*", shorten(text, _MOST_LINES * width)):
+        if lines[-1] and columns(lines[-1] + word.rstrip()) > width:
+            lines.append("")
+        for character in word:
+            if columns(lines[-1] + character.strip()) > width:
+                lines.append("")
+            lines[-1] += character
+    return [line.rstrip() for line in lines]
+
+
+def _fill(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def _pad(text: str, width: int, align: str) -> str:
     padding = " " * (width - columns(text))
     return text + padding if align == "l" else padding + text
 
@@ -73,11 +91,13 @@ class Table(SimpleTable):
         return [self._headers, *self._rows] if self._headers else self._rows
 
     def _widths(self) -> list[int]:
-        """Share out the page: the widest columns give way, or all of them grow."""
+        """Share out the page: the widest labels give way, or all columns grow. Numbers never do."""
         widths = [max(map(columns, column)) for column in zip(*self._lines, strict=True)]
         spare = WIDTH - _SPACING * (len(widths) - 1) - sum(widths)
+        labels = [place for place, align in enumerate(self._aligns) if align == "l"]
         for _ in range(-spare):
-            widths[widths.index(max(widths))] -= 1
+            if widths[widest := max(labels, key=widths.__getitem__)] > _NARROWEST:
+                widths[widest] -= 1
         for _ in range(spare):
             widths[widths.index(min(widths))] += 1
         return widths
@@ -86,12 +106,14 @@ class Table(SimpleTable):
         """Return the table in fixed width."""
         widths = self._widths()
         lines = [
-            (" " * _SPACING).join(map(_fit, line, widths, self._aligns)).rstrip()
+            (" " * _SPACING).join(map(_pad, part, widths, self._aligns)).rstrip()
             for line in self._lines
+            for part in zip_longest(*map(_wrap, line, widths), fillvalue="")
         ]
         if self._headers:
-            return "\n".join([self.title, "-" * WIDTH, *lines])
-        return "\n".join([self.title.center(WIDTH).rstrip(), "=" * WIDTH, *lines])
+            return "\n".join([_fill(self.title), "-" * WIDTH, *lines])
+        title = (line.center(WIDTH).rstrip() for line in _fill(self.title).split("\n"))
+        return "\n".join([*title, "=" * WIDTH, *lines])
 
     def as_html(self, **_: Any) -> str:
         """Return the table in HTML."""
@@ -128,39 +150,45 @@ class Table(SimpleTable):
 
 
 class Report(Summary):
-    """Tables, then notes."""
+    """Warnings, which a reader should act on; then tables; then notes. `extra_txt` has both texts."""
 
-    def __init__(self, tables: Sequence[Table], notes: Sequence[str]) -> None:
+    def __init__(
+        self, tables: Sequence[Table], notes: Sequence[str], warnings: Sequence[str] = ()
+    ) -> None:
         super().__init__()
-        self.tables = list(tables)
-        self.add_extra_txt([f"[{n}] {printable(note)}" for n, note in enumerate(notes, start=1)])
+        self.tables, self._n_warnings = list(tables), len(warnings)
+        texts = enumerate([*warnings, *notes], start=1)
+        self.add_extra_txt([f"[{n}] {printable(text)}" for n, text in texts])
 
     @property
-    def _notes(self) -> list[str]:
-        return ["Notes:", *self.extra_txt.split("\n")] if self.extra_txt else []
+    def _texts(self) -> tuple[list[str], list[str]]:
+        """The warnings and the notes, each under its heading unless there are none."""
+        lines = self.extra_txt.split("\n") if self.extra_txt else []
+        warnings, notes = lines[: self._n_warnings], lines[self._n_warnings :]
+        return warnings and ["Warnings:", *warnings], notes and ["Notes:", *notes]
 
     def as_text(self) -> str:
         """Return the summary in fixed width."""
-        notes = [
-            textwrap.fill(note, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
-            for note in self._notes
-        ]
-        return "\n".join(["\n\n".join(t.as_text() for t in self.tables), "=" * WIDTH, *notes])
+        warnings, notes = ([_fill(line, "    ") for line in lines] for lines in self._texts)
+        tables = "\n\n".join(table.as_text() for table in self.tables)
+        return "\n".join([*warnings, *[""] * bool(warnings), tables, "=" * WIDTH, *notes])
 
     def as_html(self) -> str:
         """Return the summary in HTML."""
-        notes = (f"<p>{_html(note)}</p>" for note in self._notes)
-        return "\n".join([*(table.as_html() for table in self.tables), *notes])
+        warnings, notes = ([f"<p>{_html(line)}</p>" for line in lines] for lines in self._texts)
+        return "\n".join([*warnings, *(table.as_html() for table in self.tables), *notes])
 
     def as_latex(self) -> str:
         """Return the summary in LaTeX."""
-        notes = (r"\noindent " + note.translate(_LATEX) for note in self._notes)
-        return "\n\n".join([*(table.as_latex_tabular() for table in self.tables), *notes])
+        warnings, notes = (
+            [r"\noindent " + line.translate(_LATEX) for line in lines] for lines in self._texts
+        )
+        return "\n\n".join([*warnings, *(t.as_latex_tabular() for t in self.tables), *notes])
 
     def as_csv(self) -> str:
         """Return the summary as comma-separated values."""
-        notes = _csv([[note] for note in self._notes])
-        return "\n".join([*(table.as_csv() for table in self.tables), notes])
+        warnings, notes = (_csv([[line] for line in lines]) for lines in self._texts)
+        return "\n".join(filter(None, [warnings, *(t.as_csv() for t in self.tables), notes]))
 
     def __repr__(self) -> str:
         return self.as_text()

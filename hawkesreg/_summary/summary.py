@@ -1,13 +1,12 @@
 """The tables of ``summary()``."""
 
-import textwrap
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from .._data.clock import Clock
-from .._data.display import per_unit, percent
+from .._data.display import per_unit, percent, printable
 from .._data.labels import as_text
 from .._data.wording import number, span
 from .._estimation.fit import Fit
@@ -18,9 +17,11 @@ from .._inference.pairs import critical_value, upper_tail
 from .._penalties import PENALTIES
 from .._support.arrays import Floats
 from .._support.checks import counted
+from .._support.quoting import shorten
 from .._theory.oracle import CONSTANT, Complexity
 from .notes import collect_notes, oracle_note
 from .render import Report, Table
+from .warnings import collect_warnings, is_unstable
 
 _CRITERIA = {"cv": "cross-validation", "ebic": "EBIC"}
 _ORIGINS = {
@@ -37,18 +38,24 @@ def summarize(
     fit: Fit, family: Family, inference: Inference, max_rows: int, alpha: float
 ) -> Report:
     """Return the whole summary."""
-    tables = [
-        _header(fit, family, inference, alpha),
-        _kernels(fit, max(max_rows, _MOST_KERNEL_ROWS)),
-        _baselines(fit, max_rows),
-        *_factors(fit, max_rows),
-        _edges(fit, inference.edges(), max_rows, alpha),
-        _coefficients(fit, inference, max_rows, alpha),
-        _penalty(fit),
-        _bounds(fit),
-        *([_oracle(fit.complexity)] if fit.design.link.is_linear else []),
-    ]
-    return Report(tables, collect_notes(fit, family, inference, alpha))
+    header, baselines = _header(fit, family, inference, alpha), _baselines(fit, max_rows)
+    coefficients = _coefficients(fit, inference, max_rows, alpha)
+    tables = [header, baselines, coefficients]
+    if not fit.design.kernel.is_empty:
+        tables = [
+            header,
+            _kernels(fit, max(max_rows, _MOST_KERNEL_ROWS)),
+            *_kernel_parameters(fit, alpha),
+            baselines,
+            *_factors(fit, max_rows),
+            _edges(fit, inference.edges(), max_rows, alpha),
+            coefficients,
+            _penalty(fit),
+            _bounds(fit),
+        ]
+        tables += [_oracle(fit.complexity)] if fit.design.link.is_linear else []
+    about = fit, family, inference, alpha
+    return Report(tables, collect_notes(*about), collect_warnings(*about))
 
 
 def summarize_oracle(oracle: Complexity) -> Report:
@@ -57,7 +64,7 @@ def summarize_oracle(oracle: Complexity) -> Report:
 
 
 def _shown(count: int, total: int, which: str, rest: str) -> str:
-    return "" if count >= total else f": the {count} {which} of {total:,}; all are in {rest}"
+    return "" if count >= total else f": {count} of {total:,}, the {which}; see {rest}"
 
 
 def _structure(fit: Fit) -> str:
@@ -69,7 +76,7 @@ def _structure(fit: Fit) -> str:
 
 def _header(fit: Fit, family: Family, inference: Inference, alpha: float) -> Table:
     design, linked = fit.design, fit.parameters.reported.any(axis=2)
-    events, (start, end) = design.events, design.events.extent
+    events, (start, end), process = design.events, design.events.extent, fit.parameters
     windows = events.windows
     ends = windows.start.stamps[windows.opens], windows.end.stamps[windows.closes]
     same = not any(map(np.ptp, ends))
@@ -94,11 +101,10 @@ def _header(fit: Fit, family: Family, inference: Inference, alpha: float) -> Tab
         ("Non-zero weights:", f"{linked.sum():,} of {linked.size:,}"),
         (f"Edges at FDR {alpha:g}:", f"{len(inference.edges().discoveries(alpha)):,}"),
         ("Rank:", f"{fit.rank:,}"),
-        ("Spectral radius:", number(fit.parameters.radius)),
-        (
-            "Stable:",
-            "yes" if fit.parameters.is_stable else "no" if fit.parameters.radius >= 1 else "unsure",
-        ),
+        ("Spectral radius:", number(process.radius))
+        if design.link.is_linear
+        else ("Link:", design.link.name),
+        ("Stable:", "yes" if process.is_stable else "no" if is_unstable(process) else "unsure"),
         ("Objective:", number(fit.objective, 6)),
         ("Solver:", f"{fit.solver}, {counted(fit.n_iter, 'step')}"),
         ("Tick:", span(events.resolution, events.clock) if events.resolution else "none"),
@@ -107,15 +113,15 @@ def _header(fit: Fit, family: Family, inference: Inference, alpha: float) -> Tab
     ]
     title = family.title + (f": {design.formula}" if design.formula else "")
     rows = [(*a, *b) for a, b in zip(left, right, strict=True)] + family.summary_rows(fit)
-    return Table(textwrap.shorten(title, 88, placeholder=" ..."), [], rows, "lrlr")
+    return Table(shorten(printable(" ".join(title.split()))), [], rows, "lrlr")
 
 
 def _kernels(fit: Fit, max_rows: int) -> Table:
     clock, kernel = fit.design.events.clock, fit.design.kernel
-    triggered = np.abs(fit.parameters.tensor).sum(axis=0).T @ fit.design.events.counts
+    triggered = np.abs(fit.triggered).sum(axis=(0, 1))
     shares = triggered / triggered.sum() if triggered.any() else triggered * np.nan
     nonzero = np.count_nonzero(fit.parameters.reported, axis=(0, 1))
-    delays = kernel.mean_delay.reshape(-1, len(shares))
+    delays = fit.design.typical_delays.reshape(-1, len(shares))
     rows = [
         (
             f"k{k + 1}: {name}",
@@ -130,6 +136,28 @@ def _kernels(fit: Fit, max_rows: int) -> Table:
     return Table(title, ["kernel", "mean delay", "coefficients", "share of effect"], rows, "lrrr")
 
 
+def _kernel_parameters(fit: Fit, alpha: float) -> Iterator[Table]:
+    if fit.design.scales != "estimated":
+        return
+    table, width = fit.kernel_table(), critical_value(alpha, np.inf)
+    kernels = [f"k{parameter.kernel + 1}" for parameter in fit.design.kernel.parameters()]
+    rows = [
+        (
+            term,
+            name,
+            number(value, 6),
+            *(number(x) for x in (error, value - width * error, value + width * error)),
+        )
+        for term, name, value, error in zip(
+            [*kernels, *table["term"][len(kernels) :]],
+            *(table[c] for c in table.columns[1:]),
+            strict=True,
+        )
+    ]
+    headers = ["term", "parameter", "estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    yield Table("Estimated parameters of the kernels", headers, rows, "llrrrr")
+
+
 def _span_range(lengths: Floats, clock: Clock) -> str:
     low, high = span(lengths.min(), clock), span(lengths.max(), clock)
     return low if low == high else f"{low} to {high}"
@@ -138,7 +166,8 @@ def _span_range(lengths: Floats, clock: Clock) -> str:
 def _baselines(fit: Fit, max_rows: int) -> Table:
     events, baseline = fit.design.events, fit.baseline
     counts = events.counts
-    rates = counts / events.duration
+    rates, link = counts / events.duration, fit.design.link
+    at_rest = link.rates(baseline)
     listed = fit.table.targets
     if len(listed) > max_rows:
         listed = listed[np.argsort(-counts[listed], kind="stable")[:max_rows]]
@@ -148,14 +177,17 @@ def _baselines(fit: Fit, max_rows: int) -> Table:
             f"{counts[j]:,}",
             number(rates[j]),
             number(baseline[j]),
-            percent(baseline[j] / rates[j] if counts[j] else np.nan),
+            percent(baseline[j] / rates[j] if counts[j] else np.nan)
+            if link.is_linear
+            else number(at_rest[j]),
         )
         for j in listed
     ]
     title = "Baselines" if fit.design.spec.baseline is None else "Mean baselines"
     title += f", {per_unit(events.clock)}"
     title += _shown(len(rows), len(fit.table.targets), "busiest", "res.baseline")
-    return Table(title, ["node", "events", "rate", "baseline", "baseline / rate"], rows, "lrrrr")
+    last = "baseline / rate" if link.is_linear else "rate at the baseline"
+    return Table(title, ["node", "events", "rate", "baseline", last], rows, "lrrrr")
 
 
 def _factors(fit: Fit, max_rows: int) -> Iterator[Table]:
@@ -179,6 +211,7 @@ def _probability(value: float) -> str:
 def _edges(fit: Fit, edges: Edges, max_rows: int, alpha: float) -> Table:
     """List the discoveries by weight; then, if there is room, the other non-zero weights."""
     events, weights = fit.design.events, fit.parameters.adjacency
+    linear, triggered = fit.design.link.is_linear, fit.triggered
     qvalues, labels = edges.tests.qvalue, as_text(fit.design.events.nodes)
     pairs = np.union1d(edges.discoveries(alpha), np.flatnonzero(fit.parameters.tensor.any(axis=2)))
     order = np.lexsort((-np.abs(weights.flat[pairs]), ~(qvalues.flat[pairs] <= alpha)))
@@ -189,7 +222,7 @@ def _edges(fit: Fit, edges: Edges, max_rows: int, alpha: float) -> Table:
             labels[j],
             number(weights[j, s]),
             "" if np.isnan(delay) else span(delay, events.clock),
-            number(weights[j, s] * events.counts[s], 3),
+            number(triggered[j, s].sum(), 3) if linear else number(edges.tests.z[j, s], 3),
             _probability(qvalues[j, s]),
         )
         for j, s, delay in zip(targets, sources, edges.mean_delays(targets, sources), strict=True)
@@ -197,7 +230,14 @@ def _edges(fit: Fit, edges: Edges, max_rows: int, alpha: float) -> Table:
     title = "Edges, significant ones first" + _shown(
         len(rows), len(pairs), "strongest", "res.edges()"
     )
-    headers = ["source", "target", "weight", "mean delay", "events triggered", "q-value"]
+    headers = [
+        "source",
+        "target",
+        "weight",
+        "mean delay",
+        "events triggered" if linear else "z",
+        "q-value",
+    ]
     return Table(title, headers, rows or [("(none)", "", "", "", "", "")], "llrrrr")
 
 
@@ -231,7 +271,7 @@ def _coefficients(fit: Fit, inference: Inference, max_rows: int, alpha: float) -
             )
         )
     title = "Debiased coefficients"
-    title += _shown(len(rows), estimates.size, "surest", "res.summary_frame()")
+    title += _shown(len(rows), estimates.size, "most significant", "res.summary_frame()")
     z = "z" if np.isinf(found.df) else "t"
     headers = ["target", "term", "coef", "std err", z, f"P>|{z}|"]
     return Table(title, [*headers, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"], rows, "llrrrrrr")

@@ -21,7 +21,7 @@ from hawkesreg._moments import (
     features,
     general,
 )
-from hawkesreg._process import _simulate
+from hawkesreg._process import _simulate, _thinning
 from hawkesreg._solvers import _descent, _likelihood, _newton, _stacks
 
 from ..samples import small_process
@@ -113,7 +113,7 @@ FUNCTIONS = [
     (_stacks, "multiply"),
     (_stacks, "invert"),
     (_simulate, "clusters"),
-    (_simulate, "thinning"),
+    (_thinning, "thinning"),
 ]
 CLASSES = [(_main_pass, "Summer"), (features, "Convolver"), (general, "Convolver")]
 

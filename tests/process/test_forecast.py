@@ -47,7 +47,13 @@ def test_means_and_both_simulators_solve_the_renewal_equation(name):
     assert (np.abs(ahead["mean"] - expected.ravel()) < 4 * ahead.mean_se + 0.002).all()
 
     latest, ends = PAST[::-1], np.array([2.0])
-    past = Past(np.array([0, 7]), -latest.time.to_numpy(), latest.node.to_numpy(), np.zeros((7, 0)))
+    past = Past(
+        np.array([0, 7]),
+        -latest.time.to_numpy(),
+        latest.node.to_numpy(),
+        np.zeros((7, 0)),
+        np.arange(7),
+    )
     baselines = Profile.constant(ends, process.baseline.to_numpy())
     for thinning, n_runs in ((False, 20_000), (True, 2000)):
         futures = Futures(process._parameters, past, baselines, ends, 0.0, None, thinning)

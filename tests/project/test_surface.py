@@ -13,13 +13,18 @@ from ..surface import describe
 
 # The surface of commit f84bbb9. It is never written again.
 RELEASED = json.loads((Path(__file__).parents[1] / "released.json").read_text())
+MODELS, PREDICTORS = ("HawkesLS", "HawkesMLE"), ("HawkesProcess", "HawkesResults")
 ADDED_NAMES = {
     *("Events.ties", "Events.windows"),
     *(f"HawkesResults.{name}" for name in ("simultaneous", "factors", "plot_factors")),
     *(f"factors.{name}" for name in ("targets", "sources", "by_kernel", "remainder", "triggered")),
+    *("Last", "Last.mean_delay", "Last.scale", "Last.terms", "PowerLaw.support"),
+    *(f"{owner}.{name}" for owner in PREDICTORS + MODELS for name in ("link", "link_scale")),
+    *(f"{owner}.predict_next" for owner in PREDICTORS),
+    "HawkesResults.kernel_params",
 }
 # An automatic choice may improve.
-NEW_DEFAULTS = {"*ties='strict'": "*ties='auto'"}
+NEW_DEFAULTS = {"*ties='strict'": "*ties='auto'", "*positive=True": "*positive=None"}
 
 
 @pytest.fixture(scope="module")
