@@ -1,17 +1,22 @@
 """The public container of events."""
 
 from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._support.checks import counted
-from .._support.types import Limit, Span, Table, Windows
+from .._support.extras import import_extra
+from .._support.types import Labels, Limit, Span, Table, Time, Windows
 from .arrays import as_table
 from .frames import view_frame
 from .log import EventLog, check_fittable, read_table, reviewed
 from .source import Layout
 from .windows import Observed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Events:
@@ -161,6 +166,44 @@ class Events:
     def counts(self) -> pd.Series:
         """The number of events inside the windows, by node."""
         return pd.Series(self._log.counts, index=self.nodes, name="events", copy=True)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        nodes: Labels | None = None,
+        start: Time | None = None,
+        end: Time | None = None,
+        group: Hashable | None = None,
+        by: str = "node",
+    ) -> "Axes":
+        """Draw the events over time, one row a node, below their total count; it needs matplotlib.
+
+        Each event is a mark. Where marks would run together, a colour shows the count in each
+        short interval instead. Time outside the observation windows is grey.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+        nodes : label or list of labels, optional
+            The nodes whose events are drawn. By default, all of them.
+        start, end : time, optional
+            The period to draw. By default, all the events and windows.
+        group : label, optional
+            One of the groups. By default, all are drawn together.
+        by : {"node", "group"}
+            What a row stands for. "group" shows the windows of each group.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
+        import_extra("matplotlib", "plot")
+        from .raster import plot_events
+
+        return plot_events(self._log, ax, nodes, start, end, group, by)
 
     def __repr__(self) -> str:
         groups = "" if self.groups is None else f" in {counted(len(self.groups), 'group')}"

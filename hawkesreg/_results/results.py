@@ -528,7 +528,22 @@ class HawkesResults(Predictor, Generic[ModelT]):
     ) -> "Axes":
         """Draw `adjacency` as a heat map, with the nodes ordered by community.
 
-        With `fdr`, only the pairs of ``edges(fdr, hidden=hidden)`` are coloured.
+        Positive edge weights are red, and negative ones are blue. In a large, sparse network each
+        edge is drawn larger than its cell, so that it stays visible.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+        fdr : float, optional
+            Draw only the pairs that pass the test of :meth:`edges` at this false discovery rate.
+        hidden : int or "auto"
+            The hidden common inputs of that test; see :meth:`edges`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         return _plots().plot_adjacency(self._fit, self._passing(fdr, hidden), ax)
 
@@ -539,16 +554,45 @@ class HawkesResults(Predictor, Generic[ModelT]):
         fdr: float | None = None,
         max_edges: int = 60,
         hidden: int | str = 0,
+        layout: str = "auto",
     ) -> "Axes":
-        """Draw the `max_edges` strongest edges as arrows, with the nodes on a ring by community.
+        """Draw the strongest edges as arrows from source to target.
 
-        With `fdr`, they are taken from ``edges(fdr, hidden=hidden)``.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+        fdr : float, optional
+            Draw only the pairs that pass the test of :meth:`edges` at this false discovery rate.
+        max_edges : int
+            The most arrows to draw. Self-excitation is the rim of a node, and does not count.
+        hidden : int or "auto"
+            The hidden common inputs of that test; see :meth:`edges`.
+        layout : {"auto", "layers", "ring"}
+            "layers" puts causes to the left of their effects, and "ring" puts the nodes on a circle
+            by community. "auto" takes layers if the arrows form few or no cycles.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         most = check_count("max_edges", max_edges)
-        return _plots().plot_network(self._fit, self._passing(fdr, hidden), ax, most)
+        return _plots().plot_network(self._fit, self._passing(fdr, hidden), ax, most, layout)
 
     def plot_factors(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the loadings in `factors` as a heat map, with the nodes ordered by community."""
+        """Draw the loadings in `factors` as a heat map, with the nodes ordered by community.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         return _plots().plot_factors(self._fit, ax)
 
     def plot_kernels(
@@ -558,14 +602,66 @@ class HawkesResults(Predictor, Generic[ModelT]):
         target: Labels | None = None,
         source: Labels | None = None,
         max_edges: int = 8,
+        alpha: float | None = None,
     ) -> "Axes":
-        """Draw what one source event adds to a target's rate over time, for the strongest edges.
+        """Draw the effect of one source event on a target over time, for the strongest edges.
 
-        `target` and `source` are labels, or lists of them, to choose among.
+        The effect is what the event adds to the target's rate, or under the softplus and log links
+        to its linear predictor. Marks are at their source's mean. Each regime has its own curve.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+        target, source : label or list of labels, optional
+            Choose among the edges with these ends.
+        max_edges : int
+            The most edges to draw.
+        alpha : float, optional
+            Add pointwise confidence bands of level ``1 - alpha``, from `debiased` and
+            :meth:`cov_params`. A band is centred on the debiased curve, which is dotted, and takes
+            the shapes of the kernels as known. By default there are no bands.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
-        return _plots().plot_kernels(
-            self._fit, ax, target, source, check_count("max_edges", max_edges)
-        )
+        most = check_count("max_edges", max_edges)
+        level = None if alpha is None else check_level("alpha", alpha)
+        return _plots().plot_kernels(self._fit, self._inference, ax, target, source, most, level)
+
+    def plot_baseline(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        nodes: Labels | None = None,
+        start: Time | None = None,
+        end: Time | None = None,
+        group: Hashable | None = None,
+    ) -> "Axes":
+        """Draw the baselines: as curves if they vary over time, and otherwise as bars by node.
+
+        Under the softplus and log links they are on the scale of the linear predictor.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+        nodes : label or list of labels, optional
+            By default, the targets with the most events: up to 6 curves, or 30 bars.
+        start, end : time, optional
+            The period to draw. By default, all the observed time, or one cycle of a baseline that
+            only repeats itself.
+        group : label, optional
+            One of the groups. By default, the one with the most events.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
+        return _plots().plot_baseline(self._fit, ax, nodes, start, end, group)
 
     def plot_intensity(
         self,
@@ -576,24 +672,142 @@ class HawkesResults(Predictor, Generic[ModelT]):
         end: Time | None = None,
         group: Hashable | None = None,
     ) -> "Axes":
-        """Draw the intensity of `nodes`, by default the four busiest, over their events.
+        """Draw the fitted intensity beside the events.
 
-        By default it shows the last 120 or so of those events, in the group that has the most.
+        A period with up to 300 events shows the intensity itself, above a mark for each event. A
+        longer one is cut into intervals, and shows the mean intensity and the observed rate in
+        each. The scale is logarithmic if bursts would hide the rest.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+        nodes : label or list of labels, optional
+            By default, the four targets with the most events.
+        start, end : time, optional
+            The period to draw. By default, all the observed time.
+        group : label, optional
+            One of the groups. By default, the one with the most events.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         return _plots().plot_intensity(self._fit, ax, nodes, start, end, group)
+
+    def plot_forecast(
+        self,
+        horizon: Span,
+        data: Table | Events | None = None,
+        *,
+        ax: "Axes | None" = None,
+        nodes: Labels | None = None,
+        history: Span | None = None,
+        steps: int = 12,
+        alpha: float = 0.05,
+        n_sims: int = 1000,
+        seed: Seed = 0,
+        start: Limit | None = None,
+        group: Hashable | None = None,
+        exog: Table | None = None,
+        max_events: int | None = None,
+    ) -> "Axes":
+        """Draw the recent counts of events, then their forecast with its prediction interval.
+
+        Where the table goes on after the start of the forecast, its counts are drawn there too.
+
+        Parameters
+        ----------
+        horizon : number or time span
+            How far ahead: so many of the model's units, or such as ``"7D"``.
+        data : pandas.DataFrame or Events, optional
+            The events so far. By default, the fitted ones.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+        nodes : label or list of labels, optional
+            Draw each of these nodes. By default, draw the total of all nodes.
+        history : number or time span, optional
+            How far back to draw the observed counts. By default, twice the horizon.
+        steps : int
+            The horizon is cut into this many equal intervals, in which events are counted.
+        alpha : float
+            The prediction interval has level ``1 - alpha``.
+        n_sims : int
+            The number of simulated futures behind the interval; 0 draws the exact mean alone.
+        seed : int or numpy.random.Generator
+            The seed of the simulations.
+        start : time, or mapping from group to time, optional
+            Where the forecast begins. By default, at the end of the window.
+        group : label, optional
+            One of the groups. By default, the one with the most events.
+        exog : pandas.DataFrame, optional
+            Future rows of the covariates, if the model reads any.
+        max_events : int, optional
+            Raise an error if one future passes this many events.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
+        plots = _plots()
+        if group is None and self._fit.design.events.groups is not None:
+            group = plots.largest_group(self._reader(data))
+        events, present = self._present(data, start, group, exog)
+        request = plots.ForecastRequest(horizon, history, steps, alpha, n_sims, seed, max_events)
+        return plots.plot_forecast(self._fit, events, present, ax, nodes, request)
 
     def plot_diagnostics(
         self, fig: "Figure | None" = None, *, nodes: Labels | None = None
     ) -> "Figure":
-        """Draw four views of `resid`, for `nodes` or by default for all together."""
+        """Draw four checks of `resid`, the time-rescaled inter-event times.
+
+        They are a Q-Q plot, a Kolmogorov-Smirnov plot, the autocorrelations, and the
+        Kolmogorov-Smirnov statistic of each node.
+
+        Parameters
+        ----------
+        fig : matplotlib.figure.Figure, optional
+            An empty figure to draw on. By default, a new one.
+        nodes : label or list of labels, optional
+            The targets whose residuals are pooled. By default, all of them.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure with the four panels.
+        """
         return _plots().plot_diagnostics(self._fit, fig, nodes)
 
     def plot_weights(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the L1 penalty's `weights`, averaged over kernels, as a heat map."""
+        """Draw the L1 penalty's `weights`, averaged over kernels, as a heat map.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         return _plots().plot_weights(self._fit, ax)
 
     def plot_selection(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the scores in `selection`, and mark the choice."""
+        """Draw the scores in `selection` against the strength of the penalty, and mark the choice.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         return _plots().plot_selection(self._fit, ax)
 
     def __repr__(self) -> str:
