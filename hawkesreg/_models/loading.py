@@ -15,20 +15,40 @@ from .models import MODELS
 
 
 def load(path: str | os.PathLike[str], *, trusted: bool = False) -> HawkesResults[Model]:
-    """Read the results that :meth:`HawkesResults.save` wrote.
+    """Read a fit that :meth:`HawkesResults.save` wrote.
 
     Parameters
     ----------
-    path : path
-    trusted : bool
-        Whether Python stored in the formula may run. Marks and covariates of new rows need their
-        terms evaluated; without trust, only arithmetic and well-known transforms are. With it,
-        functions that the formula took from its caller are looked up where `load` is called.
+    path : str or path-like
+        The file to read.
+    trusted : bool, default False
+        Whether any Python code in the stored formula may run. The formula's terms are evaluated
+        whenever new rows need marks or covariates. Without trust, only arithmetic and well-known
+        transforms are allowed. With it, the functions that the formula took from its caller are
+        looked up where `load` is called.
+
+    Returns
+    -------
+    HawkesResults
+        The fit, with its model and its events.
 
     Raises
     ------
     ValueError
         If the file is damaged, is of another kind, or comes from a newer release.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import hawkesreg as hr
+    >>> quakes = hr.datasets.ridgecrest()
+    >>> res = hr.HawkesLS.from_formula("~ Exp(decay=1)", quakes, unit="h").fit()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "quakes.hawkes")
+    ...     res.save(path)
+    ...     again = hr.load(path)
+    >>> again.params.equals(res.params)
+    True
     """
     permission = Permission(check_flag("trusted", trusted), caller_scope())
     with Path(path).expanduser().open("rb") as file:

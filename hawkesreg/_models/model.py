@@ -135,33 +135,89 @@ class Model:
         link_scale: ArrayLike | None = None,
         n_jobs: int | None = None,
     ) -> Kind:
-        """Make a model from a formula and a table with one row an event.
+        """Make a model from a formula and a table with one row for each event.
 
         Parameters
         ----------
         formula : str
-            ``"node ~ Exp(node)"`` chooses time scales from the data;
-            ``"node ~ Exp(node, decay=[1, 10])"`` or ``scale=["1s", "1min"]`` gives them.
-            ``Erlang``, ``PowerLaw``, ``Step``, ``Kernel`` and ``Last`` work likewise, and terms add up.
-            ``0 +`` removes the baseline, and ``"~ Exp()"`` makes one process of all the rows.
-            ``Exp(node):size`` weighs events by a mark, and ``node["a"]`` chooses nodes.
-            ``Periodic("1D", bins=24)``, ``Trend(df=5)`` and covariates make the baseline vary.
-            ``Exp(node):Productivity(mag)`` is the mark of ETAS, and ``Exp(node):C(regime)`` follows
-            a column of `exog`. Without a kernel, the model is an inhomogeneous Poisson process.
-            The formula is Python, evaluated in the caller's scope.
-        data, time, groups, start, end, windows, unit, ties, resolution, counts, dayfirst
-            See :meth:`Events.from_frame`. For HawkesLS with exponentials, `data` may also be a
-            Dask DataFrame, whose events then stay on the workers.
+            The left side names the column of nodes, and the right side lists kernels and terms of
+            the baseline; see the Notes. The formula is Python code, evaluated in the caller's
+            scope, so it must come from someone you trust.
+        data : pandas.DataFrame, or a Polars, Arrow or Dask table
+            The events, in any order. A Dask DataFrame needs :class:`HawkesLS` and exponential
+            kernels, and its events stay on the workers.
+        time : column name, default "time"
+            The column of event times: numbers, datetimes, timedeltas, or dates as text.
+        groups : column name, optional
+            The column that labels independent realizations, such as trials or devices.
+        start, end : time, mapping from group to time, "first" or "last", optional
+            The observation window. By default it runs from the first event to the last. Events
+            before `start` excite later ones, but are not fitted.
+        windows : pandas.DataFrame or "auto", optional
+            The intervals in which the log was recording, in the columns ``start`` and ``end``. With
+            "auto", silences that are too long to be chance are cut out.
+        unit : str, default "s"
+            The model's unit of time, such as "ms", "h" or "D". Datetimes are converted to it, and
+            rates and decays are expressed in it.
         exog : pandas.DataFrame, optional
             Covariates, indexed by time or with a column named as `time`. Each row holds until the
-            next. With the column of `groups` too, each group has rows of its own.
-        link : {"identity", "softplus", "log"}
-            For HawkesMLE: what turns the linear predictor into the intensity. The last two keep it
-            positive, so coefficients may take either sign.
-        link_scale : float, or one for each target, optional
-            The rate s in ``s log(1 + exp(predictor / s))``. By default it is chosen from the data.
+            next one. If it has the column of `groups` too, each group has rows of its own.
+        ties : {"auto", "discrete", "strict", "jitter"}, default "auto"
+            How to treat a coarse clock and simultaneous events; see :meth:`Events.from_frame`.
+        resolution : float or time span, optional
+            The tick of the clock. By default it is found from the times.
+        counts : column name, optional
+            A column of whole numbers that says how many events each row stands for.
+        dayfirst : bool, optional
+            Whether text such as 01/02/2024 has the day first. It is needed only if no row settles
+            that.
+        link : {"identity", "softplus", "log"}, default "identity"
+            The function that turns the linear predictor into the intensity. The last two need
+            :class:`HawkesMLE`. They keep the intensity positive, so coefficients may take either
+            sign.
+        link_scale : float or array_like, optional
+            The rate s in the softplus link, ``s log(1 + exp(predictor / s))``: one for all targets,
+            or one for each. By default it is chosen from the data.
         n_jobs : int, optional
-            Threads to use; by default, every core.
+            The number of threads. By default, every core is used.
+
+        Returns
+        -------
+        HawkesLS or HawkesMLE
+            The model, ready for :meth:`fit`.
+
+        Notes
+        -----
+        Terms add up with ``+``. These are the common ones.
+
+        - ``node ~ Exp(node)`` has exponential kernels whose time scales are chosen from the data.
+          ``Exp(node, decay=[1, 10])`` or ``Exp(node, scale=["1s", "1min"])`` gives them.
+          :class:`Erlang`, :class:`PowerLaw`, :class:`Step`, :class:`Kernel` and :class:`Last`
+          likewise take the column of nodes before their own arguments.
+        - ``~ Exp()`` treats all the rows as one process, and ``node["a", "b"]`` chooses some nodes
+          as targets or sources.
+        - ``Exp(node):size`` multiplies each event's effect by its mark, the column ``size``.
+          ``Exp(node):Productivity(mag, alpha=1)`` uses the mark of the ETAS model,
+          ``exp(alpha (mag - reference))``, whose reference is by default the smallest ``mag``.
+        - ``Exp(node):C(regime)``, with ``regime`` a column of `exog`, lets the excitation depend on
+          the current regime.
+        - ``Periodic("1D", bins=24)``, ``Trend(df=5)`` and columns of `exog` make the baseline vary
+          over time, and ``0 +`` removes its intercept.
+        - A formula without kernels gives an inhomogeneous Poisson process.
+
+        Examples
+        --------
+        >>> import hawkesreg as hr
+        >>> quakes = hr.datasets.ridgecrest()
+        >>> model = hr.HawkesMLE.from_formula("segment ~ Exp(segment)", quakes, unit="h")
+        >>> model.events.nodes.tolist()
+        ['south', 'south-central', 'north-central', 'north', 'Coso']
+
+        The temporal ETAS model has one node, Omori's law and a productivity that grows with the
+        magnitude.
+
+        >>> formula = "~ PowerLaw(cutoff='10min', exponent=1.3):Productivity(mag, alpha=1)"
+        >>> etas = hr.HawkesMLE.from_formula(formula, quakes, unit="h")
         """
         scope = caller_scope()
         wanted, link = parse_formula(formula, scope), cls._check_link(link)
@@ -198,28 +254,31 @@ class Model:
 
     @property
     def events(self) -> Events:
-        """The events and their windows."""
+        """The events and their observation windows."""
         return self._events
 
     @property
     def formula(self) -> str | None:
-        """The formula, if the model was made from one."""
+        """The formula, or None if the model was made without one."""
         return self._design.formula
 
     @property
     def kernel(self) -> Dictionary:
-        """The dictionary, in the model's unit. Automatic time scales are chosen on first use."""
+        """The kernels, in the model's unit. Automatic time scales are chosen on first use."""
         with self._problem.running() as runner:
             return self._with_scales(runner).design.kernel.public
 
     @property
     def link(self) -> str:
-        """The name of the link."""
+        """The name of the link: "identity", "softplus" or "log"."""
         return self._design.link.name
 
     @property
     def link_scale(self) -> pd.Series | None:
-        """The scale of the softplus link for each target, chosen on first use; else None."""
+        """The scale of the softplus link for each target; None for the other links.
+
+        A scale that was not given is chosen on first use.
+        """
         if not self._design.link.has_scale:
             return None
         with self._problem.running() as runner:
@@ -248,61 +307,97 @@ class Model:
         cov_type: str = "sandwich",
         progress: bool | str = "auto",
     ) -> HawkesResults[Kind]:
-        """Minimize ``loss + baseline_l1 <w, mu> + l1 <W, |A|> + trace tau ||hstack(A)||_*``.
+        """Estimate the baselines and the network, with regularization tuned from the data.
+
+        The objective is
+        ``loss + baseline_l1 sum(w mu) + l1 sum(W |A|) + trace tau ||hstack(A)||_*``, for the
+        baselines mu, the coefficients A and the penalty weights w, W and tau. :class:`HawkesLS` and
+        :class:`HawkesMLE` define their losses.
 
         Parameters
         ----------
-        l1, trace : float or "auto"
-            Multipliers; 0 turns a term off, and "auto" leaves it to `select`. For a large
-            network ``trace="auto"`` means 0, and the summary says so. By default `trace` is
-            "auto" for HawkesLS. HawkesMLE searches it along with a cross-validated `l1`, where
-            that is quick, and otherwise takes 0.
-        rank : int, "auto" or None
+        l1 : float or "auto", default "auto"
+            The strength of the lasso penalty, which sets coefficients to zero. A value of 0 turns
+            it off, and "auto" tunes it by `select`.
+        trace : float or "auto", optional
+            The strength of the trace-norm penalty, which favours a low rank. For a large network
+            "auto" means 0, and the summary says so. The default is "auto" for HawkesLS. HawkesMLE
+            tunes it along with a cross-validated `l1` where that is quick, and otherwise takes 0.
+            Under the softplus and log links, or with a :class:`Last` term, the default is 0.
+        rank : int, "auto" or None, default "auto"
             A number fits ``hstack(A) = U V' + S``, with that many sparse, non-negative factors and
-            a sparse remainder S, to which `l1` applies. None, or 0, fits the convex program.
-            With "auto", selection chooses between the two, and the rank, unless `l1`, `trace`,
-            `solver`, or weights other than "adaptive" and "centered" are given.
-        baseline_l1 : float
-            The multiplier of the L1 penalty on the baseline.
-        baseline_floor : float or "auto"
-            Keeps baselines away from zero, as a prior of so many events would. "auto" is 0.5 if a
-            multiplier is tuned and `positive` is True. Otherwise it is 0: the exact optimum.
-        weights : {"adaptive", "centered", "bernstein", "uniform"} or Weights
-            "centered" weights are one standard deviation of the noise. "adaptive" fits with
-            those, then again with lower weights on large coefficients. "bernstein" are the
-            paper's, and "uniform" are all 1.
-        select : {"cv", "ebic"}
-            Five-fold cross-validation, or the extended BIC, which is faster and sparser. With
-            ``rank="auto"``, EBIC also stands in where the folds would not fit in memory, and for a
-            large network that factors plainly explain.
+            a sparse remainder S, to which `l1` applies. None or 0 minimizes the convex objective
+            above. With "auto", selection chooses between the two, and chooses the rank. It keeps to
+            the convex objective if `l1` or `trace` is a number, if a `solver` is named, if
+            `weights` is neither "adaptive" nor "centered", under the softplus and log links, and
+            with a :class:`Last` term.
+        baseline_l1 : float, default 0
+            The strength of the lasso penalty on the baselines. It needs the identity link.
+        baseline_floor : float or "auto", default "auto"
+            Keeps baselines away from zero, as a prior of this many events would. "auto" is 0.5 if a
+            strength is tuned, coefficients are non-negative and the link is the identity. Otherwise
+            it is 0, which gives the exact optimum.
+        weights : {"adaptive", "centered", "bernstein", "uniform"} or Weights, default "adaptive"
+            The penalty weights. "centered" weights are one standard deviation of the noise in the
+            gradient. "adaptive" fits with those, and then again with lower weights on the large
+            coefficients, as an adaptive lasso does. "bernstein" weights come from the concentration
+            bounds, and "uniform" weights are all 1.
+        select : {"cv", "ebic"}, default "cv"
+            How strengths are tuned: by five-fold cross-validation, or by the extended BIC, which is
+            faster and gives sparser networks. With ``rank="auto"``, the extended BIC is also used
+            where the folds would not fit in memory, and for a large network that factors clearly
+            explain.
         positive : bool, optional
-            False allows negative coefficients, for inhibition. That is the default under the
-            softplus and log links. Under the identity, baselines stay non-negative.
-        mask : (d, d) booleans, optional
-            By (target, source); False forces a pair to zero. A DataFrame is read by label.
+            Whether the kernels' coefficients must be non-negative; False allows inhibition. The
+            default is True under the identity link, and False under the others. Under the identity
+            link, baselines are non-negative in either case.
+        mask : array_like of bool, shape (targets, sources), optional
+            False forces a pair's coefficients to zero. A DataFrame is matched by its labels.
         x : float, optional
-            The confidence level of the Bernstein weights and of the bounds. The default,
-            ``log(70.35 / 0.05)``, makes them hold with probability 95%.
-        solver : {"auto", "cd", "admm", "newton", "ista", "fista", "gfb"}
-            "auto" is coordinate descent for least squares, ADMM once it has the trace norm, and
-            proximal Newton for the likelihood. The last three are the paper's, and keep a
-            ``history``. A solver that does not suit the problem is an error.
+            The confidence level of the Bernstein weights and of the result's ``bounds``. The
+            default, ``log(70.35 / 0.05)``, makes them hold with probability at least 95%.
+        solver : {"auto", "cd", "admm", "newton", "ista", "fista", "gfb"}, default "auto"
+            The algorithm. "auto" is coordinate descent for least squares, ADMM for least squares
+            with the trace norm, and proximal Newton for the likelihood. The last three are
+            first-order methods, and record a ``history``. A solver that does not suit the problem
+            is an error.
         tol : float, optional
-            The solver's relative tolerance, for the returned fit.
+            The solver's relative tolerance for the returned fit. Each solver has its own default.
         max_iter : int, optional
-            For the returned fit: 25,000 by default, or 200 for "newton". Reaching it gives a
-            ConvergenceWarning.
+            The most iterations for the returned fit: by default 25,000, or 200 for "newton".
+            Reaching it gives a :class:`ConvergenceWarning`.
         line_search : bool, optional
-            For "ista" and "fista": backtrack, instead of taking the fixed step 1 / L. The
-            likelihood always does.
-        estimate_kernel : bool
-            Also estimate shared decays, a power law's cutoff and exponent, and the ``alpha`` of a
-            ``Productivity``, starting from their values. The result's ``kernel_params`` has them.
-        cov_type : {"sandwich", "cluster"}
-            The standard errors. "cluster" also allows for groups that differ in ways that the
-            model leaves out; it needs ``groups=``.
-        progress : bool or "auto"
-            "auto" shows a bar on long fits in a terminal or a notebook.
+            Whether "ista" and "fista" backtrack, instead of taking a fixed step of one over the
+            Lipschitz constant. For the likelihood they always do.
+        estimate_kernel : bool, default False
+            Whether to estimate the shared decays, a power law's cutoff and exponent, and the
+            ``alpha`` of a ``Productivity``, starting from their given values. The result's
+            ``kernel_params`` has the estimates, and its standard errors allow for them.
+        cov_type : {"sandwich", "cluster"}, default "sandwich"
+            The kind of standard errors. Cluster-robust errors also allow for groups that differ in
+            ways that the model leaves out. They need at least two groups.
+        progress : bool or "auto", default "auto"
+            Whether to show a progress bar. "auto" shows one for long fits in a terminal or a
+            notebook.
+
+        Returns
+        -------
+        HawkesResults
+            The fit. Its ``strength`` has the regularization that was used.
+
+        Examples
+        --------
+        >>> import hawkesreg as hr
+        >>> quakes = hr.datasets.ridgecrest()
+        >>> model = hr.HawkesLS.from_formula("segment ~ Exp(segment, decay=1)", quakes, unit="h")
+        >>> res = model.fit()  # tuned by cross-validation
+        >>> res.adjacency.shape
+        (5, 5)
+
+        A stronger lasso penalty leaves fewer edges.
+
+        >>> [int((model.fit(l1=l1, trace=0).tensor > 0).sum()) for l1 in (0, 3, 100)]
+        [18, 8, 0]
         """
         design, family = self._design, self._family
         if check_flag("estimate_kernel", estimate_kernel):
@@ -377,18 +472,51 @@ class Model:
         line_search: bool | None = None,
         progress: bool | str = "auto",
     ) -> HawkesPath[Kind]:
-        """Fit along a grid of multipliers, each fit starting from the one before.
+        """Fit a regularization path, with each fit starting from the one before.
 
         Parameters
         ----------
-        l1 : float, list of floats or "auto"
-            "auto" takes `n_points` values, falling geometrically from the least that empties
-            the network to a thousandth of it.
-        trace : float or list of floats
-            Every `l1` is fitted with the first of these, then with the second, and so on.
-        n_points : int
-        baseline_l1, weights, positive, mask, x, solver, tol, max_iter, line_search, progress
-            See :meth:`fit`.
+        l1 : float, list of float or "auto", default "auto"
+            The strengths of the lasso penalty. "auto" takes `n_points` values that fall
+            geometrically from lambda_max, the least that leaves no edge, to a thousandth of it.
+        trace : float or list of float, default 0
+            The strengths of the trace-norm penalty. Every `l1` is fitted with the first of these,
+            then with the second, and so on.
+        n_points : int, default 20
+            The number of values that ``l1="auto"`` takes.
+        baseline_l1 : float, default 0
+            The strength of the lasso penalty on the baselines.
+        weights : {"adaptive", "centered", "bernstein", "uniform"} or Weights, default "adaptive"
+            The penalty weights. This and the arguments below are as in :meth:`fit`.
+        positive : bool, optional
+            Whether the kernels' coefficients must be non-negative.
+        mask : array_like of bool, shape (targets, sources), optional
+            False forces a pair's coefficients to zero.
+        x : float, optional
+            The confidence level of the Bernstein weights and of the bounds.
+        solver : str, default "auto"
+            The algorithm.
+        tol : float, optional
+            The solver's relative tolerance.
+        max_iter : int, optional
+            The most iterations for each fit.
+        line_search : bool, optional
+            Whether "ista" and "fista" backtrack.
+        progress : bool or "auto", default "auto"
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        HawkesPath
+            The sequence of results, one for each pair of strengths.
+
+        Examples
+        --------
+        >>> import hawkesreg as hr
+        >>> quakes = hr.datasets.ridgecrest()
+        >>> model = hr.HawkesLS.from_formula("segment ~ Exp(segment, decay=1)", quakes, unit="h")
+        >>> model.fit_path(n_points=4).to_frame()["nonzero"].tolist()
+        [0, 10, 18, 18]
         """
         automatic = isinstance(l1, str) and check_multiplier("l1", l1) is None
         shares = np.geomspace(1, _PATH_DEPTH, check_path_length("n_points", n_points))
@@ -426,14 +554,22 @@ class Model:
         return HawkesPath(results)
 
     def loss(self, baseline: ArrayLike, tensor: ArrayLike) -> float:
-        """Return the loss, without any penalty.
+        """Evaluate the loss at given parameters, without any penalty.
 
         Parameters
         ----------
-        baseline : array of shape (targets,), or pandas.Series by node
-            Constant rates. For a baseline that varies, also an array (targets, terms), with the
+        baseline : array_like of shape (targets,), or pandas.Series
+            The constant baselines, on the scale of the linear predictor. A Series is matched by
+            node. For a baseline that varies, it may also have the shape (targets, terms), with the
             terms in the order of a result's ``params``.
-        tensor : array of shape (target, source, kernel)
+        tensor : array_like of shape (targets, sources, kernels)
+            The kernels' coefficients.
+
+        Returns
+        -------
+        float
+            The least-squares loss for :class:`HawkesLS`. For :class:`HawkesMLE`, the negative
+            log-likelihood divided by the observed time.
         """
         with self._problem.running() as runner:
             problem = self._with_scales(runner)

@@ -36,17 +36,17 @@ class Predictor:
 
     @property
     def targets(self) -> pd.Index:
-        """The nodes of the rows: all of them, unless a formula chose some."""
+        """The nodes that label the rows: all of them, unless a formula chose some."""
         return self.nodes[self._parameters.spec.targets]
 
     @property
     def sources(self) -> pd.Index:
-        """The nodes of the columns: all of them, unless a formula chose some."""
+        """The nodes that label the columns: all of them, unless a formula chose some."""
         return self.nodes[self._parameters.spec.sources]
 
     @property
     def kernel(self) -> Dictionary:
-        """The dictionary, in the model's time unit, with any parameters that were estimated."""
+        """The kernels, in the model's time unit, with any parameters that were estimated."""
         return self._parameters.kernel.public
 
     @property
@@ -71,42 +71,61 @@ class Predictor:
 
     @property
     def baseline(self) -> pd.Series:
-        """The rate of spontaneous events, by node; its mean over the fit, if it varies.
+        """The background rate of each target, in events per unit of time.
 
-        Under the softplus and log links it is the intercept of the linear predictor instead, and may
-        be negative.
+        A baseline that varies is averaged over the fitted windows. Under the softplus and log links
+        this is the baseline's part of the linear predictor: it is not a rate, and may be negative.
+        Under the log link, the exponential of a constant baseline is the rate in the absence of
+        earlier events.
         """
         return self._by_target(self._rates, "baseline")
 
     @property
     def tensor(self) -> Floats:
-        """The coefficients, of shape (target, source, kernel). Read-only.
+        """The kernels' coefficients, as a read-only array of shape (target, source, kernel).
 
-        That of a marked kernel is the effect of one unit of the mark.
+        The coefficient of a marked kernel is the effect of one unit of the mark. Under the softplus
+        and log links, the coefficients are on the scale of the linear predictor.
         """
         return self._parameters.reported
 
     @property
     def adjacency(self) -> pd.DataFrame:
-        """The target events that one source event triggers directly; a row is a target.
+        """The edge weights, with a row for each target and a column for each source.
 
-        It is `tensor` summed over kernels, with any marks at their source's mean. A `Last` kernel,
-        or one with a regime, counts by its mean area in the fitted events. Under the softplus and
-        log links, an entry is the area that one source event adds to the target's linear predictor.
+        Under the identity link this is the branching matrix: an entry is the expected number of
+        target events that one source event triggers directly. It is `tensor` summed over the
+        kernels, with any marks at their source's mean. A `Last` kernel, or one with a regime,
+        counts by its mean area in the fitted events.
+
+        Under the other links, an entry is the area that one source event adds to the target's
+        linear predictor, and a negative entry means inhibition. For softplus, that approaches a
+        number of events where the rate is well above `link_scale`. For the log link it is an area
+        under the log rate, so it is a length of time and changes with the model's unit.
         """
         return self._by_pair(self._parameters.adjacency)
 
     @property
     def spectral_radius(self) -> float:
-        """The spectral radius of `adjacency`, without any `Last` terms: the branching ratio."""
+        """The branching ratio: the spectral radius of `adjacency`, without any `Last` terms.
+
+        A linear process without inhibition is stable if this is below 1. With inhibition, or under
+        the softplus and log links, it does not decide stability; use :meth:`is_stable`.
+        """
         return self._parameters.radius
 
     def is_stable(self) -> bool:
-        """Whether cascades are sure to die out.
+        """Tell whether cascades of events are sure to die out.
 
-        That is a spectral radius below 1. With inhibition, the radius of the absolute values
-        is used, which is sufficient but not necessary. Under the softplus link, so is that of the
-        positive coefficients. Under the log link, only a process without excitation is sure.
+        The condition is a spectral radius below 1. With inhibition it is applied to the absolute
+        values of the coefficients, and under the softplus link to the positive ones; it is then
+        sufficient but not necessary. Under the log link, only a process without excitation passes.
+        `Last` terms are left out, because their effects do not accumulate.
+
+        Returns
+        -------
+        bool
+            True if the condition holds.
         """
         return self._parameters.is_stable
 
@@ -122,7 +141,7 @@ class Predictor:
     def _beside(
         self, other: "Predictor", data: Any, observed: Observed, exog: Any
     ) -> tuple[EventLog, float]:
-        """Return the events to be scored, and the log-likelihood that `other` gives the same ones."""
+        """Return the events to be scored, and the log-likelihood that `other` gives them."""
         events, theirs = read_for_both(self._reader, other._reader, data, observed, exog)
         return events, intensity_along(other._parameters, theirs).score()
 
@@ -134,23 +153,37 @@ class Predictor:
         group: Hashable | None = None,
         exog: Table | None = None,
     ) -> pd.DataFrame:
-        """Return the rate of each node at `times`, given the events strictly before.
+        """Compute each target's conditional intensity, given the events strictly before.
 
         Parameters
         ----------
         times : time or list of times
-            Of the same kind as the events' times, in any order.
+            When to evaluate it. The times are of the same kind as those of the events, in any
+            order.
         data : pandas.DataFrame or Events, optional
-            By default, a result's own table. Every row counts, whatever the window was.
+            The events. By default they are a result's own table. Every row counts, whatever the
+            observation window was.
         group : label, optional
             One of the groups. By default all are returned, under a first level of the index.
         exog : pandas.DataFrame, optional
-            Covariates for times that those of the fit do not reach.
+            Covariates for times that those of the fit do not cover.
 
         Returns
         -------
         pandas.DataFrame
-            One row a time and one column a node, in events per ``unit``; never negative.
+            One row for each time and one column for each target, in events per unit of time. The
+            link has been applied, so no value is negative.
+
+        Examples
+        --------
+        One event at time 1 raises the rate by ``0.5 exp(-(t - 1))``.
+
+        >>> import pandas as pd
+        >>> import hawkesreg as hr
+        >>> process = hr.HawkesProcess([0.2], [[0.5]], hr.Exp(decay=1))
+        >>> events = pd.DataFrame({"time": [1.0], "node": [0]})
+        >>> process.intensity([1, 2, 3], events)[0].round(3).tolist()
+        [0.2, 0.384, 0.268]
         """
         events = self._reader(data, exog=exog)
         return intensity_table(self._parameters, events, times, group, excited=True)
@@ -163,7 +196,28 @@ class Predictor:
         group: Hashable | None = None,
         exog: Table | None = None,
     ) -> pd.DataFrame:
-        """Return the baseline of each node at `times`; the arguments are those of `intensity`."""
+        """Compute each target's baseline at given times.
+
+        Parameters
+        ----------
+        times : time or list of times
+            When to evaluate it. The times are of the same kind as those of the events, in any
+            order.
+        data : pandas.DataFrame or Events, optional
+            The events, which supply the clock and the groups. By default they are a result's own
+            table.
+        group : label, optional
+            One of the groups. By default all are returned, under a first level of the index.
+        exog : pandas.DataFrame, optional
+            Covariates for times that those of the fit do not cover.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each time and one column for each target. Under the identity link the values
+            are events per unit of time. Under the others they are on the scale of the linear
+            predictor, and may be negative.
+        """
         events = self._reader(data, exog=exog)
         return intensity_table(self._parameters, events, times, group, excited=False)
 
@@ -176,21 +230,39 @@ class Predictor:
         windows: Windows | None = None,
         exog: Table | None = None,
     ) -> float:
-        """Return the log-likelihood of events.
-
-        It is minus infinity if one has intensity zero, and a DataWarning then names it.
+        """Compute the log-likelihood of events, such as held-out ones.
 
         Parameters
         ----------
         data : pandas.DataFrame or Events, optional
-            By default, the fitted events. A new table needs the columns of the fitted one.
-        start, end : optional
-            The window, as in :meth:`Events.from_frame`. To score the future of a log, pass all
-            of it with a `start`: earlier events then excite, but are not scored.
-        windows : optional
-            When the log was recording. By default, the outages of the fit still hold.
+            The events. By default they are the fitted ones. A new table needs the columns of the
+            fitted one.
+        start, end : time or mapping from group to time, optional
+            The observation window, as in :meth:`Events.from_frame`. To score the later part of a
+            log, pass all of it with a `start`. Earlier events then excite, but are not scored. The
+            fitted table keeps the limits of its fit, so pass ``end="last"`` to go beyond them.
+        windows : pandas.DataFrame or "auto", optional
+            The intervals in which the log was recording. By default, the outages of the fit still
+            hold.
         exog : pandas.DataFrame, optional
-            Covariates for that window, if those of the fit do not cover it.
+            Covariates for the window, if those of the fit do not cover it.
+
+        Returns
+        -------
+        float
+            The log-likelihood, with rates in the model's unit. It is minus infinity if the
+            intensity is zero at an event, and a :class:`DataWarning` then names that event.
+
+        Examples
+        --------
+        Fit the first days of a sequence, and score the rest.
+
+        >>> import hawkesreg as hr
+        >>> quakes = hr.datasets.ridgecrest()
+        >>> split = "2019-07-10 00:00Z"
+        >>> model = hr.HawkesMLE.from_formula("~ Exp(decay=1)", quakes, end=split, unit="h")
+        >>> round(model.fit(l1=0).score(quakes, start=split, end="last"), 1)
+        -3.2
         """
         return intensity_along(
             self._parameters, self._reader.scored(data, Observed(start, end, windows), exog)
@@ -205,18 +277,45 @@ class Predictor:
         windows: Windows | None = None,
         exog: Table | None = None,
     ) -> pd.DataFrame:
-        """Test whether each node's time-rescaled waits are independent unit exponentials.
+        """Test each target's goodness of fit by time rescaling.
 
-        The arguments are those of :meth:`score`.
+        If the model is right, the integrals of a node's intensity between its consecutive events
+        are independent exponential variables with mean 1. A small p-value is evidence against the
+        model.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame or Events, optional
+            The events. By default they are the fitted ones.
+        start, end : time or mapping from group to time, optional
+            The observation window, as in :meth:`score`.
+        windows : pandas.DataFrame or "auto", optional
+            The intervals in which the log was recording, as in :meth:`score`.
+        exog : pandas.DataFrame, optional
+            Covariates for the window, if those of the fit do not cover it.
 
         Returns
         -------
         pandas.DataFrame
-            One row a node: ``nobs``; ``ks_stat`` and ``ks_pvalue``, the Kolmogorov-Smirnov test
-            of their law; ``lb_stat`` and ``lb_pvalue``, the Ljung-Box test of independence;
-            ``pvalue``, for both together; and ``tied``, the share of events at the very time of
-            the one before, which count against the fit unless time is discrete. With under 10
-            events the tests are NaN.
+            One row for each target. The tests are NaN for a target with under 10 events.
+
+            - ``nobs`` is the number of events.
+            - ``ks_stat`` and ``ks_pvalue`` are the Kolmogorov-Smirnov test of the distribution of
+              the rescaled inter-event times.
+            - ``lb_stat`` and ``lb_pvalue`` are the Ljung-Box test of their independence.
+            - ``pvalue`` combines the two tests.
+            - ``tied`` is the share of events at exactly the time of the one before. They count
+              against the fit unless time is discrete.
+
+        Examples
+        --------
+        A constant rate does not describe aftershocks.
+
+        >>> import hawkesreg as hr
+        >>> quakes = hr.datasets.ridgecrest()
+        >>> poisson = hr.HawkesMLE.from_formula("~ 1", quakes, unit="h").fit()
+        >>> (poisson.test_fit()["pvalue"] < 0.001).tolist()
+        [True]
         """
         events = self._reader.scored(data, Observed(start, end, windows), exog)
         return check_residuals(intensity_along(self._parameters, events), events)[
@@ -236,16 +335,31 @@ class Predictor:
 
         Parameters
         ----------
-        data, start, end, windows, exog
-            See :meth:`score`.
+        data : pandas.DataFrame or Events, optional
+            The events. By default they are the fitted ones.
+        start, end : time or mapping from group to time, optional
+            The observation window, as in :meth:`score`.
+        windows : pandas.DataFrame or "auto", optional
+            The intervals in which the log was recording, as in :meth:`score`.
+        exog : pandas.DataFrame, optional
+            Covariates for the window, if those of the fit do not cover it.
 
         Returns
         -------
         pandas.DataFrame
-            One row for each event that `score` counts, with the table's index. ``wait`` is the
-            expected time to it, in the model's unit, from the previous event of its group or from
-            the start of its window. Then each target has a column with its probability of being
-            next, whenever that is.
+            One row for each event that :meth:`score` counts, with the table's index. The column
+            ``wait`` is the expected time to the event, in the model's unit, from the previous event
+            of its group or from the start of its window. Each target then has a column with its
+            probability of being next, whenever that is.
+
+        Examples
+        --------
+        Without excitation, rates of 1 and 3 give a mean inter-event time of 1/4.
+
+        >>> import hawkesreg as hr
+        >>> process = hr.HawkesProcess([1, 3], [[0, 0], [0, 0]], hr.Exp(decay=1))
+        >>> process.predict_next(process.simulate(10, seed=0)).iloc[-1].round(3).to_dict()
+        {'wait': 0.25, 0: 0.25, 1: 0.75}
         """
         events = self._reader.scored(data, Observed(start, end, windows), exog)
         return predict_next(self._parameters, events)
@@ -264,37 +378,48 @@ class Predictor:
         exog: Table | None = None,
         max_events: int | None = None,
     ) -> pd.DataFrame:
-        """Forecast the counts of each node, given the events so far.
+        """Forecast each node's number of events, given the events so far.
 
         Parameters
         ----------
-        horizon : number or time span
-            How far ahead: so many of the model's units, or such as ``"7D"``.
+        horizon : float or time span
+            How far ahead to forecast: a number in the model's unit, or a span such as ``"7D"``.
         data : pandas.DataFrame or Events, optional
-            The events so far. By default a result's own, and none for a known process.
-        steps : int
-            The horizon is cut into this many equal intervals, up to 10^6.
-        alpha : float
-            Prediction intervals have level ``1 - alpha``. They take the parameters as known.
-        n_sims : int
-            Simulated futures behind the intervals, up to 10^8; 0 gives the exact means alone.
-        seed : int or numpy.random.Generator
-        start : time, or mapping from group to time, optional
-            Where the forecast begins; later events are ignored. By default, the window's end.
-            If it lies beyond the data, the forecast averages over what may have happened between.
+            The events so far. By default they are a result's own, and none for a known process.
+        steps : int, default 1
+            The number of equal intervals into which the horizon is cut, up to 10^6.
+        alpha : float, default 0.05
+            The prediction intervals have level ``1 - alpha``. They take the parameters as known.
+        n_sims : int, default 1000
+            The number of simulated futures behind the intervals, up to 10^8. With 0, only the exact
+            means are computed, for a model that has them.
+        seed : int or numpy.random.Generator, default 0
+            The seed of the simulations.
+        start : time or mapping from group to time, optional
+            Where the forecast begins; later events are ignored. By default it is the end of the
+            window. If it lies beyond the data, the forecast averages over what may have happened in
+            between.
         group : label, optional
-            One of the groups; by default, each of them.
+            One of the groups. By default, each of them is forecast.
         exog : pandas.DataFrame, optional
-            Future rows of the covariates, which a baseline that reads any must have.
+            Future rows of the covariates. A model that uses covariates needs them.
         max_events : int, optional
-            Raise an error if one future passes this many events.
+            An error is raised if one simulated future has more events than this.
 
         Returns
         -------
         pandas.DataFrame
-            One row for each ``group``, if any, interval (``start``, ``end``) and ``node``: the
-            ``mean`` count and its interval (``lower``, ``upper``). ``mean_se`` is 0 where the
-            mean is exact, and else the error of the simulations' mean.
+            One row for each ``group`` (if there are any), interval (``start``, ``end``) and
+            ``node``. It has the ``mean`` count and its prediction interval (``lower``, ``upper``).
+            ``mean_se`` is the Monte Carlo standard error of the mean, or 0 where the mean is exact.
+
+        Examples
+        --------
+        >>> import hawkesreg as hr
+        >>> quakes = hr.datasets.ridgecrest()
+        >>> res = hr.HawkesMLE.from_formula("~ Exp(decay=1)", quakes, unit="h").fit(l1=0)
+        >>> res.forecast("2D", steps=2)["mean"].round().tolist()
+        [109.0, 120.0]
         """
         reader = self._reader
         if data is None and reader.fitted is None and all(a is None for a in (start, group, exog)):

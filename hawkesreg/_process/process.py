@@ -28,41 +28,52 @@ from .simulation import check_size
 
 
 class HawkesProcess(Predictor):
-    """A multivariate Hawkes process with known parameters.
+    """A multivariate Hawkes process with known parameters, to simulate from or to score.
 
     Parameters
     ----------
-    baseline : array of shape (d,), or pandas.Series
-        The rate of spontaneous events, or under a link, the intercept of the linear predictor. The
-        index of a Series labels the nodes.
-    tensor : array of shape (d, d, K)
-        ``tensor[target, source, k]`` is the expected number of target events that one source
-        event triggers directly through kernel k. With one kernel, (d, d) will do. The coefficient
-        of a marked kernel is for one unit of the mark.
+    baseline : array_like of shape (d,), or pandas.Series
+        The background rate of each of the d nodes. Under the softplus and log links it is the
+        intercept of the linear predictor, and may be negative. The index of a Series labels the
+        nodes.
+    tensor : array_like of shape (d, d, K)
+        The coefficients of the K kernels; with one kernel, the shape may be (d, d). Under the
+        identity link, ``tensor[target, source, k]`` is the expected number of target events that
+        one source event triggers directly through kernel k. The coefficient of a marked kernel is
+        for one unit of the mark.
     kernel : Exp, Erlang, PowerLaw, Step, Kernel, Last, a sum of them, or str
-        With all its parameters given. Time spans are read in seconds. A string is the right side of
-        a formula, such as ``"Exp(decay=1):Productivity(mag, alpha=1.5)"``.
-    link : {"identity", "softplus", "log"}
-        The intensity is the linear predictor cut at zero, its softplus, or its exponential.
-    link_scale : float, or one for each node, optional
-        The s in ``s log(1 + exp(predictor / s))``, for the softplus link; by default 1.
-    marks : pandas.DataFrame, Series or array, optional
-        The rows from which each simulated event draws its marks, at random; from those of its own
-        node, if there is a column ``node``. Unless `kernel` is a string, there must be one column,
-        which weighs events in every kernel.
+        The kernels, with all their parameters given. Time spans are read in seconds. A string is
+        the right side of a formula, such as ``"Exp(decay=1):Productivity(mag, alpha=1.5)"``.
+    link : {"identity", "softplus", "log"}, default "identity"
+        Whether the intensity is the linear predictor cut at zero, its softplus, or its exponential.
+        :class:`HawkesMLE` gives the formulas.
+    link_scale : float or array_like, optional
+        The rate s in the softplus link, ``s log(1 + exp(predictor / s))``: one for all nodes, or
+        one for each. By default it is 1.
+    marks : pandas.DataFrame, pandas.Series or array_like, optional
+        The rows from which each simulated event draws its marks at random. If there is a column
+        ``node``, an event draws from the rows of its own node. Unless `kernel` is a string, there
+        must be one column of marks, which multiplies every kernel.
 
     Notes
     -----
-    As `data`, the methods take a table with the columns ``time`` and ``node`` and those of the marks,
-    such as `simulate` returns. Without marks they also take :class:`Events`, which allow other
-    column names and groups.
+    As `data`, the methods take a table with the columns ``time`` and ``node`` and those of any
+    marks, such as :meth:`simulate` returns. Without marks they also take :class:`Events`, which
+    allow other column names and groups.
 
     Examples
     --------
     >>> import hawkesreg as hr
     >>> process = hr.HawkesProcess([0.5, 0.2], [[0.3, 0.0], [0.4, 0.1]], hr.Exp(decay=2))
-    >>> process.simulate(1000, seed=0).columns.tolist()
-    ['time', 'node']
+    >>> round(process.spectral_radius, 3)
+    0.3
+
+    In this ETAS process, each event draws a magnitude that sets its productivity.
+
+    >>> kernel = "PowerLaw(cutoff=0.01, exponent=1.5):Productivity(mag, alpha=1)"
+    >>> etas = hr.HawkesProcess([1.0], [[0.2]], kernel, marks=hr.datasets.ridgecrest()["mag"])
+    >>> etas.simulate(100, seed=0).columns.tolist()
+    ['time', 'node', 'mag']
     """
 
     _labelled = True
@@ -106,35 +117,58 @@ class HawkesProcess(Predictor):
         data: Table | Events | None = None,
         parents: bool = False,
     ) -> pd.DataFrame:
-        """Simulate the process for a length of time, from time 0 or after some events.
+        """Simulate the process for a length of time, from time 0 or after a history.
 
         Parameters
         ----------
         end : float
-            How long to simulate, counted from time 0, or else from the end of `data`.
+            How long to simulate, counted from time 0, or from the end of `data` if that is given.
         seed : int or numpy.random.Generator, optional
-        method : {"cluster", "thinning"}
-            Ogata's thinning is slower, and also handles negative coefficients, with the intensity
-            cut at zero. A process with a link, a `Last` term or regimes always uses it.
+            The seed. By default, each call gives other events.
+        method : {"cluster", "thinning"}, default "cluster"
+            The cluster method draws the offspring of each event. Ogata's thinning [1]_ is slower,
+            but also handles negative coefficients. A process with the softplus or log link, a
+            `Last` term or regimes always uses thinning.
         max_events : int, optional
-            Raise an error on passing this many events. An explosive process is refused unless
-            it is given. By default it is what memory allows, or 1,000,000 for any other process
-            whose excitation alone could explode.
+            An error is raised if the simulation has more events than this. An explosive process is
+            refused unless it is given. By default it is what memory allows, or 1,000,000 for any
+            other process whose excitation alone could explode.
         data : pandas.DataFrame or Events, optional
-            The history. A table ends at its last event, and `Events` at the end of their window.
-        parents : bool
-            Add a column ``parent``, with the index of the event that triggered each one, or a
-            missing value. With `data`, the index continues after the rows of the history, and a
-            parent in the history has its row's position. This needs the cluster method.
+            The history. A table ends at its last event, and `Events` end with their window.
+        parents : bool, default False
+            Whether to add a column ``parent``, with the index of the event that triggered each one,
+            or a missing value for a background event. With `data`, the index continues after the
+            rows of the history, and a parent in the history is given by its row's position. This
+            needs the cluster method.
 
         Returns
         -------
         pandas.DataFrame
-            The new events, sorted by time: ``time``, ``node`` and any marks. Nodes are 0 to d - 1,
-            or a categorical of the labels if `baseline` had them. The process of a fit with marks or
-            covariates starts at the start of each fitted window, and returns the columns and the
-            kind of times of the fitted table. That of a fit in discrete time puts its events on
-            ticks.
+            The new events, sorted by time, with the columns ``time`` and ``node`` and any marks.
+            Nodes are 0 to d - 1, or a categorical of the labels if `baseline` had them.
+
+        Notes
+        -----
+        The process of a fit with marks or covariates starts at the start of each fitted window, and
+        returns the columns and the kind of times of the fitted table. The process of a fit in
+        discrete time puts its events on ticks.
+
+        References
+        ----------
+        .. [1] Y. Ogata (1981). On Lewis' simulation method for point processes. IEEE Transactions
+           on Information Theory 27(1), 23-31.
+
+        Examples
+        --------
+        With a branching ratio of 0.3, that share of the events has a parent.
+
+        >>> import hawkesreg as hr
+        >>> process = hr.HawkesProcess([1.0], [[0.3]], hr.Exp(decay=2))
+        >>> events = process.simulate(10_000, seed=0, parents=True)
+        >>> events.columns.tolist()
+        ['time', 'node', 'parent']
+        >>> print(events["parent"].notna().mean().round(1))
+        0.3
         """
         end, parameters, events = check_number("end", end), self._parameters, self._reader.fitted
         method, rng = self._method(method, parents), np.random.default_rng(seed)

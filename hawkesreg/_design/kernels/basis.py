@@ -76,7 +76,7 @@ class Basis:
 
     @property
     def is_convolution(self) -> bool:
-        """Whether an event's effect depends on the lag alone, and not on what has happened since."""
+        """Whether an event's effect depends on the lag alone, and not on what happened since."""
         return not (self.has_latest or any(self._regimes))
 
     @property

@@ -21,17 +21,29 @@ _MOST_PIECES = 500
 
 
 class Kernel(Term):
-    """Any bounded, non-negative function on ``0 < t <= support``, scaled to integrate to 1.
+    """A kernel of any shape, from a bounded, non-negative function.
 
-    The function is called only while the kernel is made. It is then held as polynomial pieces,
-    within 1e-10 of its peak; jumps and kinks are found and kept.
+    The kernel is ``h(t) = func(t) / area`` for ``0 < t <= support``, where the area is the integral
+    of `func` over those lags.
 
     Parameters
     ----------
     func : callable
-        Maps lags, in the model's unit, to values. It may take an array or one number.
-    support : number or time span
-        The lag beyond which the kernel is 0.
+        The function from lags, in the model's unit, to values. It may take an array or one number.
+    support : float or time span
+        The lag beyond which the kernel is 0. It must be finite.
+
+    Notes
+    -----
+    The function is called only while the kernel is made. It is then held as polynomial pieces, with
+    an error within 1e-10 of its peak. Jumps and kinks are found and kept.
+
+    Examples
+    --------
+    >>> import hawkesreg as hr
+    >>> triangle = hr.Kernel(lambda t: 2 - t, support=2)
+    >>> triangle([1, 3]).round(3).tolist()
+    [[0.5], [0.0]]
     """
 
     def __init__(self, func: Callable[..., ArrayLike], support: Span) -> None:
@@ -64,6 +76,7 @@ class Kernel(Term):
 
     @property
     def mean_delay(self) -> Floats:
+        """The mean lag of the kernel, of shape (1,)."""
         lags, weights = gauss(self._table.knots)
         return np.array([weights @ (lags * self._table(lags))])
 

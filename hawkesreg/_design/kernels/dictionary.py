@@ -42,15 +42,25 @@ class Parameter:
 
 
 class Dictionary(ABC):
-    """K kernels: non-negative functions of the lag that integrate to 1.
+    """A dictionary of K kernels, which are non-negative functions of the lag.
 
-    Dictionaries add up, as in ``Exp(decay=1) + Step(edges=[0, 1, 5])``.
+    Each integrates to 1, except the constant of :class:`~hawkesreg.Last`. Dictionaries add up, as
+    in ``Exp(decay=1) + Step(edges=[0, 1, 5])``, and calling one evaluates its kernels.
     """
 
     def __call__(self, lags: ArrayLike) -> Floats:
-        """Return the kernels at `lags`, along a new last axis; they are 0 at lags up to 0.
+        """Evaluate the kernels.
 
-        With decays per pair, three axes are added: (target, source, kernel).
+        Parameters
+        ----------
+        lags : array_like
+            The times since an event. The kernels are 0 at lags up to and including 0.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values, with the shape of `lags` and a last axis for the K kernels. With decays per
+            pair, three axes are added instead: (target, source, kernel).
         """
         at = check_floats("lags", lags, signed=True)
         flat = at.reshape(-1, *[1] * self.mean_delay.ndim)
@@ -68,7 +78,10 @@ class Dictionary(ABC):
     @property
     @abstractmethod
     def mean_delay(self) -> Floats:
-        """The mean of each kernel: (K,), or (d, d, K) with decays per pair. May be infinite."""
+        """The mean lag of each kernel, which may be infinite.
+
+        The shape is (K,), or (d, d, K) with decays per pair.
+        """
 
     @abstractmethod
     def _values(self, lags: Floats) -> Floats:

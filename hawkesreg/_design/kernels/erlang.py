@@ -18,15 +18,25 @@ _HIGHEST_ORDER = 30
 
 
 class Erlang(Term):
-    """Kernels ``decay**order * t**(order - 1) * exp(-decay * t) / (order - 1)!``.
+    """Erlang (gamma) kernels, whose effect peaks after a delay.
 
-    The peak is at ``(order - 1) / decay``. Order 1 is the exponential.
+    The kernel is ``h(t) = decay**order * t**(order - 1) * exp(-decay * t) / (order - 1)!``. Its
+    peak is at ``(order - 1) / decay``, and its mean is ``order / decay``. Order 1 is the
+    exponential.
 
     Parameters
     ----------
-    decay : number or list of numbers
-    order : whole number from 1 to 30, or list of them
-        Two lists are paired, and a single value goes with every value of the other.
+    decay : float or list of float
+        The decay rates, per unit of time.
+    order : int or list of int, default 2
+        The shape parameters, from 1 to 30. Two lists are paired, and a single value goes with every
+        value of the other argument.
+
+    Examples
+    --------
+    >>> import hawkesreg as hr
+    >>> hr.Erlang(decay=2, order=[2, 5]).mean_delay.tolist()
+    [1.0, 2.5]
     """
 
     def __init__(self, decay: ArrayLike, order: ArrayLike = 2) -> None:
@@ -40,7 +50,7 @@ class Erlang(Term):
 
     @property
     def decay(self) -> Floats:
-        """The rates, of shape (K,)."""
+        """The decay rates, of shape (K,)."""
         return read_only(self._decays)
 
     @property
@@ -50,6 +60,7 @@ class Erlang(Term):
 
     @property
     def mean_delay(self) -> Floats:
+        """The mean lag of each kernel, ``order / decay``."""
         return self._orders / self._decays
 
     def _each(self) -> list[tuple[float, int]]:

@@ -21,17 +21,27 @@ _WIDEST_PAIR_RATIO = 1e8
 
 
 class Exp(Term):
-    """Exponential kernels, ``decay * exp(-decay * t)``.
+    """Exponential kernels, ``h(t) = decay * exp(-decay * t)``.
 
-    With no argument, a model chooses them from its data.
+    With no argument, a model chooses the number of kernels and their time scales from its data.
 
     Parameters
     ----------
-    decay : number, list of numbers, or array of shape (d, d, K), optional
-        Rates, per unit of time. An array gives each (target, source) rates of its own.
-    scale : number, time span or list of them, optional
-        Mean delays, ``1 / decay``. A span such as ``"5min"`` is converted to the model's
-        ``unit``.
+    decay : float, list of float, or array of shape (d, d, K), optional
+        The decay rates, per unit of time, with one kernel for each. An array gives each (target,
+        source) pair rates of its own.
+    scale : float, time span or list of them, optional
+        The mean delays, ``1 / decay``, as an alternative to `decay`. A span such as ``"5min"`` is
+        converted to the model's unit.
+
+    Examples
+    --------
+    >>> import hawkesreg as hr
+    >>> kernel = hr.Exp(decay=[1, 10])
+    >>> kernel.mean_delay.tolist()
+    [1.0, 0.1]
+    >>> kernel(0.1).round(3).tolist()
+    [0.905, 3.679]
     """
 
     def __init__(self, decay: ArrayLike | None = None, *, scale: Spans | None = None) -> None:
@@ -52,18 +62,19 @@ class Exp(Term):
 
     @property
     def decay(self) -> Floats:
-        """The rates: (K,), or (d, d, K) if they are per pair."""
+        """The decay rates, of shape (K,), or (d, d, K) if they are per pair."""
         if self._decays is None:
             raise ValueError(f"{self!r} has no decays yet; use a model's or a result's kernel")
         return read_only(self._decays)
 
     @property
     def scale(self) -> Floats:
-        """``1 / decay``."""
+        """The time scales, ``1 / decay``."""
         return 1 / self.decay
 
     @property
     def mean_delay(self) -> Floats:
+        """The mean lag of each kernel, which is its `scale`."""
         return self.scale
 
     @property

@@ -21,22 +21,29 @@ _QUANTILES, _LEAST_RATIO = (0.005, 0.99), 2.5
 class Last(Term):
     """Kernels in which only the latest event counts, until the next one replaces it.
 
+    The kernel is ``h(t) = exp(-t / scale) / scale``, where t is the time since the latest event.
     This is the memory of a Markov renewal process. The latest event may be of any node, and events
     at the same time share its place equally. With no argument, a model takes a constant and some
     exponentials that cover the inter-event times of its data.
 
     Parameters
     ----------
-    scale : number, time span or list of them, optional
-        Each gives the kernel ``exp(-t / scale) / scale``. ``np.inf`` gives the constant 1, whose
-        coefficient is a rate; that kernel comes last.
+    scale : float, time span or list of them, optional
+        The time scales, with one kernel for each. ``np.inf`` gives the constant ``h(t) = 1``, whose
+        coefficient is a rate under the identity link. That kernel comes last.
+
+    Notes
+    -----
+    The constants of all the sources add up to 1, so they are collinear with the intercept. Begin
+    the formula with ``0 +`` to drop it. The effects of these kernels do not accumulate, so the
+    spectral radius leaves them out.
 
     Examples
     --------
     >>> import numpy as np
     >>> import hawkesreg as hr
-    >>> hr.Last(scale=[2, np.inf])([0.5]).round(3)
-    array([[0.389, 1.   ]])
+    >>> hr.Last(scale=[2, np.inf])(0.5).round(3).tolist()
+    [0.389, 1.0]
     """
 
     _latest = True
@@ -56,6 +63,7 @@ class Last(Term):
 
     @property
     def mean_delay(self) -> Floats:
+        """The mean lag of each kernel if no later event replaced it, which is its `scale`."""
         return self.scale
 
     @property

@@ -25,25 +25,38 @@ _TABLE_ERROR = 1e-12
 
 
 class PowerLaw(Term):
-    """Kernels in proportion to ``(1 + t / cutoff) ** -exponent``: Omori's law.
+    """Power-law kernels, as in the Omori-Utsu law of aftershocks.
 
-    Fits use a sum of exponentials that is within 1e-7 of it, relatively, at every lag in the data.
+    With c the cutoff and p the exponent, the kernel is ``h(t) = (p - 1) / c * (1 + t / c)**-p``.
+    With a `support`, it is proportional to ``(1 + t / c)**-p`` up to that lag, and still integrates
+    to 1.
 
     Parameters
     ----------
-    cutoff : number, time span or list of them
+    cutoff : float, time span or list of them
         The lag at which the power law sets in.
-    exponent : number or list of numbers
-        At most 20. It must be above 1, or at least 0.1 if there is a `support`. Two lists are
-        paired, and a single value goes with every value of the other.
-    support : number or time span, optional
-        The lag beyond which the kernels are 0. They then integrate to 1 up to that lag.
+    exponent : float or list of float
+        The exponent, at most 20. It must be above 1, or at least 0.1 if there is a `support`. Two
+        lists are paired, and a single value goes with every value of the other argument.
+    support : float or time span, optional
+        The lag beyond which the kernels are 0. By default they have no end.
+
+    Notes
+    -----
+    Fits approximate the kernel by a sum of exponentials, with a relative error under 1e-7 at every
+    lag in the data. In a formula, ``PowerLaw(...):Productivity(mag)`` gives the temporal ETAS model
+    [1]_.
+
+    References
+    ----------
+    .. [1] Y. Ogata (1988). Statistical models for earthquake occurrences and residual analysis for
+       point processes. Journal of the American Statistical Association 83(401), 9-27.
 
     Examples
     --------
     >>> import hawkesreg as hr
-    >>> hr.PowerLaw(cutoff=0.01, exponent=1, support=1000)([1, 10, 2000]).round(4).ravel()
-    array([0.086 , 0.0087, 0.    ])
+    >>> hr.PowerLaw(cutoff=0.01, exponent=1, support=1000)([1, 10, 2000]).round(4).tolist()
+    [[0.086], [0.0087], [0.0]]
     """
 
     def __init__(self, cutoff: Spans, exponent: ArrayLike, *, support: Span | None = None) -> None:
@@ -61,8 +74,8 @@ class PowerLaw(Term):
             )
         if min(exponents) < _LEAST_EXPONENT:
             raise ValueError(
-                f"PowerLaw's exponent must be at least {_LEAST_EXPONENT:g}, not {min(exponents):g}; "
-                "Step is the limit of flat power laws"
+                f"PowerLaw's exponent must be at least {_LEAST_EXPONENT:g}, not "
+                f"{min(exponents):g}; Step is the limit of flat power laws"
             )
         if max(exponents) > _HIGHEST_EXPONENT:
             raise ValueError(
@@ -88,6 +101,7 @@ class PowerLaw(Term):
 
     @property
     def mean_delay(self) -> Floats:
+        """The mean lag of each kernel; infinite for an exponent up to 2 without a `support`."""
         if self._support is not None:
             ends, rise = self.support / self.cutoff, 1 - self._exponents
             return self.cutoff * (

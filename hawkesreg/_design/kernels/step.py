@@ -18,12 +18,21 @@ _MOST_BINS = 100
 
 
 class Step(Term):
-    """One flat kernel for each bin of lags, ``edges[k] < t <= edges[k + 1]``.
+    """Histogram kernels, with one flat kernel for each bin of lags.
+
+    Kernel k is ``h(t) = 1 / (edges[k + 1] - edges[k])`` for ``edges[k] < t <= edges[k + 1]``, and 0
+    elsewhere. Together they estimate the shape of an effect without a parametric form.
 
     Parameters
     ----------
-    edges : list of numbers or time spans
-        Rising, from 0 or later; at most 100 bins.
+    edges : list of float or of time spans
+        The edges of at most 100 bins, in increasing order, from 0 or later.
+
+    Examples
+    --------
+    >>> import hawkesreg as hr
+    >>> hr.Step(edges=[0, 1, 5])([0.5, 3]).tolist()
+    [[1.0, 0.0], [0.0, 0.25]]
     """
 
     def __init__(self, edges: Spans) -> None:
@@ -40,6 +49,7 @@ class Step(Term):
 
     @property
     def mean_delay(self) -> Floats:
+        """The mean lag of each kernel, which is the middle of its bin."""
         return (self.edges[1:] + self.edges[:-1]) / 2
 
     @property
