@@ -1,37 +1,51 @@
-"""What the plots share: axes, the order of the nodes, and labels that stay text."""
+"""What the plots of a fit share: the names and the order of the nodes, and what weights mean."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 
-from .._data.display import printable, shorten
-from .._data.labels import as_text
+from .._data.view import units_name, per_time, short_names
 from .._estimation.fit import Fit
 from .._inference.edges import Passing
 from .._support.arrays import Floats, Ints
 
-# Without these, matplotlib would typeset a label such as "$x$", or fail on one such as "$\x$".
-PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-_LONGEST_LABEL = 20
+EXCITES, INHIBITS = "#b2182b", "#2166ac"
+# For each link: what baselines and kernels add up to, and what an edge weight is.
+_WORDS = {
+    "identity": ("rate ({rate})", "target events per source event"),
+    "softplus": ("linear predictor ({per})", "area added to the target's linear predictor"),
+    "log": ("log intensity", "area added to the target's log intensity ({unit})"),
+}
 
 
-def axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
-    """Return `ax`, or new axes in a figure of that size."""
-    if isinstance(ax, Axes):
-        return ax
-    if ax is not None:
-        raise TypeError(f"ax must be matplotlib Axes, not a {type(ax).__name__}")
-    from matplotlib import pyplot  # Whoever brings axes may not want pyplot's global state.
+def _in_units(fit: Fit, text: str) -> str:
+    clock = fit.design.events.clock
+    per = per_time(clock)
+    return text.format(rate=f"events {per}", per=per, unit=units_name(clock) or "units of time")
 
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+def predictor_name(fit: Fit) -> str:
+    """Name the scale of the baselines and the kernels, with its unit."""
+    return _in_units(fit, _WORDS[fit.design.link.name][0])
+
+
+def weight_name(fit: Fit) -> str:
+    """Say what an edge weight measures."""
+    return _in_units(fit, _WORDS[fit.design.link.name][1])
 
 
 def node_names(fit: Fit) -> list[str]:
     """Return the labels, short enough to draw."""
-    return [shorten(printable(text), _LONGEST_LABEL) for text in as_text(fit.design.events.nodes)]
+    return short_names(fit.design.events.nodes)
+
+
+def busiest(fit: Fit, nodes: Any, counts: Floats | Ints, most: int) -> tuple[Ints, str]:
+    """Return the user's `nodes`, or the targets with the `most` events; and a title for them."""
+    chosen = fit.design.choose_targets(nodes)
+    if nodes is not None or len(chosen) <= most:
+        return chosen, "node"
+    top = chosen[np.argsort(-counts[chosen], kind="stable")[:most]]
+    return top, f"the {most} busiest of {len(chosen):,} nodes"
 
 
 def community_order(fit: Fit) -> Ints:
@@ -52,23 +66,3 @@ def strongest(weights: Floats, most: int) -> tuple[Ints, Ints]:
     pairs = np.flatnonzero(weights)
     pairs = pairs[np.argsort(-np.abs(weights.flat[pairs]), kind="stable")[:most]]
     return np.divmod(pairs, weights.shape[1])
-
-
-def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str], title: str) -> None:
-    """Add a legend beside the axes. The texts are set afterwards, or "_x" would be left out."""
-    box = ax.legend(
-        handles,
-        ["label"] * len(handles),
-        title=title,
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize="small",
-    )
-    for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set(text=label, **PLAIN)
-
-
-def say(ax: Axes, message: str) -> None:
-    """Explain empty axes."""
-    ax.text(0.5, 0.5, message, ha="center", va="center", color="grey", transform=ax.transAxes)

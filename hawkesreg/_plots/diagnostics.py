@@ -10,7 +10,8 @@ from .._data.log import FEW_EVENTS
 from .._estimation.fit import Fit
 from .._process.goodness import autocorrelations, by_node
 from .._support.arrays import Floats
-from .common import PLAIN, node_names
+from .._support.drawing import PLAIN
+from .common import node_names
 
 _BAND: dict[str, Any] = {"color": "grey", "alpha": 0.25, "linewidth": 0}
 # The 95% point of the Kolmogorov-Smirnov statistic, times the root of the sample's size.

@@ -10,7 +10,8 @@ from matplotlib.colors import LogNorm, Normalize
 from .._estimation.fit import Fit
 from .._inference.edges import Passing
 from .._support.arrays import Floats, Ints
-from .common import PLAIN, axes, community_order, node_names, say, weights_of
+from .._support.drawing import PLAIN, axes, say
+from .common import community_order, node_names, weights_of
 
 _MOST_TICKS = 40
 # In a large network, this share of the non-zero weights is drawn at full colour.

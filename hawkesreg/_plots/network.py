@@ -8,14 +8,17 @@ from matplotlib.patches import FancyArrowPatch
 from .._data.wording import number
 from .._estimation.fit import Fit
 from .._inference.edges import Passing
-from .common import PLAIN, axes, community_order, node_names, say, strongest, weights_of
+from .._support.drawing import PLAIN, axes, say
+from .common import community_order, node_names, strongest, weights_of
 
 # In a larger network, nodes without a drawn edge are left out.
 _MOST_NODES = 40
 _EXCITES, _INHIBITS = "#b2182b", "#2166ac"
 
 
-def plot_network(fit: Fit, passing: Passing | None, ax: Axes | None, max_edges: int) -> Axes:
+def plot_network(
+    fit: Fit, passing: Passing | None, ax: Axes | None, max_edges: int, layout: str
+) -> Axes:
     """Draw the strongest edges between different nodes; a rim shows self-excitation."""
     ax, weights, names = axes(ax, (7.5, 7.8)), weights_of(fit, passing), node_names(fit)
     own = weights.diagonal()
