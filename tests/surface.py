@@ -40,6 +40,7 @@ def _objects():
         "Exp": hr.Exp(1),
         "Erlang": hr.Erlang(1),
         "PowerLaw": hr.PowerLaw(1, 2),
+        "Last": hr.Last(scale=1),
         "Step": hr.Step([0, 1]),
         "Kernel": hr.Kernel(lambda t: 1, 1),
         "sum": hr.Exp(1) + hr.Erlang(1),

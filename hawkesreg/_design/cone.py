@@ -115,8 +115,8 @@ def find_cone(
     directions = cone @ triangle.T
     if np.linalg.matrix_rank(directions, 1e-6) < matrix.shape[1]:
         raise ValueError(
-            "without an intercept, a covariate that changes sign makes the baseline negative; "
-            "keep the intercept"
+            "without an intercept, a covariate that changes sign makes the baseline negative, so "
+            "it is refused, whatever the link; keep the intercept"
         )
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     repeated = np.tril(directions @ directions.T > 1 - 1e-12, -1).any(axis=1)

@@ -144,6 +144,8 @@ def _with_productivity(
     assert calls[0].call is not None
     if len(calls) > 1 or not (arguments := calls[0].call.args):
         raise ValueError("a kernel takes one Productivity, of a column, as in Productivity(mag)")
+    if isinstance(arguments[0], ast.Constant):
+        raise ValueError(f"{calls[0]} needs a column, named without quotes: Productivity(mag)")
     # The brackets keep it apart from a factor that is the same column.
     size = Factor(f"({ast.unparse(arguments[0])})", lookup=False)
     others = [factor for factor in factors if factor is not calls[0]]

@@ -163,7 +163,7 @@ def find_link(name: Any) -> type[Link]:
 def read_link(name: Any, scale: Any, nodes: pd.Index, targets: Bools) -> Link:
     """Return a user's link. Its `scale` is one rate, one for each target, or None to choose it."""
     kind = find_link(name)
-    if scale is None:
+    if scale is None or (isinstance(scale, str) and scale == "auto"):
         return kind(None) if kind.has_scale else kind()
     if not kind.has_scale:
         raise ValueError(f"link_scale is for link='softplus'; the {name} link has no scale")

@@ -29,7 +29,8 @@ def check_distributable(wanted: Formula, layout: Layout, exog: Any, refuser: str
         )
     check_distributed_model(wanted.basis, refuser)
     needs = {
-        "a baseline that varies": wanted.baseline or exog is not None,
+        "a baseline that varies": wanted.baseline,
+        "a covariate or a regime in exog": exog is not None,
         "a mark": any(term.factors for term in wanted.kernels),
         "a choice of nodes": wanted.targets or any(term.sources for term in wanted.kernels),
         "ties='jitter'": layout.ties == "jitter",

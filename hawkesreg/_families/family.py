@@ -40,6 +40,8 @@ class Family(ABC):
         Whether fits start from a mildly penalized one, so that a search should begin near it too.
     positive
         Whether coefficients are non-negative by default.
+    margin
+        How far above lambda_max, as a share, the solver is sure to return an empty network.
     efficient
         Whether the loss is a log-likelihood, so that its curvature equals its gradient's variance.
     """
@@ -53,6 +55,7 @@ class Family(ABC):
     patience: ClassVar[int] = 3
     starts_at_pilot: ClassVar[bool] = False
     positive: ClassVar[bool] = True
+    margin: ClassVar[float] = 0.0
     efficient: ClassVar[bool] = False
 
     def debiaser(self, fit: Fit, runner: Runner) -> Debiaser:

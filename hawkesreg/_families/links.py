@@ -32,6 +32,7 @@ class LinkFamily(MaximumLikelihood):
     solvers = LinkSamples.solvers
     revise_scales = staticmethod(revise_by_link)
     positive, starts_at_pilot = False, True
+    margin = 1e-3  # The error of the first quadrature rule.
 
     def __init__(self, link: type[Link]) -> None:
         self.title = f"Hawkes maximum likelihood, {link.name} link"

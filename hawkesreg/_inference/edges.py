@@ -78,5 +78,7 @@ class Edges:
     def frame(self, fdr: float | None) -> pd.DataFrame:
         """Return the rows of the discoveries; without a rate, those of every pair."""
         spec = self.fit.design.spec
-        every = np.flatnonzero(np.outer(spec.targets, spec.sources))
+        every = np.flatnonzero(
+            np.outer(spec.targets, spec.sources) & (not self.fit.design.kernel.is_empty)
+        )
         return self.table(every if fdr is None else self.discoveries(fdr))

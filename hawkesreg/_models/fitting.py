@@ -152,7 +152,8 @@ class Driver:
 
     def lambda_max(self, fixed: Strength) -> float:
         """Return the least `l1` that empties the network."""
-        return L1.lambda_max(self.whole.grid_inputs(L1, fixed, 1, self._runner))
+        inputs = self.whole.grid_inputs(L1, fixed, 1, self._runner)
+        return L1.lambda_max(inputs) * (1 + self._family.margin)
 
     def solve(self, strength: Strength, near: Solution | None = None) -> Solution:
         """Fit all the data, and warn if the solver runs out of iterations."""

@@ -32,7 +32,9 @@ def make_convolver(
     """Return a new convolver of the shapes. It holds state, so threads do not share one."""
     cuts = {c: table for c, table in expansion.tables.items() if isinstance(table, Cut)}
     ends = {table.knots[-1] for table in cuts.values()}
-    if cuts and max(ends) > _MOST_IN_TABLE * timeline.gaps.sum() / max(len(timeline.gaps), 1):
+    # A rule for a sum over ticks has points between them, where only the recursions are smooth.
+    longest = 0 if timeline.tick else _MOST_IN_TABLE * timeline.gaps.sum()
+    if cuts and max(ends) * max(len(timeline.gaps), 1) > longest:
         convolver = make_convolver(timeline, expansion.uncut(), checkpoint, just_after)
         for end in ends:
             own = [c for c, table in cuts.items() if table.knots[-1] == end]

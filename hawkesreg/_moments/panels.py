@@ -101,7 +101,8 @@ def graded_panels(
         # The offset keeps rounding from deciding when the decays lie on a grid.
         knots = np.geomspace(shortest, faded, math.ceil(steps + 0.0137) + 1)
         knots = np.unique(np.ceil(knots / tick - 0.0137)) * tick if tick else knots
-    first = np.searchsorted(knots, offsets + tick / 2, "right")
+    # A stretch is read at its first point, which a sliver of a panel would put on a jump.
+    first = np.searchsorted(knots, 1.001 * offsets + tick / 2, "right")
     last = np.searchsorted(knots, offsets + stretches.widths - tick / 2)
     owners, cells = spread_ranges(first, np.where(felt, np.maximum(last, first), first) + 1)
     edges = np.r_[0.0, knots, np.inf]

@@ -16,7 +16,7 @@ import numpy as np
 from .._data.queries import Queries
 from .._data.timeline import Pieces
 from .._design.profile import Placed
-from .._design.shapes import Shape, Smooth
+from .._design.shapes import Cut, Shape, Smooth
 from .._support.arrays import Floats, Ints, spread_ranges
 from .._support.memory import memory_limit
 from . import _integrate
@@ -70,7 +70,7 @@ def _decay(shape: Shape) -> float | None:
     """Return the rate at which a shape fades within a stretch, if it has one."""
     if isinstance(shape, Smooth):
         return shape.decays[0] if shape.orders == (0,) else None
-    return 0.0 if shape.coefs.shape[1] == 1 else None
+    return 0.0 if shape.coefs.shape[1] == 1 and not isinstance(shape, Cut) else None
 
 
 class Rule:

@@ -45,6 +45,7 @@ cdef class Run:
         self.cells, self.marks, self.events, self.checkpoint = cells, marks, events, checkpoint
         states, d, n_marks = responses.states, cells.n_nodes, marks.values.shape[1]
         self.d, self.n_states, self.link = d, len(states), responses.link
+        expect(0 <= self.link <= 2, "links")
         self.packed, self.tables = responses.packed, unpack(responses.packed)
         n_tables, n_regimes = self.tables.size, cells.regimes.shape[1]
         self.decays, self.orders, self.marked = checked_states(states, n_marks)

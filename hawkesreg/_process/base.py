@@ -135,7 +135,8 @@ class Predictor:
         stated = log_of(data) is not None or (
             fitted is not None and events.coverage is fitted.coverage
         )
-        rate = None if stated and not events.census.n_late else float(self._rates.sum())
+        rates = self._parameters.link.rates(self._rates)[self._parameters.spec.targets]
+        rate = None if stated and not events.census.n_late else float(rates.sum())
         return events, Present.at(events, group, start, rate)
 
     def _beside(

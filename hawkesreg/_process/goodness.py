@@ -47,6 +47,20 @@ def by_node(values: np.ndarray, intensity: Intensity) -> list[np.ndarray]:
     return [values[places] for places in intensity.by_node()]
 
 
+def _warn_of_missing_ties(intensity: Intensity, tick: float, n_tied: Ints) -> None:
+    """In discrete time, an event follows another of its tick with half the tick's mean count."""
+    counts = intensity.counts
+    expected = np.bincount(intensity.targets, intensity.at_events, len(counts)) * tick / 2
+    missing = (n_tied == 0) & (expected > np.maximum(_TIES_THAT_MATTER * np.sqrt(counts), 10))
+    if missing.any():
+        warn(
+            f"on {counted(int(missing.sum()), 'node')}, no tick holds two events, though the "
+            f"model expects about {expected[missing].sum():,.0f} such ticks, and that counts "
+            "against it in this test. If duplicate rows were dropped from the log, keep them",
+            DataWarning,
+        )
+
+
 def check_residuals(intensity: Intensity, events: EventLog) -> pd.DataFrame:
     """Return the tests of each node."""
     waits, counts = by_node(intensity.residuals(), intensity), intensity.counts
@@ -61,6 +75,7 @@ def check_residuals(intensity: Intensity, events: EventLog) -> pd.DataFrame:
             "ties='discrete' allows for them",
             DataWarning,
         )
+    _warn_of_missing_ties(intensity, events.timeline.tick, n_tied)
     table.insert(0, "nobs", counts)
     table["tied"] = n_tied / np.maximum(counts, 1)
     return table

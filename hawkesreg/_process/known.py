@@ -43,6 +43,8 @@ def _pool(marks: Any, nodes: pd.Index) -> pd.DataFrame:
 
 def _wanted(kernel: Any, columns: list[Any], scope: Mapping[str, Any]) -> Formula:
     if isinstance(kernel, str):
+        if "~" in kernel:
+            raise ValueError(f"kernel={kernel!r} must be only the right side of a formula")
         wanted = parse_formula(f"node ~ {kernel}", scope, implicit=True)
         if wanted.baseline or not wanted.intercept or not wanted.kernels:
             raise ValueError(f"kernel={kernel!r} must be a sum of kernels, and nothing else")

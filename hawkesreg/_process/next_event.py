@@ -13,6 +13,7 @@ from scipy import special
 
 from .._data.log import EventLog
 from .._data.queries import Locator, Queries
+from .._data.spans import Spans
 from .._design.discrete import on_ticks
 from .._design.profile import Profile
 from .._support.arrays import Floats, Ints, blocks, to_stacked
@@ -30,8 +31,9 @@ _TOLERANCE = 1e-7
 _MOST_HAZARD, _LEAST_SURVIVAL = 4.0, 1e-10
 # A path that lasts this many times the observed time is taken to last forever.
 _FOREVER = 1e6
-# A cycle or a covariate is followed for so many mean gaps beyond a window, if it is known there.
-_GAPS_BEYOND = 25
+# Beyond a window, the baseline is followed for a time that grows by this factor until an event is
+# sure, within these limits. Its last value holds from there on.
+_EXTENSION, _MOST_EXTENSIONS, _MOST_CELLS = 8, 8, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -73,20 +75,45 @@ class _Steps:
         )
 
 
-def _schedule(parameters: Parameters, events: EventLog) -> tuple[Profile, Profile]:
+def _lengthened(spans: Spans, more: float) -> Spans:
+    if spans.ticks is None:
+        return replace(spans, high=spans.high + more / spans.clock.units_per_stamp)
+    stop = spans.ticks.stop + int(more / spans.ticks.grid.tick) + 1
+    return spans.of_ticks(spans.clock, replace(spans.ticks, stop=stop), spans.groups)
+
+
+def _hazards(parameters: Parameters, baselines: Profile) -> Floats:
+    """Return about how many events the baselines alone give in each window."""
+    low, high = (parameters.link.rates(ends) for ends in (baselines.low, baselines.high))
+    total = replace(baselines, low=low, high=high).combined(1.0 * parameters.spec.targets[None])
+    return np.add.reduceat(total.areas()[:, 0], baselines.first[:-1])
+
+
+def _typical_gap(parameters: Parameters, events: EventLog) -> float:
+    """Return the mean time between events; that of the fitted ones, or 1, if no time has passed."""
+    known = events if events.duration else parameters.fitted
+    return 1.0 if known is None else known.duration / max(known.nobs, 1)
+
+
+def _schedule(parameters: Parameters, events: EventLog, more: float) -> tuple[Profile, Profile]:
     """Return the baselines and the regimes from the start of each window to well beyond its end."""
     spans, covariates = events.spans, events.covariates
+    found = parameters.schedule(spans, covariates)
     if covariates is None:
-        return parameters.schedule(spans, covariates)
-    more = _GAPS_BEYOND * events.duration / max(events.nobs, 1)
-    longer = replace(spans, high=spans.high + more / spans.clock.units_per_stamp)
-    if spans.ticks is not None:
-        stop = spans.ticks.stop + int(more / spans.ticks.grid.tick) + 1
-        longer = spans.of_ticks(spans.clock, replace(spans.ticks, stop=stop), spans.groups)
-    try:
-        return parameters.schedule(longer, replace(covariates, known_until=None))
-    except ValueError:  # The fit never saw those times of a cycle.
-        return parameters.schedule(spans, covariates)
+        return found
+    within = _hazards(parameters, found[0])
+    for _ in range(_MOST_EXTENSIONS):
+        more *= _EXTENSION
+        try:
+            found = parameters.schedule(
+                _lengthened(spans, more), replace(covariates, known_until=None)
+            )
+        except ValueError:  # The fit never saw those times of a cycle.
+            break
+        beyond = _hazards(parameters, found[0]) - within
+        if np.exp(-beyond.min()) < _LEAST_SURVIVAL or len(found[0].starts) > _MOST_CELLS:
+            break
+    return found
 
 
 class _Paths:
@@ -101,13 +128,13 @@ class _Paths:
         self._starts, self._times = Queries(before.origin, before.stop, offsets), locator.times
         self._elapsed = events.in_windows(np.maximum(before.stop - 1, 0), self._windows)
         self._elapsed = np.where(opens, 0.0, self._elapsed + self._tick / 2)
-        self._baselines, self._regimes = _schedule(parameters, events)
-        self.horizon = _FOREVER * max(timeline.longest_lag(), events.duration)
+        gap = _typical_gap(parameters, events)
+        self._baselines, self._regimes = _schedule(parameters, events, gap)
+        self.horizon = _FOREVER * max(timeline.longest_lag(), events.duration, gap)
         expansion = on_ticks(parameters.kernel.expand(self.horizon), self._tick)
         coef = to_stacked(expansion.by_shape(parameters.tensor))
         self._response = Response(timeline, expansion, coef, Runner().checkpoint)
         self._breaks = expansion.breaks
-        gap = events.duration / max(events.nobs, 1)
         self.first_step = 1 / max(expansion.uncut().states.decays.max(initial=0), 1 / gap)
 
     def room(self, paths: Ints, now: Floats, margins: Floats) -> Floats:

@@ -98,7 +98,10 @@ class HawkesProcess(Predictor):
             raise ValueError("the index of baseline names a node more than once")
         basis, spec, pool = read_kernel(kernel, marks, nodes, caller_scope())
         if basis.is_automatic:
-            raise ValueError("a known process needs the kernel's decay or scale: Exp(decay=...)")
+            raise ValueError(
+                "a known process needs the kernel's decay or scale, as in Exp(decay=...) or "
+                "Last(scale=...)"
+            )
         found = read_link(link, link_scale, nodes, spec.targets)
         found = replace(found, scale=1.0) if found.scale is None else found
         basis.check_shared(found.is_linear)

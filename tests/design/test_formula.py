@@ -71,7 +71,7 @@ def test_one_process_pools_the_rows(frame):
         ("node ~ Exp(node", "cannot be parsed"),
         ("node ~ Exp(node, decay=)", "cannot be parsed"),
         ("Exp(node)", "no '~'"),
-        ("node ~ 1", "no kernel term"),
+        ("node ~ 0", "neither a kernel nor a baseline"),
         ("node ~ node", "not a kernel"),
         ("node + time ~ Exp(node)", "left side"),
         ("node ~ Exp(node) | time", "groups="),

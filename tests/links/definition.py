@@ -26,7 +26,9 @@ def messy_log(seed=0, size=46, tick=0.0):
     rng = np.random.default_rng(seed)
     times = rng.uniform(0, 21, size)
     times = np.round(times / tick) * tick if tick else times
-    table = pd.DataFrame({"time": times, "node": rng.integers(2, size=size), "g": np.arange(size) % 2})
+    table = pd.DataFrame(
+        {"time": times, "node": rng.integers(2, size=size), "g": np.arange(size) % 2}
+    )
     table = pd.concat([table, table[:3].assign(node=[0, 1, 1])], ignore_index=True)
     return table.assign(size=rng.uniform(0.5, 2, len(table)))
 
@@ -83,7 +85,9 @@ def make_model(right, table, kind=hr.HawkesMLE, link="identity", tick=0.0, **mor
     more |= {"ties": "discrete", "resolution": tick} if tick else {"ties": "strict"}
     more |= {"exog": EXOG} if "state" in right else {}
     more |= {"link_scale": SCALES} if link == "softplus" else {}
-    return kind.from_formula(f"node ~ {right}", table, groups="g", windows=WINDOWS, link=link, **more)
+    return kind.from_formula(
+        f"node ~ {right}", table, groups="g", windows=WINDOWS, link=link, **more
+    )
 
 
 class Definition:
@@ -91,7 +95,9 @@ class Definition:
 
     def __init__(self, terms, table, tick=0.0):
         self.terms, self.tick, self.table = terms, tick, table
-        self.groups = {g: rows[["time", "node", "size"]].to_numpy().T for g, rows in table.groupby("g")}
+        self.groups = {
+            g: rows[["time", "node", "size"]].to_numpy().T for g, rows in table.groupby("g")
+        }
         self._masses = {}
 
     def _kernel(self, term, lags):
@@ -112,7 +118,9 @@ class Definition:
         for k, term in enumerate(self.terms if seen.any() else []):
             own = seen & (times == times[seen].max()) if term.latest else seen
             values = self._kernel(term, time - times[own]) * (sizes[own] if term.marked else 1)
-            values = values / (own.sum() if term.latest else 1) * (term.state in (None, state_at(time)))
+            values = (
+                values / (own.sum() if term.latest else 1) * (term.state in (None, state_at(time)))
+            )
             found[:, k] = np.bincount(nodes[own].astype(int), values, N_NODES)
         return found
 

@@ -40,7 +40,10 @@ def right(request):
 @pytest.mark.parametrize("link", ["identity", "softplus"])
 def test_the_next_event_is_as_its_definition_and_its_simulations_say(right, link, tick):
     table = messy_log(tick=tick)
-    res, truth = make_model(right, table, link=link, tick=tick).fit(0.3, 0, baseline_floor=3), Definition(MODELS[right], table, tick)
+    res, truth = (
+        make_model(right, table, link=link, tick=tick).fit(0.3, 0, baseline_floor=3),
+        Definition(MODELS[right], table, tick),
+    )
     found, point = res.predict_next(), (link, res.baseline.to_numpy(), res.tensor)
     assert found.index.equals(truth.events.index.rename(None))
     assert_allclose(found[[0, 1]].sum(axis=1), 1)
@@ -59,12 +62,16 @@ def test_the_next_event_is_as_its_definition_and_its_simulations_say(right, link
         for low, high in zip(knots := truth.knots(1, last, last + 100), knots[1:], strict=False):
             inside = lambda t, a=low, b=high: rates(np.clip(t, a + 1e-10, b - 1e-10))  # noqa: E731
             slopes = lambda t, y, f=inside: np.r_[f(t).sum(), np.exp(-y[0]) * np.r_[1, f(t)]]  # noqa: E731
-            state = integrate.solve_ivp(slopes, (low, high), state, "DOP853", rtol=1e-9, atol=1e-11).y[:, -1]
+            state = integrate.solve_ivp(
+                slopes, (low, high), state, "DOP853", rtol=1e-9, atol=1e-11
+            ).y[:, -1]
         expected = state[1:]
     assert_allclose(found.loc[event.Index], expected, 2e-6)
 
     later = {"exog": EXOG} if "state" in right else {}
-    runs = res.simulate(10, n_sims=3000, start=last, group=1, seed=0, **later).sample(frac=1, random_state=0)
+    runs = res.simulate(10, n_sims=3000, start=last, group=1, seed=0, **later).sample(
+        frac=1, random_state=0
+    )
     first = runs.sort_values("time", kind="stable").groupby("run", observed=True).first()
     if len(first) > 2995:
         assert abs((first.time - last).mean() - expected[0]) < 4 * first.time.sem() + 0.02
@@ -88,7 +95,9 @@ def test_without_a_baseline_the_next_event_may_never_come():
 def test_a_cycle_is_followed_beyond_the_window():
     rng = np.random.default_rng(0)
     times = np.sort(rng.uniform(0, 1, 300) + 2 * rng.integers(200, size=300))
-    res = hr.HawkesMLE.from_formula("~ Periodic(2, bins=2)", pd.DataFrame({"time": times}), start=0, end=400).fit()
+    res = hr.HawkesMLE.from_formula(
+        "~ Periodic(2, bins=2)", pd.DataFrame({"time": times}), start=0, end=400
+    ).fit()
     table = pd.DataFrame({"time": [1.2, 1.3]})
     rate = 1.5
     cycles, within = np.exp(-rate) / -np.expm1(-rate), 1 / rate - np.exp(-rate) / -np.expm1(-rate)
@@ -98,7 +107,9 @@ def test_a_cycle_is_followed_beyond_the_window():
 def test_a_simulation_that_runs_away_stops():
     for kernel in (hr.Exp(1), hr.Step([0, 1])):
         with pytest.raises(ValueError, match="ran away|log link"):
-            hr.HawkesProcess([0.0], [[1.0]], kernel, link="log").simulate(1000, seed=0, max_events=20_000)
+            hr.HawkesProcess([0.0], [[1.0]], kernel, link="log").simulate(
+                1000, seed=0, max_events=20_000
+            )
     with pytest.raises(ValueError, match="explosive"):
         hr.HawkesProcess([0.0], [[1.5]], hr.Exp(1), link="softplus").simulate(1000, seed=0)
     with pytest.raises(ValueError, match="simulating about"):
@@ -122,8 +133,14 @@ def test_last_alone_is_a_markov_chain():
         res = kind.from_formula("node ~ 0 + Last(node, scale=np.inf)", table).fit(0, 0)
         assert res.nobs == len(table) - 1
         assert_allclose(res.tensor[..., 0], moves, atol=1e-4)
-        assert_allclose(res.adjacency, pd.crosstab(table.node[1:], before) / res.model.events.counts, atol=1e-3)
-        assert_allclose(res.bse[2].to_numpy()[:2], np.sqrt(moves / waits.groupby(before).sum()).iloc[2, :2], 0.02)
+        assert_allclose(
+            res.adjacency, pd.crosstab(table.node[1:], before) / res.model.events.counts, atol=1e-3
+        )
+        assert_allclose(
+            res.bse[2].to_numpy()[:2],
+            np.sqrt(moves / waits.groupby(before).sum()).iloc[2, :2],
+            0.02,
+        )
         assert res.is_stable()
         assert (res.parents().parent == table.index[:-1]).all()
         with pytest.raises(ValueError, match="Last term"):
@@ -131,13 +148,22 @@ def test_last_alone_is_a_markov_chain():
 
 
 @pytest.mark.parametrize(
-    ("kind", "link"), [(hr.HawkesLS, "identity"), *((hr.HawkesMLE, link) for link in ("identity", "softplus", "log"))]
+    ("kind", "link"),
+    [
+        (hr.HawkesLS, "identity"),
+        *((hr.HawkesMLE, link) for link in ("identity", "softplus", "log")),
+    ],
 )
 def test_last_finds_what_exponentials_cannot(kind, link, tmp_path):
     tensor = np.zeros((3, 3, 2))
     tensor[[1, 2, 0], [0, 1, 2]] = [0.6, 1.0]
-    table = hr.HawkesProcess(np.full(3, 0.1), tensor, hr.Last(scale=[0.3, np.inf])).simulate(1500, seed=0)
-    plain, res = (kind.from_formula(f"node ~ Exp(node){more}", table, end=1100, link=link).fit() for more in ("", " + Last(node)"))
+    table = hr.HawkesProcess(np.full(3, 0.1), tensor, hr.Last(scale=[0.3, np.inf])).simulate(
+        1500, seed=0
+    )
+    plain, res = (
+        kind.from_formula(f"node ~ Exp(node){more}", table, end=1100, link=link).fit()
+        for more in ("", " + Last(node)")
+    )
     assert res.information_gain(start=1100, end="last", against=plain) > 0.05
     assert "Last(scale=inf)" in str(res.summary(max_rows=30))
     res.save(tmp_path / "fit")
@@ -152,10 +178,15 @@ def regimes():
     return table, pd.DataFrame({"regime": ["calm", "wild"]}, index=[0.0, 3000.0])
 
 
-@pytest.mark.parametrize(("kind", "link"), [(hr.HawkesLS, "identity"), (hr.HawkesMLE, "identity"), (hr.HawkesMLE, "softplus")])
+@pytest.mark.parametrize(
+    ("kind", "link"),
+    [(hr.HawkesLS, "identity"), (hr.HawkesMLE, "identity"), (hr.HawkesMLE, "softplus")],
+)
 def test_forecasts_follow_the_regime(regimes, kind, link, tmp_path):
     table, exog = regimes
-    res = kind.from_formula("~ C(regime) + Exp():C(regime)", table, exog=exog, start=0, link=link).fit()
+    res = kind.from_formula(
+        "~ C(regime) + Exp():C(regime)", table, exog=exog, start=0, link=link
+    ).fit()
     res.save(tmp_path / "fit")
     res = hr.load(tmp_path / "fit")
     means = [res.forecast(500, start=start, n_sims=100)["mean"].item() for start in (1000, 4000)]
@@ -168,23 +199,46 @@ def test_forecasts_follow_the_regime(regimes, kind, link, tmp_path):
 
 def test_each_regime_has_its_own_coefficient_and_error(regimes):
     table, exog = regimes
-    both = hr.HawkesLS.from_formula("~ C(regime) + Exp(decay=2):C(regime)", table, exog=exog, start=0).fit(0, 0)
+    both = hr.HawkesLS.from_formula(
+        "~ C(regime) + Exp(decay=2):C(regime)", table, exog=exog, start=0
+    ).fit(0, 0)
     for place, window in ((2, {"start": 0, "end": 3000}), (3, {"start": 3000})):
         alone = hr.HawkesLS.from_formula("~ Exp(decay=2)", table, **window).fit(0, 0)
         assert_allclose(both.params.iloc[place], alone.params.iloc[1], 1e-6)
-        assert_allclose(both.bse.iloc[place], alone.bse.iloc[1], 1e-3)
+        # The least variance is that at the mean rate, which is above that of the calm regime.
+        assert 0.999 < both.bse.iloc[place] / alone.bse.iloc[1] < (1.35 if place == 2 else 1.001)
 
 
 @pytest.mark.parametrize(
     ("right", "message"),
-    [("Exp():I(level - 2)", "must be a finite number >= 0"), ("Exp():I(level * time)", "mixes columns"), ("Exp():Productivity(level)", "not of exog")],
+    [
+        ("Exp():I(level - 2)", "must be a finite number >= 0"),
+        ("Exp():I(level * time)", "mixes columns"),
+        ("Exp():Productivity(level)", "not of exog"),
+    ],
 )
 def test_bad_regimes_are_refused(regimes, right, message):
     with pytest.raises(ValueError, match=message):
-        hr.HawkesLS.from_formula(f"~ {right}", regimes[0], exog=regimes[1].assign(level=[1, 3]), start=0)
+        hr.HawkesLS.from_formula(
+            f"~ {right}", regimes[0], exog=regimes[1].assign(level=[1, 3]), start=0
+        )
 
 
 def test_a_column_of_both_tables_is_a_mark_with_a_warning(regimes):
     table = regimes[0].assign(regime="calm")
     with pytest.warns(hr.DataWarning, match="both data and exog"):
         hr.HawkesLS.from_formula("~ C(regime) + Exp():C(regime)", table, exog=regimes[1], start=0)
+
+
+def test_a_forecast_may_start_within_a_log_whose_baselines_are_negative():
+    process = hr.HawkesProcess([-1.0], [[-0.2]], hr.Exp(1), link="log")
+    table = process.simulate(200, seed=0)
+    within = process.forecast(50, table, start=100)
+    assert_allclose(within["mean"], len(process.simulate(20_000, seed=1)) / 400, 0.05)
+
+
+def test_one_event_has_a_prediction():
+    process = hr.HawkesProcess([0.5, 1.5], np.zeros((2, 2)), hr.Exp(1))
+    assert_allclose(
+        process.predict_next(pd.DataFrame({"time": [3.0], "node": 0})), [[0.5, 0.25, 0.75]]
+    )

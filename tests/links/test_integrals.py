@@ -25,7 +25,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::hawkesreg.DataWarning")
 def coefficients(link, n_kernels):
     rng = np.random.default_rng(1)
     tensor = rng.normal(-0.1, 0.5 if link == "softplus" else 0.15, (2, 2, n_kernels))
-    return (np.array([0.6, 0.2]), np.abs(tensor)) if link == "identity" else (np.array([0.4, -0.5]), tensor)
+    return (
+        (np.array([0.6, 0.2]), np.abs(tensor))
+        if link == "identity"
+        else (np.array([0.4, -0.5]), tensor)
+    )
 
 
 @EVERY_MODEL
@@ -33,10 +37,15 @@ def coefficients(link, n_kernels):
 @pytest.mark.parametrize("link", LINKS)
 def test_the_likelihood_equals_adaptive_quadrature(right, tick, link):
     table = messy_log(tick=tick)
-    model, truth = make_model(right, table, link=link, tick=tick), Definition(MODELS[right], table, tick)
+    model, truth = (
+        make_model(right, table, link=link, tick=tick),
+        Definition(MODELS[right], table, tick),
+    )
     point = coefficients(link, len(MODELS[right]))
     tolerance = 2e-7 if "PowerLaw" in right else 2e-9
-    assert_allclose(-model.events.duration * model.loss(*point), truth.log_likelihood(link, *point), tolerance)
+    assert_allclose(
+        -model.events.duration * model.loss(*point), truth.log_likelihood(link, *point), tolerance
+    )
 
 
 def link_loss(model):
@@ -49,7 +58,10 @@ def link_loss(model):
 @pytest.mark.parametrize(("link", "tick"), [("softplus", 0.0), ("softplus", 0.25), ("log", 0.0)])
 def test_the_gradient_and_the_hessian_equal_adaptive_quadrature(right, link, tick):
     table = messy_log(tick=tick)
-    loss, truth = link_loss(make_model(right, table, link=link, tick=tick)), Definition(MODELS[right], table, tick)
+    loss, truth = (
+        link_loss(make_model(right, table, link=link, tick=tick)),
+        Definition(MODELS[right], table, tick),
+    )
     baseline, tensor = coefficients(link, len(MODELS[right]))
     points, targets = np.c_[to_stacked(tensor), baseline], np.arange(2)
 
@@ -57,11 +69,17 @@ def test_the_gradient_and_the_hessian_equal_adaptive_quadrature(right, link, tic
         """Return x, and the intensities with their first two derivatives."""
         x = np.r_[truth.features(group, time).T.ravel(), 1]
         rates, sigmoid = LINKS[link](points @ x, SCALES), 1 / (1 + np.exp(-points @ x / SCALES))
-        return x, rates, *((rates, rates) if link == "log" else (sigmoid, sigmoid * (1 - sigmoid) / SCALES))
+        return (
+            x,
+            rates,
+            *((rates, rates) if link == "log" else (sigmoid, sigmoid * (1 - sigmoid) / SCALES)),
+        )
 
     def integrand(group, time):
         x, _, first, second = derivatives(group, time)
-        return np.concatenate([np.outer(first, x)[:, None], second[:, None, None] * np.outer(x, x)], 1)
+        return np.concatenate(
+            [np.outer(first, x)[:, None], second[:, None, None] * np.outer(x, x)], 1
+        )
 
     expected = truth.integral(integrand)
     for event in truth.events.itertuples():
@@ -82,13 +100,25 @@ def test_the_gradient_and_the_hessian_equal_adaptive_quadrature(right, link, tic
 @TICKS
 def test_least_squares_equals_adaptive_quadrature(right, tick):
     table = messy_log(tick=tick)
-    model, truth = make_model(right, table, hr.HawkesLS, tick=tick), Definition(MODELS[right], table, tick)
+    model, truth = (
+        make_model(right, table, hr.HawkesLS, tick=tick),
+        Definition(MODELS[right], table, tick),
+    )
     point = coefficients("identity", len(MODELS[right]))
     squares = truth.integral(lambda g, t: truth.rates("identity", *point, g, t) ** 2).sum()
-    sums = sum(truth.rates("identity", *point, e.g, e.time)[e.node] for e in truth.events.itertuples())
-    assert_allclose(model.events.duration * model.loss(*point), squares - 2 * sums, 1e-7 if "Power" in right else 1e-9)
+    sums = sum(
+        truth.rates("identity", *point, e.g, e.time)[e.node] for e in truth.events.itertuples()
+    )
+    assert_allclose(
+        model.events.duration * model.loss(*point),
+        squares - 2 * sums,
+        1e-7 if "Power" in right else 1e-9,
+    )
     statistics = model._problem.statistics
-    whole, parts = statistics.total(Runner()), combine(statistics.moments(statistics.split(5), Runner()))
+    whole, parts = (
+        statistics.total(Runner()),
+        combine(statistics.moments(statistics.split(5), Runner())),
+    )
     for name in ("integral", "outer_integral", "event_sum", "support"):
         assert_allclose(getattr(parts, name), getattr(whole, name), 1e-10, 1e-12)
 
@@ -98,7 +128,10 @@ def test_least_squares_equals_adaptive_quadrature(right, tick):
 def test_a_baseline_that_varies_is_integrated_too(link, right):
     table = messy_log()
     model = make_model(f"C(state) + Trend(df=1) + {right}", table, link=link)
-    terms, tensor = np.array([[0.5, 0.3, -0.2], [0.2, -0.1, 0.6]]), coefficients(link, len(MODELS[right]))[1]
+    terms, tensor = (
+        np.array([[0.5, 0.3, -0.2], [0.2, -0.1, 0.6]]),
+        coefficients(link, len(MODELS[right]))[1],
+    )
     expected = Definition(MODELS[right], table).log_likelihood(
         link, lambda t: terms @ [1, state_at(t) == "b", (t + 0.5) / 20.5], tensor
     )
@@ -112,32 +145,42 @@ def test_a_sharp_bend_is_found(size):
     point = np.array([0.4, -0.5]), size * np.tile([0.2, -0.1], (2, 2, 1))
     model, truth = make_model(right, table, link="softplus"), Definition(MODELS[right], table)
     found = intensity_along(read_parameters(*point, model._design), model._design.events)
-    assert_allclose(found.expected(), truth.integral(lambda g, t: truth.rates("softplus", *point, g, t)), 1e-9)
+    assert_allclose(
+        found.expected(), truth.integral(lambda g, t: truth.rates("softplus", *point, g, t)), 1e-9
+    )
 
 
-@TICKS
-def test_a_long_support_is_two_recursions_with_the_same_values(monkeypatch, tick):
-    table = messy_log(tick=tick)
+def test_a_long_support_is_two_recursions_with_the_same_values(monkeypatch):
+    table = messy_log()
     right = "PowerLaw(node, cutoff=0.1, exponent=0.9, support=3.5):size + PowerLaw(node, cutoff=1, exponent=2, support=6)"
     point = coefficients("identity", 2)
-    by_table = make_model(right, table, hr.HawkesLS, tick=tick).loss(*point)
+    by_table = make_model(right, table, hr.HawkesLS).loss(*point)
     monkeypatch.setattr(features, "_MOST_IN_TABLE", 0)
-    assert_allclose(make_model(right, table, hr.HawkesLS, tick=tick).loss(*point), by_table, 3e-7)
-    assert make_model(right, table, hr.HawkesLS, tick=tick).loss(*point) != by_table
+    assert_allclose(make_model(right, table, hr.HawkesLS).loss(*point), by_table, 3e-7)
+    assert make_model(right, table, hr.HawkesLS).loss(*point) != by_table
 
 
 @pytest.fixture(scope="module")
 def long_loss():
     tensor = np.random.default_rng(0).normal(0, 0.15, (4, 4, 2))
     process = hr.HawkesProcess([1, 0.5, -3, 0], tensor, hr.Exp([1, 30]), link="softplus")
-    model = hr.HawkesMLE(hr.Events.from_frame(process.simulate(8000, seed=0)), process.kernel, link="softplus", link_scale=1)
+    model = hr.HawkesMLE(
+        hr.Events.from_frame(process.simulate(8000, seed=0)),
+        process.kernel,
+        link="softplus",
+        link_scale=1,
+    )
     return model, np.c_[to_stacked(tensor), process.baseline], np.arange(4)
 
 
 def test_a_sampled_hessian_is_close_to_the_exact_one(long_loss):
     model, *at = long_loss
     loss, columns = link_loss(model), [np.arange(9)] * 4
-    for exact, sampled in zip(loss.hessians(*at, columns), replace(loss, most_exact=1e6).hessians(*at, columns), strict=True):
+    for exact, sampled in zip(
+        loss.hessians(*at, columns),
+        replace(loss, most_exact=1e6).hessians(*at, columns),
+        strict=True,
+    ):
         ratios = np.linalg.eigvals(np.linalg.solve(exact, sampled)).real
         assert 1e-6 < np.abs(ratios - 1).max() < 0.15
         assert_allclose(sampled.diagonal(), exact.diagonal(), 1e-9)

@@ -14,6 +14,7 @@ from hawkesreg._data.events import log_of
 from hawkesreg._factors import _sweeps
 from hawkesreg._moments import (
     _filing,
+    _integrate,
     _main_pass,
     _sandwich,
     _state_walks,
@@ -87,6 +88,8 @@ def use_every_loop():
     """Return numbers that between them come through each compiled entry."""
     likelihood = hr.HawkesMLE.from_formula("node ~ Exp(node, decay=1)", TABLE, groups="g")
     found = [likelihood.fit(1).params, likelihood.fit(1, 0.1).params]
+    linked = hr.HawkesMLE.from_formula("node ~ Exp(node, decay=1)", TABLE, link="softplus").fit(1)
+    found += [linked.params, linked.bse]
     plain = hr.HawkesLS.from_formula("node ~ Exp(node, decay=[1e-7, 1])", TABLE, groups="g")
     mixed = hr.HawkesLS.from_formula(MIXED, TABLE, groups="g").fit(0, 0)
     inhibited = hr.HawkesLS.from_formula(MIXED, TABLE, groups="g").fit(0.5, 0, positive=False)
@@ -115,7 +118,12 @@ FUNCTIONS = [
     (_simulate, "clusters"),
     (_thinning, "thinning"),
 ]
-CLASSES = [(_main_pass, "Summer"), (features, "Convolver"), (general, "Convolver")]
+CLASSES = [
+    (_integrate, "Integrator"),
+    (_main_pass, "Summer"),
+    (features, "Convolver"),
+    (general, "Convolver"),
+]
 
 
 @pytest.fixture(scope="module")
@@ -133,7 +141,9 @@ def calls():
 
     def spy_on_class(name, kind):
         def make(*arguments):
-            return SimpleNamespace(add=spy(f"{name}.add", spy(name, kind)(*arguments).add))
+            made = spy(name, kind)(*arguments)
+            methods = [method for method in dir(made) if not method.startswith("_")]
+            return SimpleNamespace(**{m: spy(f"{name}.{m}", getattr(made, m)) for m in methods})
 
         return make
 
@@ -184,6 +194,11 @@ ARGUMENTS = {
         "0.targets 0.starts 0.stops",
         "0.rows 1.integral 2.l1_cost 2.allowed 2.baseline_cost 3 4",
     ),
+    "Integrator": ("2", "3"),
+    "Integrator.add": ("0.first", "0.x 0.delays 0.weights 1 2"),
+    "Integrator.add_diagonals": ("0.first", "0.x 0.delays 1"),
+    "Integrator.add_hessians": ("0.first 1 2", "0.x 0.weights 3"),
+    "Integrator.by_row": ("0.first", "0.x 0.weights"),
     "multiply": ("", "0 1"),
     "invert": ("", "0 1"),
     "clusters": (
@@ -192,8 +207,9 @@ ARGUMENTS = {
         "2.marks 3.times",
     ),
     "thinning": (
-        "0.first 1.states.orders 1.states.marks 1.table_marks 2.first 3.nodes 3.runs 3.rows",
-        "0.ends 1.by_state 1.by_table 1.exciting 1.ceilings 2.marks 4",
+        "0.first 1.states.orders 1.states.marks 1.states.regimes 1.states.latest 1.table_marks "
+        "1.table_regimes 2.first 3.nodes 3.runs 3.rows",
+        "0.ends 0.regimes 1.by_state 1.by_table 1.exciting 1.ceilings 1.tops 1.scales 2.marks 4",
     ),
 }
 

@@ -55,8 +55,9 @@ def test_means_and_both_simulators_solve_the_renewal_equation(name):
         np.arange(7),
     )
     baselines = Profile.constant(ends, process.baseline.to_numpy())
-    for thinning, n_runs in ((False, 20_000), (True, 2000)):
-        futures = Futures(process._parameters, past, baselines, ends, 0.0, None, thinning)
+    schedule = baselines, Profile.constant(ends, np.ones(1))
+    for method, n_runs in (("cluster", 20_000), ("thinning", 2000)):
+        futures = Futures(process._parameters, past, schedule, ends, 0.0, None, method)
         counts = 0
         for batch in futures.batches(n_runs, np.random.default_rng(0)):
             draws = batch.draws

@@ -183,3 +183,17 @@ def test_a_later_change_to_the_table_does_not_reach_the_fit():
 def test_bad_arguments(fitted, call, message):
     with pytest.raises(ValueError, match=message):
         call(fitted)
+
+
+def test_dropped_duplicates_are_named_as_a_cause_of_rejection():
+    table = hr.HawkesProcess([0.03], [[0.5]], hr.Exp(scale=300)).simulate(80_000, seed=0)
+    table = table.assign(time=table.time // 1)
+    whole, thinned = (
+        hr.HawkesMLE.from_formula("~ Exp(scale=300)", each).fit()
+        for each in (table, table.drop_duplicates())
+    )
+    assert whole.test_fit().pvalue.item() > 0.05
+    n_dropped = table.duplicated().sum()
+    with pytest.warns(hr.DataWarning, match="no tick holds two events") as caught:
+        thinned.test_fit()
+    assert abs(int(str(caught[0].message).split("about ")[1].split()[0]) - n_dropped) < 30

@@ -21,7 +21,8 @@ ADDED_NAMES = {
     *("Last", "Last.mean_delay", "Last.scale", "Last.terms", "PowerLaw.support"),
     *(f"{owner}.{name}" for owner in PREDICTORS + MODELS for name in ("link", "link_scale")),
     *(f"{owner}.predict_next" for owner in PREDICTORS),
-    "HawkesResults.kernel_params",
+    *(f"HawkesResults.{name}" for name in ("kernel_params", "plot_forecast", "plot_baseline")),
+    "Events.plot",
 }
 # An automatic choice may improve.
 NEW_DEFAULTS = {"*ties='strict'": "*ties='auto'", "*positive=True": "*positive=None"}

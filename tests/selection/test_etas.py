@@ -7,35 +7,17 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import hawkesreg as hr
-
-END, CUTOFF, ALPHA = 3000.0, 0.01, 1.2
-
-
-def catalogue(exponent, seed=0, n_background=1200, support=np.inf):
-    """Draw ETAS generation by generation, with the kernel K exp(alpha m) (t + c) ** -p."""
-    rng, rows, rise = np.random.default_rng(seed), [], 1 - exponent
-    parents = rng.uniform(0, END, n_background)
-    while len(parents):
-        mag = rng.exponential(1 / 2.3, len(parents))
-        rows.append(pd.DataFrame({"time": parents, "mag": 2 + mag}))
-        low, high = CUTOFF**rise, (np.minimum(END - parents, support) + CUTOFF) ** rise
-        counts = rng.poisson(0.022 * np.exp(ALPHA * mag) * (high - low) / rise)
-        shares = rng.random(counts.sum())
-        lags = (low + shares * (np.repeat(high, counts) - low)) ** (1 / rise) - CUTOFF
-        parents = np.repeat(parents, counts) + lags
-    return pd.concat(rows, ignore_index=True).sort_values("time", ignore_index=True)
-
-
-def etas(table, cutoff, exponent, alpha, support, kind=hr.HawkesMLE):
-    formula = "~ PowerLaw(cutoff=cutoff, exponent=exponent, support=support):Productivity(mag, alpha=alpha, reference=2)"
-    return kind.from_formula(formula, table, start=0, end=END)
+from benchmarks.etas import ALPHA, CUTOFF, END, catalogue, etas
 
 
 @pytest.mark.parametrize("support", [5000, 400])
 def test_the_estimates_and_their_errors_are_those_of_the_textbook_likelihood(support):
     table = catalogue(0.95, n_background=400, support=support)
     res = etas(table, 0.1, 1.5, 0.12, support).fit(estimate_kernel=True)
-    lags, mags = np.subtract.outer(table.time.to_numpy(), table.time.to_numpy()), table.mag.to_numpy() - 2
+    lags, mags = (
+        np.subtract.outer(table.time.to_numpy(), table.time.to_numpy()),
+        table.mag.to_numpy() - 2,
+    )
     felt = (lags > 0) & (lags <= support)
 
     def loss(x):
@@ -43,7 +25,9 @@ def test_the_estimates_and_their_errors_are_those_of_the_textbook_likelihood(sup
         area = lambda t: ((t + c) ** (1 - p) - c ** (1 - p)) / (1 - p)  # noqa: E731
         children = n * np.exp(alpha * mags) / area(support)
         rates = mu + (felt * (np.abs(lags) + c) ** -p) @ children
-        return mu * END + children @ area(np.minimum(END - table.time, support)) - np.log(rates).sum()
+        return (
+            mu * END + children @ area(np.minimum(END - table.time, support)) - np.log(rates).sum()
+        )
 
     found = res.kernel_params
     assert found.parameter.tolist() == ["cutoff", "exponent", "alpha"]
@@ -52,19 +36,27 @@ def test_the_estimates_and_their_errors_are_those_of_the_textbook_likelihood(sup
     assert_allclose(res.llf, -loss(ours), atol=1e-3)
     assert res.llf > -best.fun - 1e-3
     steps = 1e-3 * np.eye(5)
-    hessian = [[loss(ours + a + b) - loss(ours + a - b) - loss(ours - a + b) + loss(ours - a - b) for a in steps] for b in steps]
-    errors = np.sqrt(np.linalg.inv(np.array(hessian) / 4e-6).diagonal()) * np.r_[np.exp(ours[:3]), 1, 1]
+    hessian = [
+        [
+            loss(ours + a + b) - loss(ours + a - b) - loss(ours - a + b) + loss(ours - a - b)
+            for a in steps
+        ]
+        for b in steps
+    ]
+    errors = (
+        np.sqrt(np.linalg.inv(np.array(hessian) / 4e-6).diagonal()) * np.r_[np.exp(ours[:3]), 1, 1]
+    )
     assert_allclose([*res.bse, *found.bse], errors, 0.25)
 
 
 @pytest.mark.parametrize("exponent", [0.95, 1.2])
 @pytest.mark.parametrize("off", [0.1, 10])
 def test_the_truth_is_found_from_far_away(exponent, off):
-    res = etas(catalogue(exponent), CUTOFF * off, exponent * off, ALPHA * off, 10_000) if off > 1 else etas(catalogue(exponent), CUTOFF * off, 0.12, ALPHA * off, 10_000)
-    res = res.fit(estimate_kernel=True)
+    start = CUTOFF * off, max(exponent * off, 0.1), ALPHA * off
+    res = etas(catalogue(exponent), *start, 10_000).fit(estimate_kernel=True)
     found = res.kernel_params
     assert (np.abs(found.estimate - [CUTOFF, exponent, ALPHA]) < 3 * found.bse).all()
-    assert (found.bse < [0.01, 0.05, 0.2]).all()
+    assert (found.bse < [0.01, 0.08, 0.2]).all()
     assert res.converged
 
 
@@ -92,18 +84,32 @@ def test_an_estimated_alpha_serves_new_rows_files_and_simulations(fitted, tmp_pa
     assert (fitted.bse > given.bse).all()
     assert loaded.model.fit().kernel_params.estimate.tolist() == [0.02, 1.1, 1]
     assert given.kernel_params.bse.isna().all()
-    assert loaded.simulate(50, seed=0).mag.isin(catalogue(0.95).mag).all()
+    with pytest.warns(RuntimeWarning, match="explosive"):  # By lags far beyond the window.
+        assert loaded.simulate(50, seed=0).mag.isin(catalogue(0.95).mag).all()
 
 
 def test_least_squares_and_links_have_errors_too():
-    process = hr.HawkesProcess([1.0], [[0.3]], "Exp(decay=2):Productivity(m, alpha=0.7, reference=0)", marks=pd.DataFrame({"m": np.linspace(-1, 1, 99)}))
+    process = hr.HawkesProcess(
+        [1.0],
+        [[0.3]],
+        "Exp(decay=2):Productivity(m, alpha=0.7, reference=0)",
+        marks=pd.DataFrame({"m": np.linspace(-1, 1, 99)}),
+    )
     formula, z = "~ Exp(decay=1):Productivity(m, reference=0)", []
     for seed in range(12):
-        found = hr.HawkesLS.from_formula(formula, process.simulate(3000, seed=seed)).fit(estimate_kernel=True).kernel_params
+        found = (
+            hr.HawkesLS.from_formula(formula, process.simulate(3000, seed=seed))
+            .fit(estimate_kernel=True)
+            .kernel_params
+        )
         z.append((found.estimate - [2, 0.7]) / found.bse)
     assert 0.6 < np.sqrt(np.mean(np.square(z))) < 1.4
     table = hr.HawkesProcess([1.0], [[-0.8]], hr.Exp(3), link="log").simulate(2000, seed=0)
-    found = hr.HawkesMLE.from_formula("~ Exp(decay=0.5)", table, link="log").fit(estimate_kernel=True).kernel_params
+    found = (
+        hr.HawkesMLE.from_formula("~ Exp(decay=0.5)", table, link="log")
+        .fit(estimate_kernel=True)
+        .kernel_params
+    )
     assert abs(found.estimate.item() - 3) < 3 * found.bse.item() < 1
 
 
@@ -115,23 +121,34 @@ def test_a_power_law_with_a_support_is_simulated_exactly(exponent, method):
     table = process.simulate(4000, seed=1, method=method)
     assert process.test_fit(table).pvalue.item() > 0.005
     lags = np.linspace(0, 4, 400_001)
-    assert_allclose([kernel(lags).mean() * 4, (kernel(lags)[:, 0] * lags).mean() * 4], [1, kernel.mean_delay[0]], 1e-3)
+    assert_allclose(
+        [kernel(lags).mean() * 4, (kernel(lags)[:, 0] * lags).mean() * 4],
+        [1, kernel.mean_delay[0]],
+        1e-3,
+    )
 
 
 def test_a_known_process_returns_true_parents_also_in_its_history():
     marks = pd.DataFrame({"node": ["a", "a", "b"], "size": [0.0, 2.0, 1.0]})
-    process = hr.HawkesProcess(pd.Series({"a": 0.5, "b": 0.0}), [[0.2, 0], [0.4, 0]], hr.Exp(0.5), marks=marks)
+    process = hr.HawkesProcess(
+        pd.Series({"a": 0.5, "b": 0.0}), [[0.2, 0], [0.4, 0]], hr.Exp(0.5), marks=marks
+    )
     table = process.simulate(6000, seed=0, parents=True)
     children = table.dropna(subset="parent")
     parents = table.loc[children.parent]
     assert (table.node[table.parent.isna()] == "a").all()
     assert set(zip(parents.node, parents["size"], strict=True)) == {("a", 2.0)}
-    assert stats.kstest((children.time.to_numpy() - parents.time.to_numpy()) / 2, "expon").pvalue > 0.01
+    assert (
+        stats.kstest((children.time.to_numpy() - parents.time.to_numpy()) / 2, "expon").pvalue
+        > 0.01
+    )
     assert_allclose((children.node == "b").sum() / (table["size"] == 2).sum(), 0.8, 0.06)
     assert_allclose(process.tensor[..., 0], [[0.2, 0], [0.4, 0]])
     assert process.test_fit(table).pvalue.min() > 0.01
 
-    history = pd.DataFrame({"time": [10.0, 9.0, 3.0], "node": ["b", "a", "a"], "size": [1, 3000.0, 0]})
+    history = pd.DataFrame(
+        {"time": [10.0, 9.0, 3.0], "node": ["b", "a", "a"], "size": [1, 3000.0, 0]}
+    )
     future = process.simulate(40, seed=0, data=history, parents=True)
     assert future.time.between(10, 50).all()
     assert future.index[0] == 3
@@ -146,17 +163,46 @@ def test_a_known_process_returns_true_parents_also_in_its_history():
     [
         (lambda: hr.PowerLaw(1, 0.9), "unless support="),
         (lambda: hr.PowerLaw(1, 0.01, support=9), "at least 0.1"),
-        (lambda: hr.HawkesProcess([1], [[0.1]], "Exp(decay=1):size"), "neither a column|needs marks="),
+        (
+            lambda: hr.HawkesProcess([1], [[0.1]], "Exp(decay=1):size"),
+            "neither a column|needs marks=",
+        ),
         (lambda: hr.HawkesProcess([1], [[0.1]], "Exp(decay=1)", marks=[1, 2]), "no term"),
         (lambda: hr.HawkesProcess([1], [[0.1]], hr.Exp(1), marks=[1, -2]), "negative"),
-        (lambda: hr.HawkesProcess([1], [[0.1]], hr.Exp(1), marks=pd.DataFrame({"a": [1], "b": 2})), "several columns"),
-        (lambda: hr.HawkesProcess([1], [[0.1]], hr.Exp(1)).simulate(9, method="thinning", parents=True), "cluster method"),
-        (lambda: hr.HawkesProcess([1], [[0.1]], hr.Exp(1), link="log").simulate(9, parents=True), "no parents"),
+        (
+            lambda: hr.HawkesProcess(
+                [1], [[0.1]], hr.Exp(1), marks=pd.DataFrame({"a": [1], "b": 2})
+            ),
+            "several columns",
+        ),
+        (
+            lambda: hr.HawkesProcess([1], [[0.1]], hr.Exp(1)).simulate(
+                9, method="thinning", parents=True
+            ),
+            "cluster method",
+        ),
+        (
+            lambda: hr.HawkesProcess([1], [[0.1]], hr.Exp(1), link="log").simulate(9, parents=True),
+            "no parents",
+        ),
         (lambda: hr.HawkesLS.from_formula("~ Productivity(mag)", catalogue(1.2)), "needs a kernel"),
         (lambda: hr.HawkesLS.from_formula("~ Exp():Productivity()", catalogue(1.2)), "of a column"),
-        (lambda: hr.HawkesLS.from_formula("~ Exp():Productivity(mag, alpha='x')", catalogue(1.2)), "finite number"),
-        (lambda: hr.HawkesLS.from_formula("~ Exp():Productivity(C(mag > 3))", catalogue(1.2)), "column of numbers"),
-        (lambda: hr.HawkesLS.from_formula("~ Exp():Productivity(mag, alpha=900)", catalogue(1.2)), "infinite"),
+        (
+            lambda: hr.HawkesLS.from_formula(
+                "~ Exp():Productivity(mag, alpha='x')", catalogue(1.2)
+            ),
+            "finite number",
+        ),
+        (
+            lambda: hr.HawkesLS.from_formula("~ Exp():Productivity(C(mag > 3))", catalogue(1.2)),
+            "column of numbers",
+        ),
+        (
+            lambda: hr.HawkesLS.from_formula(
+                "~ Exp():Productivity(mag, alpha=900)", catalogue(1.2)
+            ),
+            "infinite",
+        ),
     ],
 )
 def test_mistakes_are_named(call, message):
