@@ -1,11 +1,17 @@
-"""The paper's Bernstein inequalities for matrix martingales in continuous time.
+"""Bernstein inequalities for matrix martingales in continuous time.
 
-The martingale is the m x n matrix ``Z(t) = integral of T(s) o dM(s)``, where M is a p x q matrix
-of compensated counting processes and T a predictable tensor of shape (m, n, p, q). When process
-(k, l) jumps at time s, Z jumps by ``T(s)[:, :, k, l]``. :class:`Jumps` collects those matrices,
-and the functions bound the operator norm of Z, or its variance.
+The martingale is the m x n matrix ``Z(t) = integral of T(s) o dM(s)``, where M is a p x q matrix of
+compensated counting processes and T is a predictable tensor of shape (m, n, p, q). When process (k,
+l) jumps at time s, Z jumps by ``T(s)[:, :, k, l]``. :class:`Jumps` summarizes those matrices, and
+the functions bound the operator norm of Z, or its variance.
 
-Every function returns a :class:`Bound`. Its level `x` trades width for probability.
+Below, V(t) is the predictable variance of Z, and b(t) is the greatest operator norm of a slice
+``T(s)[:, :, k, l]`` up to time t. A variance is measured by its largest eigenvalue.
+
+References
+----------
+E. Bacry, M. Bompaire, S. Gaïffas and J.-F. Muzy (2020). Sparse and low-rank multivariate Hawkes
+processes. Journal of Machine Learning Research 21(50), 1-32.
 """
 
 import math
@@ -35,7 +41,15 @@ _PEELING_FACTOR = 23.45
 
 @dataclass(frozen=True)
 class Bound:
-    """A quantity stays below `value` with probability at least `probability`."""
+    """An upper bound on a random quantity, with the probability that it holds.
+
+    Parameters
+    ----------
+    value : float
+        The bound.
+    probability : float
+        The quantity stays below `value` with at least this probability.
+    """
 
     value: float
     probability: float
@@ -43,16 +57,19 @@ class Bound:
 
 @dataclass(frozen=True)
 class Jumps:
-    """What the data-driven inequalities need to know of an observed path.
+    """The statistics of an observed path that the data-driven inequalities need.
 
-    Attributes
+    :meth:`observe` computes them from the jumps.
+
+    Parameters
     ----------
     variance : float
-        The paper's lambda_max(V-hat(t)).
+        The observed variance: the largest eigenvalue of the sum of ``J' J``, or of ``J J'`` if that
+        is larger, over the jumps J.
     sup : float
-        b(t): the greatest operator norm of any slice ``T(s)[:, :, k, l]`` up to time t.
+        The greatest operator norm b(t) of any slice ``T(s)[:, :, k, l]`` up to time t.
     dimension : int
-        K: m for a symmetric tensor, otherwise m + n.
+        The dimension K, which is m for a symmetric tensor and m + n otherwise.
     """
 
     variance: float
@@ -72,15 +89,21 @@ class Jumps:
 
         Parameters
         ----------
-        tensors : array of shape (jumps, m, n, p, q), or (jumps, m, n)
-            T at each jump; or, without `cells`, only the slice of the process that jumped.
-        cells : integers of shape (jumps, 2), optional
-            The (k, l) that jumped.
-        symmetric : bool
-            Whether every slice of T is symmetric at all times, which halves K.
+        tensors : array_like of shape (jumps, m, n, p, q) or (jumps, m, n)
+            The tensor T at each jump. Without `cells`, it is only the slice of the process that
+            jumped.
+        cells : array_like of int, shape (jumps, 2), optional
+            The process (k, l) that jumped each time.
+        symmetric : bool, default False
+            Whether every slice of T is symmetric at all times, which halves the dimension.
         sup : float, optional
-            b(t). By default it is the greatest norm in `tensors`, which is right only if T is
-            no larger between jumps or in the slices left out.
+            The value of b(t). By default it is the greatest norm in `tensors`, which is right only
+            if T is no larger between jumps or in the slices left out.
+
+        Returns
+        -------
+        Jumps
+            The observed variance, b(t) and the dimension.
         """
         values = check_floats("tensors", tensors, signed=True)
         if values.ndim != (3 if cells is None else 5) or 0 in values.shape[1:]:
@@ -147,11 +170,26 @@ def bernstein(
 ) -> Bound:
     """Bound the norm of Z by its predictable variance: ``sqrt(2 v x) + b x / 3``.
 
-    The bound fails, while lambda_max(V(t)) <= `variance` and b(t) <= `sup`, with probability at
-    most ``dimension * exp(-x)``. Both must be fixed before seeing the path.
+    Parameters
+    ----------
+    variance : float
+        A ceiling v on the predictable variance, fixed before the path is seen. With `xi`, it may be
+        the path's own predictable variance.
+    sup : float
+        A ceiling b on b(t), fixed before the path is seen.
+    dimension : int
+        The dimension K, which is m for a symmetric tensor and m + n otherwise.
+    x : float
+        The confidence level. A larger value gives a wider bound that fails less often.
+    xi : float, optional
+        A number between 0 and 3. The bound is then ``phi(xi) v / (xi b) + x b / xi``, where
+        ``phi(u) = exp(u) - 1 - u``.
 
-    With `xi` in (0, 3), it is ``phi(xi) v / (xi b) + x b / xi`` with ``phi(u) = exp(u) - 1 - u``,
-    and `variance` may be the path's own lambda_max(V(t)).
+    Returns
+    -------
+    Bound
+        The bound. The probability that it fails while the ceilings hold is at most
+        ``dimension * exp(-x)``.
     """
     v, b, size, x = _checked(variance, sup, dimension, x)
     if xi is None:
@@ -162,10 +200,27 @@ def bernstein(
 def variance_bound(
     variance: float, sup: float, dimension: int, x: float, *, xi: float | None = None
 ) -> Bound:
-    """Bound lambda_max(V(t)) by the observed `variance`: ``2 v + 2.62 b**2 x``.
+    """Bound the predictable variance by the observed one: ``2 v + 2.62 b**2 x``.
 
-    The bound fails, while b(t) <= `sup`, with probability at most ``dimension * exp(-x)``. With
-    `xi` such that ``xi > phi(xi)``, it is ``(xi v + x b**2) / (xi - phi(xi))``.
+    Parameters
+    ----------
+    variance : float
+        The observed variance v, as in :class:`Jumps`.
+    sup : float
+        A ceiling b on b(t), fixed before the path is seen.
+    dimension : int
+        The dimension K, which is m for a symmetric tensor and m + n otherwise.
+    x : float
+        The confidence level. A larger value gives a wider bound that fails less often.
+    xi : float, optional
+        A positive number above ``phi(xi) = exp(xi) - 1 - xi``, and so below 1.256. The bound is
+        then ``(xi v + x b**2) / (xi - phi(xi))``.
+
+    Returns
+    -------
+    Bound
+        The bound. The probability that it fails while the ceiling holds is at most
+        ``dimension * exp(-x)``.
     """
     v, b, size, x = _checked(variance, sup, dimension, x)
     if xi is None:
@@ -178,23 +233,59 @@ def variance_bound(
 def empirical_bernstein(variance: float, sup: float, dimension: int, x: float) -> Bound:
     """Bound the norm of Z by ceilings on what is observed: ``2 sqrt(v x) + 14.39 b x``.
 
-    The bound fails, while the observed variance is at most `variance` and b(t) <= `sup`, with
-    probability at most ``2 * dimension * exp(-x)``. Both must be fixed before seeing the path.
+    Parameters
+    ----------
+    variance : float
+        A ceiling v on the observed variance, fixed before the path is seen.
+    sup : float
+        A ceiling b on b(t), fixed before the path is seen.
+    dimension : int
+        The dimension K, which is m for a symmetric tensor and m + n otherwise.
+    x : float
+        The confidence level. A larger value gives a wider bound that fails less often.
+
+    Returns
+    -------
+    Bound
+        The bound. The probability that it fails while the ceilings hold is at most
+        ``2 * dimension * exp(-x)``.
     """
     v, b, size, x = _checked(variance, sup, dimension, x)
     return _bound(2 * math.sqrt(v * x) + SUP_CONSTANT * b * x, 2 * size, x)
 
 
 def unconditional_bernstein(variance: float, sup: float, dimension: int, x: float) -> Bound:
-    """Bound the norm of Z by the path's own observed `variance` and `sup`.
+    """Bound the norm of Z by the path's own observed variance and largest jump.
 
     The bound is ``2 sqrt(v (x + l)) + 14.39 (x + l) (1 + b)``, where l is a sum of two iterated
-    logarithms. It fails with probability at most ``23.45 * dimension * exp(-x)``.
+    logarithms. Nothing but `x` has to be fixed before the path is seen.
+
+    Parameters
+    ----------
+    variance : float
+        The observed variance v, as in :class:`Jumps`.
+    sup : float
+        The observed value b of b(t).
+    dimension : int
+        The dimension K, which is m for a symmetric tensor and m + n otherwise.
+    x : float
+        The confidence level. A larger value gives a wider bound that fails less often.
+
+    Returns
+    -------
+    Bound
+        The bound. It fails with probability at most ``23.45 * dimension * exp(-x)``.
 
     Examples
     --------
-    >>> jumps = Jumps.observe(np.ones((100, 1, 1)), symmetric=True)
+    Bound the difference between a count of 10,000 events and its compensator.
+
+    >>> import numpy as np
+    >>> from hawkesreg.concentration import Jumps, unconditional_bernstein
+    >>> jumps = Jumps.observe(np.ones((10_000, 1, 1)), symmetric=True)
     >>> bound = unconditional_bernstein(jumps.variance, jumps.sup, jumps.dimension, x=7)
+    >>> round(bound.value), round(bound.probability, 3)
+    (1036, 0.979)
     """
     v, b, size, x = _checked(variance, sup, dimension, x)
     return _bound(deviation(v, b, x, 1), _PEELING_FACTOR * size, x)

@@ -1,7 +1,7 @@
-"""The paper's three measures of an estimate against the truth.
+"""Measures of how well an estimated network recovers a known one.
 
-Each takes the estimate first, then the truth: arrays of one shape, such as two tensors. Two
-DataFrames are matched by their labels.
+Each takes the estimate first and then the truth, as arrays of the same shape. Two DataFrames are
+matched by their labels.
 """
 
 from typing import Any
@@ -29,7 +29,27 @@ def _flat_pair(estimate: Any, truth: Any) -> tuple[Floats, Floats]:
 
 
 def estimation_error(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """Return the squared error, over the squared norm of the truth. An empty estimate scores 1."""
+    """Compute the relative squared error of an estimate.
+
+    Parameters
+    ----------
+    estimate : array_like
+        The estimated coefficients, such as a result's ``tensor`` or ``adjacency``.
+    truth : array_like
+        The true coefficients, of the same shape.
+
+    Returns
+    -------
+    float
+        The sum of the squared errors, divided by the sum of squares of the truth. An estimate of
+        all zeros scores 1.
+
+    Examples
+    --------
+    >>> import hawkesreg as hr
+    >>> round(hr.metrics.estimation_error([0.3, 0.3], [0.3, 0.4]), 3)
+    0.04
+    """
     found, known = _flat_pair(estimate, truth)
     if not known.any():
         raise ValueError("truth is all zero, so a relative error is undefined")
@@ -37,9 +57,27 @@ def estimation_error(estimate: ArrayLike, truth: ArrayLike) -> float:
 
 
 def auc(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """Return the area under the ROC curve, for finding the non-zero entries of the truth.
+    """Compute the area under the ROC curve for detecting the non-zero entries of the truth.
 
-    Entries are ranked by their absolute value, and ties count half.
+    Entries are ranked by the absolute value of their estimate, and ties count half.
+
+    Parameters
+    ----------
+    estimate : array_like
+        The estimated coefficients, such as a result's ``tensor`` or ``adjacency``.
+    truth : array_like
+        The true coefficients, of the same shape.
+
+    Returns
+    -------
+    float
+        The area, which is 1 for a perfect ranking and 0.5 on average for a random one.
+
+    Examples
+    --------
+    >>> import hawkesreg as hr
+    >>> hr.metrics.auc([0.5, 0.1, 0.2, 0.0], [0.4, 0.3, 0.0, 0.0])
+    0.75
     """
     from scipy.stats import rankdata  # Slow to import.
 
@@ -53,7 +91,26 @@ def auc(estimate: ArrayLike, truth: ArrayLike) -> float:
 
 
 def kendall_tau(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """Return Kendall's tau-b between the entries; NaN if either side is constant."""
+    """Compute Kendall's rank correlation between the estimated and the true entries.
+
+    Parameters
+    ----------
+    estimate : array_like
+        The estimated coefficients, such as a result's ``tensor`` or ``adjacency``.
+    truth : array_like
+        The true coefficients, of the same shape.
+
+    Returns
+    -------
+    float
+        Kendall's tau-b, from -1 to 1. It is NaN if either side is constant.
+
+    Examples
+    --------
+    >>> import hawkesreg as hr
+    >>> round(hr.metrics.kendall_tau([0.1, 0.3, 0.2], [0.1, 0.2, 0.3]), 3)
+    0.333
+    """
     from scipy.stats import kendalltau  # Slow to import.
 
     return float(kendalltau(*_flat_pair(estimate, truth), variant="b").statistic)

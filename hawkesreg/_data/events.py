@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 class Events:
     """Timestamped events on a set of nodes, with their observation windows.
 
-    Build one with :meth:`from_frame` or :meth:`from_arrays`.
+    A node is a type of event, such as a neuron, a region or a user. Make an instance with
+    :meth:`from_frame` or :meth:`from_arrays`, or take a model's ``events``.
     """
 
     def __init__(self, log: EventLog) -> None:
@@ -47,41 +48,63 @@ class Events:
         counts: Hashable | None = None,
         dayfirst: bool | None = None,
     ) -> "Events":
-        """Read events from a table with one row an event, in any order.
+        """Read events from a table with one row for each event, in any order.
 
         Parameters
         ----------
         data : pandas.DataFrame, or a Polars or Arrow table
-            Never modified. Rows that lack a time, node or group are dropped with a warning.
-        time : column name
-            Numbers, datetimes, timedeltas, or dates as text.
-        node : column name or None
-            Any labels. A categorical gives its categories in their order, unused ones
-            included; other labels are sorted. None makes one process of all the rows.
+            The table, which is never modified. Rows that lack a time, a node or a group are dropped
+            with a warning.
+        time : column name, default "time"
+            The column of event times: numbers, datetimes, timedeltas, or dates as text.
+        node : column name or None, default "node"
+            The column of node labels. A categorical gives its categories in their order, including
+            unused ones; other labels are sorted. None treats all the rows as one process.
         groups : column name, optional
-            Labels of independent realizations, such as trials or devices.
-        start, end : time, mapping from group to time, or "first" / "last", optional
-            The closed observation window; by default from the first to the last event of
-            the whole table. "first" and "last" take each group's own events. Earlier events
-            excite but are not fitted, and later ones are left out.
+            The column that labels independent realizations, such as trials or devices.
+        start, end : time, mapping from group to time, "first" or "last", optional
+            The observation window, which includes both ends. By default it runs from the first
+            event of the whole table to the last. "first" and "last" take each group's own events.
+            Earlier events excite but are not fitted, and later ones are left out.
         windows : pandas.DataFrame or "auto", optional
-            When the log was recording: closed intervals in the columns ``start`` and ``end``,
-            with the column of `groups` too if they differ by group. "auto" cuts out silences
-            that are too long to be chance. Excitation goes on fading between two windows, and
-            events there excite but are not fitted.
-        unit : str
-            The unit in which datetimes become numbers, such as "ms", "h" or "D".
-        ties : {"auto", "discrete", "strict", "jitter"}
-            "discrete": time runs in the clock's ticks, and an event excites only later ticks.
-            "strict": time is continuous, and simultaneous events do not excite each other.
-            "auto" is "discrete" wherever the tick matters, and otherwise "strict". "jitter":
-            each event moves to a random time within its tick, the same at every call.
-        resolution : number or time span, optional
-            The tick; by default it is found from the times. Finer times are rounded down to it.
+            The closed intervals in which the log was recording, in the columns ``start`` and
+            ``end``, with the column of `groups` too if they differ by group. With "auto", silences
+            that are too long to be chance are cut out. Excitation keeps decaying between two
+            windows, and events there excite but are not fitted.
+        unit : str, default "s"
+            The unit of time to which datetimes are converted, such as "ms", "h" or "D".
+        ties : {"auto", "discrete", "strict", "jitter"}, default "auto"
+            How to treat a coarse clock and simultaneous events.
+
+            - With "discrete", time runs in the clock's ticks, and an event excites only later
+              ticks.
+            - With "strict", time is continuous, and simultaneous events do not excite each other.
+            - With "jitter", each event moves to a random time within its tick, which is the same at
+              every call.
+            - "auto" is "discrete" wherever the tick matters, and otherwise "strict".
+        resolution : float or time span, optional
+            The tick of the clock. Finer times are rounded down to it. By default it is found from
+            the times.
         counts : column name, optional
-            Whole numbers >= 0: each row stands for that many events.
+            A column of non-negative whole numbers that says how many events each row stands for.
         dayfirst : bool, optional
-            How to read text such as 01/02/2024. It is needed only if no row settles that.
+            Whether text such as 01/02/2024 has the day first. It is needed only if no row settles
+            that.
+
+        Returns
+        -------
+        Events
+            The events, ready for a model.
+
+        Examples
+        --------
+        >>> import hawkesreg as hr
+        >>> quakes = hr.datasets.ridgecrest()
+        >>> events = hr.Events.from_frame(quakes, node="segment", unit="D")
+        >>> events.counts.to_dict()
+        {'south': 142, 'south-central': 174, 'north-central': 91, 'north': 309, 'Coso': 113}
+        >>> round(events.duration, 1)
+        7.0
         """
         observed = Observed(start, end, windows)
         layout = Layout.read(
@@ -109,16 +132,32 @@ class Events:
         ties: str = "auto",
         resolution: float | None = None,
     ) -> "Events":
-        """Read numeric times in tick's layouts.
+        """Read events from arrays of numeric times, as the package tick lays them out.
 
         Parameters
         ----------
         arrays : list of arrays, or list of such lists
-            One array of times for each node; or one such list for each realization.
-        start, end : number, or one number for each realization
-            By default a realization ends at its last event, as in tick.
-        ties, resolution
-            See :meth:`from_frame`.
+            One array of times for each node, or one such list for each independent realization.
+        start : float or array_like, default 0
+            The start of the observation window: one number, or one for each realization.
+        end : float or array_like, optional
+            Its end, given likewise. By default a realization ends at its last event, as in tick.
+        ties : {"auto", "discrete", "strict", "jitter"}, default "auto"
+            How to treat a coarse clock and simultaneous events; see :meth:`from_frame`.
+        resolution : float, optional
+            The tick of the clock. By default it is found from the times.
+
+        Returns
+        -------
+        Events
+            The events, with the nodes numbered from 0.
+
+        Examples
+        --------
+        >>> import hawkesreg as hr
+        >>> events = hr.Events.from_arrays([[0.4, 1.7, 3.1], [2.2]], end=5)
+        >>> events.counts.tolist(), events.duration
+        ([3, 1], 5.0)
         """
         table, arguments = as_table(arrays, start, end)
         return cls.from_frame(table, **arguments, ties=ties, resolution=resolution)
@@ -130,7 +169,7 @@ class Events:
 
     @property
     def groups(self) -> pd.Index | None:
-        """The labels of the independent realizations."""
+        """The labels of the independent realizations, or None if there are no groups."""
         return self._log.groups
 
     @property

@@ -126,67 +126,90 @@ def read_events(
     nonexistent: str = "raise",
     on_bad_lines: str = "error",
 ) -> pd.DataFrame:
-    """Read a file of events, as people save them, into a table with a row for each.
+    """Read a file of events into a table with one row for each event.
 
-    It reads delimited text, JSON, Parquet and Excel, also packed by gzip, bzip2, xz or ZIP. The
-    last two formats need the extra ``files``. The layout is found from the content. A guess that
-    could be wrong gives a `DataWarning`, and an error names the argument that mends it.
+    It reads delimited text, JSON, Parquet and Excel files, also when they are compressed with gzip,
+    bzip2, xz or ZIP. Parquet and Excel need the extra ``files``. The format and the layout are
+    detected from the content. A guess that could be wrong gives a :class:`DataWarning`, and an
+    error names the argument that would resolve it.
 
     Parameters
     ----------
-    path : path or open file
+    path : str, path-like or open file
+        The file to read.
     time : column name or list of them, optional
-        The column of the times; or the columns of a date and a time of day, or of the year to the
-        second, which become one column ``time``. By default they are found by name or content.
+        The column of the times. Several columns, such as a date and a time of day, or the parts
+        from the year to the second, are joined into one column ``time``. By default they are found
+        by name or content.
     labels : column name or list of them, optional
-        Columns to keep as text whatever they hold. Names such as NA and 007 are kept anyway.
+        Columns to keep as text, whatever they hold. Names such as NA and 007 are kept anyway.
     names : list, optional
         Names for all the columns, in place of any header.
     header : bool, optional
-        Whether a line names the columns. Without one, they are ``time`` and ``node`` if there are
-        just those, and else ``column_1`` and so on beside ``time``.
+        Whether a line names the columns. Without a header, two columns are called ``time`` and
+        ``node``. If there are more, those beside ``time`` are called ``column_1`` and so on.
     sep : str, optional
-        The character between cells; a space stands for any run of blanks.
+        The character between cells. A space stands for any run of blanks.
     decimal : {".", ","}, optional
+        The decimal separator.
     encoding : str, optional
-        By default UTF-8, UTF-16 or UTF-32; failing those, Windows-1252 with a warning.
+        The text encoding. By default it is UTF-8, UTF-16 or UTF-32, or failing those, Windows-1252
+        with a warning.
     dayfirst : bool, optional
-        How to read 01/02/2024, if no row settles it.
+        Whether a date such as 01/02/2024 has the day first. It is needed only if no row settles
+        that.
     date_format : str, optional
-        A ``strptime`` format, for a spelling that is not known. Columns are joined by spaces.
-    epoch : {"auto", "s", "ms", "us", "ns", "excel", False}
-        What numeric times count. "auto" makes datetimes of Unix times from 1980 to 2100, and of
-        numbers such as 20240131, and keeps others. False keeps them all. Beside a column of dates
-        in `time`, a unit counts from midnight.
+        A ``strptime`` format, for dates that are not recognized. Several time columns are joined by
+        spaces before it is applied.
+    epoch : {"auto", "s", "ms", "us", "ns", "excel", False}, default "auto"
+        What numeric times count. "auto" converts Unix times from 1980 to 2100, and numbers such as
+        20240131, to datetimes, and keeps other numbers. False keeps them all as numbers. Beside a
+        column of dates in `time`, a unit counts from midnight.
     tz : str or tzinfo, optional
-        The zone of times that have none, to which the others are converted.
+        The time zone of times that have none. Times that have one are converted to it.
     sheet : str or int, optional
-        Needed if a workbook has several tables.
+        The sheet to read. It is needed if a workbook has several tables.
     usecols : column name or list of them, optional
-        The only columns to read, with those of the time among them.
-    layout : {"auto", "events", "columns", "rows"}
-        Whether the file has a row for each event, or a column or a row of times for each node. With
-        "rows", `header` says whether each row begins with its node's name.
+        The only columns to read. They must include those of the time.
+    layout : {"auto", "events", "columns", "rows"}, default "auto"
+        Whether the file has a row for each event, a column of times for each node, or a row of
+        times for each node. With "rows", `header` says whether each row begins with its node's
+        name.
     quoted : bool, optional
-        True trusts quotes even around lines that look like rows, and False reads them as text. By
-        default a quote that would swallow rows is text, with a warning.
+        True trusts quotation marks even around lines that look like rows, and False reads them as
+        text. By default, a quotation mark that would swallow rows is read as text, with a warning.
     key : str, optional
         Where the events are in a JSON object, such as ``"data.events"``.
     year : int, optional
-        The year of the first row, for dates that have none. Later rows may pass a new year.
-    ambiguous : {"infer", "earlier", "later", "NaT", "raise"}
+        The year of the first row, for dates that have none. Later rows may run into the next year.
+    ambiguous : {"infer", "earlier", "later", "NaT", "raise"}, default "infer"
         How to read a time in the hour that `tz` repeats when daylight saving ends. "infer" goes by
         the order of the rows, and raises an error where that does not settle it.
-    nonexistent : {"raise", "shift_forward", "shift_backward", "NaT"}
-        How to read a time in the hour that `tz` skips; it can move to either end of that hour.
-    on_bad_lines : {"error", "warn"}
+    nonexistent : {"raise", "shift_forward", "shift_backward", "NaT"}, default "raise"
+        How to read a time in the hour that `tz` skips. It can be moved to either end of that hour.
+    on_bad_lines : {"error", "warn"}, default "error"
         What to do about a row with too many cells, or with a time that cannot be read. "warn"
         leaves it out.
 
     Returns
     -------
     pandas.DataFrame
-        With the times as numbers, datetimes or timedeltas. Empty cells are missing values.
+        The events, with the times as numbers, datetimes or timedeltas. Empty cells are missing
+        values.
+
+    Examples
+    --------
+    The separator, the decimal comma and the order of day and month are all detected here.
+
+    >>> import io
+    >>> import hawkesreg as hr
+    >>> text = '''when;pump;bar
+    ... 30.01.2024 08:15;P1;2,5
+    ... 01.02.2024 09:40;P2;3,25'''
+    >>> hr.read_events(io.StringIO(text))
+                     when pump   bar
+    0 2024-01-30 08:15:00   P1  2.50
+    1 2024-02-01 09:40:00   P2  3.25
     """
     options = ReadOptions(
         time=time,

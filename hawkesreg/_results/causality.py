@@ -20,20 +20,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class CausalityTest:
-    """A test that no node of `causing` acts directly on a node of `caused`.
+    """A test of Granger causality: that no node of `causing` acts directly on one of `caused`.
 
     Attributes
     ----------
     caused, causing : list of labels
+        The targets and the sources.
     test_statistic : float
-        The largest statistic of the pair with the least p-value.
+        The largest z statistic of the pair with the smallest p-value.
     pvalue : float
-        The pairs' p-values, combined by Simes' rule; NaN if no pair can be tested.
+        The pairs' p-values, combined by Simes' rule. It is NaN if no pair can be tested.
     signif : float
+        The significance level of `conclusion`.
     n_tested : int
-        The pairs that could be tested.
+        The number of pairs that could be tested.
     reason : str
-        Why the others could not; empty if there are none.
+        Why the other pairs could not be tested. It is empty if there are none.
     """
 
     caused: list[Hashable]
@@ -46,13 +48,19 @@ class CausalityTest:
 
     @property
     def conclusion(self) -> str:
-        """One of "reject", "fail to reject" and "not testable"."""
+        """The decision at level `signif`: "reject", "fail to reject" or "not testable"."""
         if not self.n_tested:
             return "not testable"
         return "reject" if self.pvalue <= self.signif else "fail to reject"
 
     def summary(self) -> "Summary":
-        """Return the test as a table."""
+        """Summarize the test.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            A table to print, or to export as text, HTML, LaTeX or CSV.
+        """
         from .._summary.render import Report, Table  # statsmodels is slow to import.
 
         rows = [

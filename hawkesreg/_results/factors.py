@@ -11,24 +11,27 @@ from .._support.checks import counted
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Factors:
-    """The network as ``targets @ sources.T + remainder``, except that a masked pair stays zero.
+    """The low-rank factors of a fit, and its sparse remainder.
 
+    The adjacency is ``targets @ sources.T + remainder``, except that a masked pair stays zero.
     Factors are numbered from 0, beginning with the one that triggers the most events. Marks are at
     their source's mean.
 
     Attributes
     ----------
     targets : pandas.DataFrame
-        By target and factor: the share of a factor's events that falls on each target. A column
+        The share of each factor's events that falls on each target, by target and factor. A column
         adds up to 1, unless the data had no use for that factor.
     sources : pandas.DataFrame
-        By source and factor: the events that one source event triggers directly through a factor.
+        The expected events that one source event triggers directly through each factor, by source
+        and factor.
     by_kernel : pandas.DataFrame
-        `sources` before the sum over kernels, indexed by source and kernel.
+        The same as `sources`, before the sum over kernels. It is indexed by source and kernel.
     remainder : pandas.DataFrame
-        The sparse rest of the adjacency, by target and source: self-excitation and stray edges.
+        The sparse part of the adjacency, by target and source. It holds self-excitation and the
+        edges that no factor explains.
     triggered : pandas.Series
-        The events that the fitted sources trigger directly through each factor.
+        The expected number of events that the fitted events trigger directly through each factor.
     """
 
     targets: pd.DataFrame

@@ -12,7 +12,13 @@ class Oracle(Complexity):
     __doc__ = Complexity.__doc__
 
     def summary(self) -> "Summary":
-        """Return the terms as a table."""
+        """Summarize the terms of the inequality.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            A table to print, or to export as text, HTML, LaTeX or CSV.
+        """
         from .._summary.summary import summarize_oracle  # statsmodels is slow to import.
 
         return summarize_oracle(self)

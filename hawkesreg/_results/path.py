@@ -1,4 +1,4 @@
-"""Fits along a grid of multipliers."""
+"""Regularization paths."""
 
 from collections.abc import Sequence
 from typing import overload
@@ -13,7 +13,11 @@ from .results import HawkesResults, ModelT
 
 
 class HawkesPath(Sequence[HawkesResults[ModelT]]):
-    """A sequence of results, one for each pair of multipliers. ``fit_path`` makes these."""
+    """A regularization path: a sequence of results, one for each pair of strengths.
+
+    A model's ``fit_path`` returns one. Index it for a :class:`HawkesResults`, or slice it for a
+    shorter path.
+    """
 
     def __init__(self, results: Sequence[HawkesResults[ModelT]]) -> None:
         self._results = list(results)
@@ -34,12 +38,12 @@ class HawkesPath(Sequence[HawkesResults[ModelT]]):
 
     @property
     def l1(self) -> Floats:
-        """The multiplier of the L1 norm at each point."""
+        """The strength of the lasso penalty at each point of the path."""
         return np.array([result.strength["l1"] for result in self])
 
     @property
     def trace(self) -> Floats:
-        """The multiplier of the trace norm at each point."""
+        """The strength of the trace-norm penalty at each point of the path."""
         return np.array([result.strength["trace"] for result in self])
 
     @property
@@ -53,7 +57,14 @@ class HawkesPath(Sequence[HawkesResults[ModelT]]):
         return np.array([result.tensor for result in self])
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row a point: its multipliers, sparsity, rank, objective and convergence."""
+        """Tabulate the path.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each fit, with its strengths ``l1`` and ``trace``, its number of ``nonzero``
+            coefficients, and its ``rank``, ``spectral_radius``, ``objective`` and ``converged``.
+        """
         table = {kind.name: np.array([res.strength[kind.name] for res in self]) for kind in TUNABLE}
         table["nonzero"] = np.array([np.count_nonzero(result.tensor) for result in self])
         for name in ("rank", "spectral_radius", "objective", "converged"):

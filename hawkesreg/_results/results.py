@@ -51,17 +51,38 @@ def _plots() -> ModuleType:
 
 
 class HawkesResults(Predictor, Generic[ModelT]):
-    """A fitted network. Models make these; what the fit did not need is computed on first use.
+    """A fitted Hawkes process, with its estimates, tests, diagnostics and forecasts.
 
-    A row is a target and a column a source. A coefficient is the expected number of target
-    events that one source event triggers directly.
-
-    The plots need matplotlib. Each draws on the `ax` or `fig` that it is given, or on a new one,
-    and returns it.
+    A model's ``fit`` returns one, and :func:`load` reads one from a file. Whatever the fit itself
+    did not need, such as the standard errors, is computed on first use.
 
     Attributes
     ----------
     model : HawkesLS or HawkesMLE
+        The model that was fitted.
+
+    Notes
+    -----
+    In every matrix, a row is a target and a column is a source. Under the identity link, a kernel's
+    coefficient is the expected number of target events that one source event triggers directly.
+    Under the softplus and log links, all coefficients are on the scale of the linear predictor.
+
+    There are two sets of estimates. `params`, `baseline`, `tensor` and `adjacency` are the
+    penalized ones, which scores and forecasts use. `debiased` removes the penalty's shrinkage, and
+    all standard errors and tests refer to it.
+
+    The plots need matplotlib.
+
+    Examples
+    --------
+    >>> import hawkesreg as hr
+    >>> quakes = hr.datasets.ridgecrest()
+    >>> formula = "segment ~ Exp(segment, decay=1)"
+    >>> res = hr.HawkesMLE.from_formula(formula, quakes, unit="h").fit(l1=1)
+    >>> print(res.adjacency.loc["north", "north"].round(1))  # the north's self-excitation
+    0.6
+    >>> res.is_stable()
+    True
     """
 
     def __init__(self, model: ModelT, family: Family, fit: Fit) -> None:
@@ -75,37 +96,43 @@ class HawkesResults(Predictor, Generic[ModelT]):
 
     @cached_property
     def process(self) -> HawkesProcess:
-        """The fitted process, from which to simulate."""
+        """The fitted process as a :class:`HawkesProcess`, from which to simulate."""
         return fitted_process(self._parameters, self._reader, self._rates)
 
     @property
     def params(self) -> pd.Series:
-        """Every coefficient, by target and term: the baseline's, then each source's kernels.
+        """The penalized coefficients, as a Series indexed by target and term.
 
-        As in R, a term of the baseline that repeats earlier ones is NaN.
+        The terms of the baseline come first, and then each source's kernels. As in R, a term of the
+        baseline that is collinear with earlier ones is NaN.
         """
         return self._fit.table.labelled(self._fit.rows, "coef")
 
     @property
     def kernel_params(self) -> pd.DataFrame:
-        """One row for each parameter of a kernel or a `Productivity` that can be estimated.
+        """The estimable parameters of the kernels and of any ``Productivity``, one in each row.
 
         The columns are ``term``; ``parameter``, which is "decay", "cutoff", "exponent" or "alpha";
-        ``estimate``; and its standard error ``bse``. That is NaN without ``estimate_kernel=True``,
-        on a bound, and for a kernel without edges.
+        ``estimate``; and its standard error ``bse``. The standard error is NaN without
+        ``estimate_kernel=True``, for an estimate on a bound, and for a kernel without edges.
         """
         return self._fit.kernel_table()
 
     @property
     def weights(self) -> Weights:
-        """The weights of the penalties, before their multipliers; adaptive ones as reweighted."""
+        """The penalty weights, as :class:`Weights`, before they are multiplied by `strength`.
+
+        Adaptive weights are those of the second, reweighted fit. The edge weights are in
+        `adjacency`.
+        """
         return Weights(**self._fit.reported_weights)
 
     @property
     def strength(self) -> pd.Series:
-        """The multipliers ``baseline_l1``, ``l1`` and ``trace``; ``fit(**strength)`` takes them.
+        """The regularization strengths ``baseline_l1``, ``l1`` and ``trace``, as a Series.
 
-        A factored fit's ``rank`` follows, and ``baseline_floor`` wherever it makes a difference.
+        It also has the ``rank`` of a factored fit, and ``baseline_floor`` wherever that makes a
+        difference. ``model.fit(**res.strength)`` repeats the fit.
         """
         fit, more = self._fit, dict[str, float]()
         if fit.factors is not None:
@@ -116,17 +143,20 @@ class HawkesResults(Predictor, Generic[ModelT]):
 
     @property
     def factors(self) -> Factors | None:
-        """The labelled loadings of a factored fit; None for the convex program."""
+        """The loadings of a factored fit, or None if the fit has no factors.
+
+        See :class:`~hawkesreg._results.factors.Factors`.
+        """
         return label_factors(self._fit)
 
     @property
     def selection(self) -> pd.DataFrame:
-        """The candidates that were scored; no rows if every multiplier was given.
+        """The candidates that were scored in tuning the regularization, one in each row.
 
-        ``rank`` is the number of factors, and 0 for the convex program.
-        ``score`` is the criterion less that of a network without edges, so lower is better.
-        ``nonzero`` counts coefficients, averaged over the folds. A candidate is not ``eligible``
-        if it gives up the effects of slow kernels.
+        There are no rows if every strength was given. ``rank`` is the number of factors, which is 0
+        for the convex objective. ``score`` is the criterion minus that of a network without edges,
+        so lower is better. ``nonzero`` is the number of non-zero coefficients, averaged over the
+        folds. A candidate is not ``eligible`` if it loses the effects of slow kernels.
         """
         return self._fit.selection.table()
 
@@ -142,12 +172,15 @@ class HawkesResults(Predictor, Generic[ModelT]):
 
     @property
     def n_iter(self) -> int:
-        """The most iterations that one solve took; sweeps of one row for coordinate descent."""
+        """The most iterations that one solve took; for coordinate descent, sweeps of one row."""
         return self._fit.n_iter
 
     @property
     def history(self) -> pd.DataFrame | None:
-        """The objective and the seconds spent by iteration, from "ista", "fista" and "gfb"."""
+        """The objective and the seconds spent at each iteration, or None.
+
+        Only the solvers "ista", "fista" and "gfb" record it.
+        """
         if self._fit.history is None:
             return None
         table = pd.DataFrame(self._fit.history, columns=["objective", "seconds"], copy=True)
@@ -160,21 +193,21 @@ class HawkesResults(Predictor, Generic[ModelT]):
 
     @property
     def df_model(self) -> int:
-        """The non-zero coefficients and the estimated kernel parameters.
+        """The degrees of freedom: the non-zero coefficients and estimated kernel parameters.
 
-        With the trace norm, the tensor counts for no more than a matrix of its rank has free.
-        Factors count by their non-zero loadings.
+        With the trace norm, the tensor counts for no more than the free parameters of a matrix of
+        its rank. Factors count by their non-zero loadings.
         """
         return self._fit.df_model
 
     @property
     def aic(self) -> float:
-        """``-2 llf + 2 df_model``."""
+        """Akaike's information criterion, ``-2 llf + 2 df_model``."""
         return self._fit.aic
 
     @property
     def bic(self) -> float:
-        """``-2 llf + log(nobs) df_model``."""
+        """The Bayesian information criterion, ``-2 llf + log(nobs) df_model``."""
         return self._fit.bic
 
     @property
@@ -184,17 +217,27 @@ class HawkesResults(Predictor, Generic[ModelT]):
 
     @property
     def rank(self) -> int:
-        """The rank of hstack(A); or what the trace norm left, or the factors that are not zero."""
+        """The rank of ``hstack(A)``, the kernels' coefficient matrices placed side by side.
+
+        With the trace norm it is the number of singular values that the penalty left, and for a
+        factored fit it is the number of factors that are not zero.
+        """
         return self._fit.rank
 
     @property
     def bounds(self) -> Bounds:
-        """The paper's concentration bounds on the noise, whichever weights were fitted."""
+        """The concentration bounds on the noise, whichever penalty weights were used.
+
+        See :class:`~hawkesreg._theory.bernstein.Bounds`.
+        """
         return self._fit.bounds
 
     @cached_property
     def oracle(self) -> Oracle:
-        """The terms of the oracle inequality at this fit's support."""
+        """The terms of the oracle inequality at this fit's support; it needs the identity link.
+
+        See :class:`~hawkesreg._results.oracle.Oracle`.
+        """
         return Oracle(**vars(self._fit.complexity))
 
     # Standard errors and tests. They describe `debiased`, never the shrunken `params`.
@@ -206,96 +249,154 @@ class HawkesResults(Predictor, Generic[ModelT]):
 
     @property
     def debiased(self) -> pd.Series:
-        """The estimates with the penalty's shrinkage and the sign constraint taken off.
+        """The coefficients without the penalty's shrinkage or the sign constraint.
 
-        NaN where the data support none; `summary_frame` gives the reason.
+        It is aligned with `params`. An entry is NaN where the data support no estimate, and
+        :meth:`summary_frame` gives the reason.
         """
         return self._inference.debiased()
 
     @property
     def bse(self) -> pd.Series:
-        """The standard errors of `debiased`."""
+        """The standard errors of `debiased`.
+
+        They include the uncertainty of kernel parameters from ``estimate_kernel=True``. They take
+        automatic time scales, and the scale of a softplus link, as known.
+        """
         return self._inference.bse()
 
     @property
     def tvalues(self) -> pd.Series:
-        """``debiased / bse``."""
+        """The Wald statistics, ``debiased / bse``."""
         return self._inference.tvalues()
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values of `tvalues`, with no allowance for their number."""
+        """The two-sided p-values of `tvalues`, without a correction for multiple testing."""
         return self._inference.pvalues()
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return intervals of level ``1 - alpha`` around `debiased`, in columns 0 and 1."""
+        """Compute confidence intervals for the coefficients, centred on `debiased`.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have level ``1 - alpha``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The lower limits in column 0 and the upper limits in column 1, indexed like `params`.
+        """
         return self._inference.conf_int(alpha)
 
     def cov_params(self, target: Hashable | None = None) -> pd.DataFrame:
-        """Return the covariance of one target's `debiased` coefficients, by term.
+        """Compute the covariance matrix of one target's `debiased` coefficients.
 
-        `target` is a node's label; it may be left out if there is only one node.
+        Parameters
+        ----------
+        target : label, optional
+            The target node. It may be left out if there is only one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The covariances, with a row and a column for each term.
         """
         return self._inference.cov_params(target)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return one row a coefficient, with all that is known of it.
+        """Tabulate every coefficient with its standard error, test and confidence interval.
 
-        The columns are ``fitted``, which is `params`; ``debiased``, ``bse``, ``z``, ``pvalue``,
-        ``lower`` and ``upper``; ``method``, the loss behind those; and ``reason``, why they are
-        NaN, or else empty.
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have level ``1 - alpha``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each coefficient, indexed like `params`.
+
+            - ``fitted`` is the penalized estimate, as in `params`.
+            - ``debiased``, ``bse``, ``z`` and ``pvalue`` are the debiased estimate and its test.
+            - ``lower`` and ``upper`` are the confidence interval.
+            - ``method`` names the loss from which those come.
+            - ``reason`` says why they are NaN, and is otherwise empty.
         """
         return self._inference.summary_frame(alpha)
 
     def edges(self, fdr: float | None = None, *, hidden: int | str = 0) -> pd.DataFrame:
-        """Test who excites whom; with ``positive=False``, who excites or inhibits whom.
+        """Test each pair of nodes for a direct effect of the source on the target.
+
+        The tests are one-sided, for excitation, if the fit's coefficients had to be non-negative.
+        They are two-sided if inhibition was allowed, as it is by default under the softplus and log
+        links.
 
         Parameters
         ----------
         fdr : float, optional
-            Keep the pairs that pass at this false discovery rate. By default, list every pair.
-        hidden : int or "auto"
-            Test each pair against so many hidden common inputs. "auto" chooses the number,
-            which may be 0, and the table's ``attrs["hidden"]`` has it. A dense block of real edges
-            looks like such an input, and is lost with it.
+            Keep only the pairs that pass at this false discovery rate. By default, every pair is
+            listed.
+        hidden : int or "auto", default 0
+            The number of hidden common inputs to allow for. "auto" chooses the number, which may be
+            0, and the table's ``attrs["hidden"]`` has it. A dense block of real edges looks like
+            such an input, and is removed with it.
 
         Returns
         -------
         pandas.DataFrame
-            One row a pair, the most significant first:
+            One row for each pair, with the most significant first.
 
-            - ``source``, ``target``;
-            - ``weight`` and ``mean_delay``, of the fit; the delay is in the model's unit;
-            - ``z``, the largest `tvalues` of the pair's kernels, and ``z_alone``, the largest
-              if each were its only kernel;
-            - ``pvalue``, which allows for taking the largest of all those, and ``qvalue``,
-              which also allows for the number of pairs;
-            - ``debiased`` and ``bse``, for the sum over kernels, less any hidden inputs;
-            - ``reason``, why a pair is not tested, or else empty.
+            - ``source`` and ``target`` name the pair.
+            - ``weight`` is its entry in `adjacency`. That is a penalized estimate, so it can be
+              zero for a pair that passes the test.
+            - ``mean_delay`` is the mean lag of the fitted effect, in the model's unit.
+            - ``z`` is the largest of the `tvalues` of the pair's kernels, and ``z_alone`` is the
+              largest if each were the pair's only kernel. Two-sided tests go by absolute value.
+              Under the softplus and log links, both are corrected for skewness.
+            - ``pvalue`` allows for taking the largest of all those statistics.
+            - ``qvalue`` also allows for the number of pairs, by Benjamini and Hochberg's method.
+            - ``debiased`` and ``bse`` are the debiased edge weight, without the part of any hidden
+              inputs, and its standard error.
+            - ``reason`` says why a pair is not tested, and is otherwise empty.
+
+        Examples
+        --------
+        >>> import hawkesreg as hr
+        >>> quakes = hr.datasets.ridgecrest()
+        >>> formula = "segment ~ Exp(segment, decay=1)"
+        >>> res = hr.HawkesMLE.from_formula(formula, quakes, unit="h").fit(l1=1)
+        >>> edges = res.edges(fdr=0.001)
+        >>> edges[["source", "target", "weight"]].round(1)
+          source target  weight
+        0  north  north     0.6
+        1   Coso   Coso     0.4
         """
         return self._inference.edges(hidden).frame(fdr)
 
     def simultaneous(self, fdr: float | None = None) -> pd.DataFrame:
-        """Test which pairs of nodes share a tick more often than the fit expects.
+        """Test which pairs of nodes have events in the same tick more often than the fit expects.
 
-        An effect that is faster than the clock shows here, without a direction. So does a common
-        cause.
+        An effect that is faster than the clock shows here, without a direction, and so does a
+        common cause. The test needs the identity link.
 
         Parameters
         ----------
         fdr : float, optional
-            Keep the pairs that pass at this false discovery rate. By default, list every pair.
+            Keep only the pairs that pass at this false discovery rate. By default, every pair is
+            listed.
 
         Returns
         -------
         pandas.DataFrame
-            One row for each unordered pair of targets, the most significant first:
+            One row for each unordered pair of targets, with the most significant first.
 
-            - ``node_a``, ``node_b``;
-            - ``observed`` and ``expected``, the pairs of their events that share a tick;
-            - ``correlation``, of their counts in a tick, given the earlier ticks;
-            - ``z``, the one-sided ``pvalue``, and ``qvalue``, which allows for the number of pairs.
-              They are NaN for a node with under 10 events.
+            - ``node_a`` and ``node_b`` name the pair.
+            - ``observed`` and ``expected`` count the pairs of their events that share a tick.
+            - ``correlation`` is that of their counts in a tick, given the earlier ticks.
+            - ``z`` and the one-sided ``pvalue`` are the test, and ``qvalue`` allows for the number
+              of pairs. They are NaN for a node with under 10 events.
         """
         return self._inference.simultaneous(fdr)
 
@@ -307,22 +408,37 @@ class HawkesResults(Predictor, Generic[ModelT]):
         *,
         hidden: int | str = 0,
     ) -> CausalityTest:
-        """Test that no node of `causing` acts directly on any node of `caused`.
+        """Test for Granger causality from one set of nodes to another.
+
+        The null hypothesis is that no node of `causing` acts directly on any node of `caused`,
+        given all the other nodes in the model.
 
         Parameters
         ----------
-        caused, causing : label or list of labels
-            By default, `causing` is every node that is not in `caused`.
-        signif : float
-            The level of the conclusion.
-        hidden : int or "auto"
-            See :meth:`edges`.
+        caused : label or list of labels
+            The targets.
+        causing : label or list of labels, optional
+            The sources. By default they are all the nodes that are not in `caused`.
+        signif : float, default 0.05
+            The significance level of the conclusion.
+        hidden : int or "auto", default 0
+            The number of hidden common inputs to allow for in the tests, as in :meth:`edges`.
 
         Returns
         -------
-        object
-            With ``test_statistic``, ``pvalue``, ``conclusion`` and ``summary()``. For one pair,
-            the p-value is that of `edges`.
+        CausalityTest
+            The ``test_statistic``, ``pvalue`` and ``conclusion``, with a ``summary()``. For a
+            single pair, the p-value is that of :meth:`edges`.
+
+        Examples
+        --------
+        >>> import hawkesreg as hr
+        >>> quakes = hr.datasets.ridgecrest()
+        >>> formula = "segment ~ Exp(segment, decay=1)"
+        >>> res = hr.HawkesMLE.from_formula(formula, quakes, unit="h").fit(l1=1)
+        >>> test = res.test_causality(caused="north", causing=["south", "Coso"])
+        >>> test.conclusion
+        'fail to reject'
         """
         return examine_causality(self._fit, self._inference, caused, causing, signif, hidden)
 
@@ -330,16 +446,16 @@ class HawkesResults(Predictor, Generic[ModelT]):
 
     @property
     def resid(self) -> pd.Series:
-        """Each fitted event's wait since the last of its node, in rescaled time.
+        """The time-rescaled inter-event times, as a Series with the table's index and order.
 
-        Under a right model these are independent unit exponentials. They have the index of the
-        table, in its order.
+        Each is the integral of a node's intensity from its previous event to this one. If the model
+        is right, they are independent exponential variables with mean 1.
         """
         return self._fit.residuals()
 
     @property
     def llnull(self) -> float:
-        """The log-likelihood of independent Poisson nodes with constant rates."""
+        """The log-likelihood of independent Poisson processes with constant rates."""
         return self._fit.null_score(self._fit.design.events)
 
     def information_gain(
@@ -352,20 +468,41 @@ class HawkesResults(Predictor, Generic[ModelT]):
         exog: Table | None = None,
         against: "HawkesResults[Any] | HawkesProcess | None" = None,
     ) -> float:
-        """Return the gain in log-likelihood over another model, in nats for each event.
+        """Compute the gain in log-likelihood over another model, in nats per event.
 
         Parameters
         ----------
-        data, start, end, windows, exog
-            See :meth:`score`.
+        data : pandas.DataFrame or Events, optional
+            The events. By default they are the fitted ones.
+        start, end : time or mapping from group to time, optional
+            The observation window, as in :meth:`score`.
+        windows : pandas.DataFrame or "auto", optional
+            The intervals in which the log was recording, as in :meth:`score`.
+        exog : pandas.DataFrame, optional
+            Covariates for the window, if those of the fit do not cover it.
         against : HawkesResults or HawkesProcess, optional
-            A model of the same targets, with the same unit and treatment of the clock. By default,
-            independent Poisson processes with the mean rates of the fitted events.
+            A model of the same targets, with the same unit and treatment of the clock. The default
+            is independent Poisson processes with the mean rates of the fitted events.
 
         Returns
         -------
         float
-            Positive if this fit predicts the events better.
+            The difference of the log-likelihoods, divided by the number of events. It is positive
+            if this fit predicts the events better.
+
+        Examples
+        --------
+        >>> import hawkesreg as hr
+        >>> quakes = hr.datasets.ridgecrest()
+        >>> res = hr.HawkesMLE.from_formula("~ Exp(decay=1)", quakes, unit="h").fit(l1=0)
+        >>> round(res.information_gain(), 2)
+        0.22
+
+        On these few days, a rate that simply falls over time does slightly better.
+
+        >>> trend = hr.HawkesMLE.from_formula("~ Trend(df=3)", quakes, unit="h").fit()
+        >>> round(res.information_gain(against=trend), 2)
+        -0.02
         """
         observed = Observed(start, end, windows)
         if against is None:
@@ -387,16 +524,48 @@ class HawkesResults(Predictor, Generic[ModelT]):
         exog: Table | None = None,
         max_events: int | None = None,
     ) -> pd.DataFrame:
-        """Simulate what follows the events so far.
+        """Simulate the events that follow those observed so far.
 
-        The arguments are those of :meth:`forecast`. ``process.simulate`` starts afresh instead.
+        To start afresh, without a history, use ``process.simulate``.
+
+        Parameters
+        ----------
+        horizon : float or time span
+            How far ahead to simulate: a number in the model's unit, or a span such as ``"7D"``.
+        data : pandas.DataFrame or Events, optional
+            The events so far. By default they are the fitted ones.
+        n_sims : int, optional
+            The number of independent futures. By default there is one.
+        seed : int or numpy.random.Generator, optional
+            The seed. By default, each call gives other events.
+        start : time or mapping from group to time, optional
+            Where the future begins; later events are ignored. By default it is the end of the
+            window.
+        group : label, optional
+            One of the groups. By default, each of them is simulated.
+        exog : pandas.DataFrame, optional
+            Future rows of the covariates. A model that uses covariates needs them.
+        max_events : int, optional
+            An error is raised if one future has more events than this.
 
         Returns
         -------
         pandas.DataFrame
             The future events, with the fitted table's column names and kind of times. With
-            `n_sims`, a categorical column ``run`` tells that many futures apart. An event takes
-            the marks of a fitted event of its node, drawn at random.
+            `n_sims`, a categorical column ``run`` tells the futures apart. Each event takes the
+            marks of a fitted event of its node, drawn at random.
+
+        Examples
+        --------
+        >>> import hawkesreg as hr
+        >>> quakes = hr.datasets.ridgecrest()
+        >>> formula = "segment ~ Exp(segment, decay=1)"
+        >>> res = hr.HawkesMLE.from_formula(formula, quakes, unit="h").fit(l1=1)
+        >>> futures = res.simulate("1D", n_sims=3, seed=0)
+        >>> sorted(futures.columns)
+        ['run', 'segment', 'time']
+        >>> futures["time"].min() > quakes["time"].max()
+        True
         """
         events, present = self._present(data, start, group, exog)
         parameters, length = self._parameters, events.clock.length("horizon", horizon)
@@ -407,16 +576,20 @@ class HawkesResults(Predictor, Generic[ModelT]):
 
     @property
     def total_effects(self) -> pd.DataFrame:
-        """The target events that one source event causes in all: children, theirs, and so on.
+        """The expected target events that descend from one source event, over all generations.
 
-        It is ``A + A @ A + ...`` for A = `adjacency`, so less A it gives the indirect effects.
-        An unstable fit has no such sum, and raises ValueError.
+        It is ``A + A @ A + ...`` for A = `adjacency`, so subtracting A leaves the indirect effects.
+        It raises ValueError for an unstable fit, under the softplus and log links, and with a
+        `Last` term.
         """
         return self._by_pair(self._parameters.total_effects())
 
     @property
     def exogenous_share(self) -> pd.Series:
-        """The share of each node's expected events, in the fitted windows, that is spontaneous."""
+        """The share of each target's expected events that is due to its baseline.
+
+        It refers to the fitted windows, and needs the identity link.
+        """
         return self._by_target(self._fit.exogenous_share(), "exogenous_share")
 
     def parents(
@@ -428,36 +601,66 @@ class HawkesResults(Predictor, Generic[ModelT]):
         windows: Windows | None = None,
         exog: Table | None = None,
     ) -> pd.DataFrame:
-        """Return the most probable origin of each event: one earlier event, or the baseline.
+        """Find the most probable origin of each event: one earlier event, or the baseline.
 
-        The arguments are those of :meth:`score`.
+        This needs the identity link and a fit without inhibition, so that the intensity is a sum of
+        causes.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame or Events, optional
+            The events. By default they are the fitted ones.
+        start, end : time or mapping from group to time, optional
+            The observation window, as in :meth:`score`.
+        windows : pandas.DataFrame or "auto", optional
+            The intervals in which the log was recording, as in :meth:`score`.
+        exog : pandas.DataFrame, optional
+            Covariates for the window, if those of the fit do not cover it.
 
         Returns
         -------
         pandas.DataFrame
-            With the table's index: the event's ``node``; the ``parent``'s label in that index,
-            and its ``parent_node``, both missing if the baseline is likelier than any one event;
-            the ``probability`` of that origin; and that of being ``spontaneous``.
+            One row for each event, with the table's index.
+
+            - ``node`` is the event's own node.
+            - ``parent`` is the parent's label in that index, and ``parent_node`` is its node. Both
+              are missing if the baseline is more probable than any single event.
+            - ``probability`` is the probability of that origin.
+            - ``spontaneous`` is the probability that the event comes from the baseline.
+
+        Examples
+        --------
+        The column ``spontaneous`` adds up to the expected number of background events.
+
+        >>> import hawkesreg as hr
+        >>> quakes = hr.datasets.ridgecrest()
+        >>> formula = "segment ~ Exp(segment, decay=1)"
+        >>> res = hr.HawkesMLE.from_formula(formula, quakes, unit="h").fit(l1=1)
+        >>> origins = res.parents()
+        >>> len(origins), round(origins["spontaneous"].sum())
+        (829, 251)
         """
         return find_parents(
             self._parameters, self._reader.scored(data, Observed(start, end, windows), exog)
         )
 
     def communities(self, n_communities: int | None = None) -> pd.Series:
-        """Group the nodes by the leading singular vectors of `adjacency`, without its diagonal.
+        """Cluster the nodes into communities that excite, and are excited by, the same nodes.
 
+        The clusters come from the leading singular vectors of `adjacency`, without its diagonal.
         Where `factors` carry most of the network, each node joins its main factor instead.
 
         Parameters
         ----------
         n_communities : int, optional
-            By default, that of the factors, or the number up to 20 with the best modularity. A
-            given number always uses the singular vectors.
+            The number of communities. By default it is that of the factors, or else the number up
+            to 20 with the best modularity. A given number always uses the singular vectors.
 
         Returns
         -------
         pandas.Series
-            Numbers by node, from 0 for the largest community; -1 for a node linked to no other.
+            The community of each node, numbered from 0 for the largest. A node that is linked to no
+            other has -1.
         """
         labels = self._fit.communities
         if n_communities is not None:
@@ -466,36 +669,52 @@ class HawkesResults(Predictor, Generic[ModelT]):
         return pd.Series(labels, index=self.nodes, name="community", copy=True)
 
     def to_networkx(self, fdr: float | None = None, *, hidden: int | str = 0) -> "networkx.DiGraph":
-        """Return a directed graph, with edges from source to target; it needs networkx.
-
-        Edges carry the columns of :meth:`edges`, and nodes their ``baseline``, ``events`` and
-        ``community``.
+        """Convert the network to a directed graph; it needs networkx.
 
         Parameters
         ----------
         fdr : float, optional
-            Keep the pairs that pass at this rate. By default, those with a non-zero weight.
-        hidden : int or "auto"
-            See :meth:`edges`.
+            Keep the pairs that pass the test of :meth:`edges` at this false discovery rate. By
+            default, those with a non-zero coefficient are kept.
+        hidden : int or "auto", default 0
+            The number of hidden common inputs to allow for in the tests, as in :meth:`edges`.
+
+        Returns
+        -------
+        networkx.DiGraph
+            The graph, with edges from source to target. Edges carry the columns of :meth:`edges`,
+            and nodes carry their ``baseline``, ``events`` and ``community``.
         """
         return to_graph(self._fit, self._inference, fdr, hidden)
 
     # Summaries, files and plots.
 
     def summary(self, *, max_rows: int = 10, alpha: float = 0.05) -> "Summary":
-        """Summarize the fit.
+        """Summarize the fit, beginning with any warnings about it.
 
         Parameters
         ----------
-        max_rows : int
+        max_rows : int, default 10
             The most baselines, edges and coefficients to list.
-        alpha : float
-            Intervals have level ``1 - alpha``, and edges are counted at this false discovery rate.
+        alpha : float, default 0.05
+            Confidence intervals have level ``1 - alpha``, and edges are counted at the false
+            discovery rate `alpha`.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
-            Print it, or call its ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+            The summary. Print it, or call its ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+
+        Examples
+        --------
+        >>> import hawkesreg as hr
+        >>> quakes = hr.datasets.ridgecrest()
+        >>> formula = "segment ~ Exp(segment, decay=1)"
+        >>> res = hr.HawkesMLE.from_formula(formula, quakes, unit="h").fit(l1=1)
+        >>> summary = res.summary(max_rows=5)
+        >>> text, latex = summary.as_text(), summary.as_latex()
+        >>> "north-central" in text
+        True
         """
         from .._summary.summary import summarize  # statsmodels is slow to import.
 
@@ -510,7 +729,10 @@ class HawkesResults(Predictor, Generic[ModelT]):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its events, to one file that :func:`hawkesreg.load` reads.
 
-        A file already at `path` is replaced only once the new one is complete.
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. An existing file is replaced only once the new one is complete.
         """
         save_fit(self._fit, self._family.saved, path)
 

@@ -17,13 +17,16 @@ LINES = "<line>"
 
 
 class ConvergenceWarning(UserWarning):
-    """A solver reached ``max_iter`` before its tolerance."""
+    """A warning that an optimization stopped before it met its tolerance.
+
+    The usual cause is a solver that reached ``max_iter``. The result's ``converged`` is then False.
+    """
 
     __module__ = "hawkesreg"
 
 
 class DataWarning(UserWarning):
-    """Part of the data could not be used, or would mislead a fit."""
+    """A warning that part of the data could not be used, or would mislead a fit."""
 
     __module__ = "hawkesreg"
 

@@ -18,21 +18,24 @@ DEFAULT_X = math.log(FAILURE_FACTOR / 0.05)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bounds:
-    """Bounds on the noise that hold together with probability at least `probability`.
+    """Concentration bounds on the noise, which hold together with a stated probability.
 
-    M_j is the count of node j less its compensator, and Z[j, s, k] the integral of H[s, k] dM_j.
+    M_j is the count of node j minus its compensator. Z[j, s, k] is the integral of H[s, k] with
+    respect to M_j, where H[s, k] is the convolution of the events of source s with kernel k. T is
+    the observed time, and w, W and tau are the Bernstein penalty weights.
 
     Attributes
     ----------
-    baseline : (d,)
-        Bounds ``|M_j(T)| / T``. It is w / 3.
-    entry : (d, d, K)
-        Bounds ``|Z[j, s, k]| / T``. It is W / 2.
+    baseline : numpy.ndarray of shape (d,)
+        The bounds on ``|M_j(T)| / T``. They equal w / 3.
+    entry : numpy.ndarray of shape (d, d, K)
+        The bounds on ``|Z[j, s, k]| / T``. They equal W / 2.
     operator : float
-        Bounds the operator norm of ``hstack(Z) / T``. It is tau / 2.
+        The bound on the operator norm of ``hstack(Z) / T``. It equals tau / 2.
     probability : float
+        A lower bound on the probability that they all hold.
     x : float
-        The confidence level: the probability is ``1 - 70.35 exp(-x)``, or 0 if that is negative.
+        The confidence level: `probability` is ``1 - 70.35 exp(-x)``, or 0 if that is negative.
     """
 
     baseline: Floats

@@ -13,18 +13,32 @@ from .._support.checks import check_floats, check_number, counted
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Weights:
-    """Weights of the penalties, before their multipliers.
+    """The weights of the three penalties, before they are multiplied by their strengths.
 
-    When given to ``fit``, `baseline` and `l1` may be single numbers, and `l1` may be (d, d).
+    Pass one as a model's ``fit(weights=...)`` to use penalty weights of your own. A result's
+    ``weights`` has those that were used. The three parameters are also attributes.
 
-    Attributes
+    Parameters
     ----------
-    baseline : (d,)
-        The paper's w.
-    l1 : (d, d, K)
-        The paper's W, by (target, source, kernel).
+    baseline : float or array_like of shape (d,)
+        The weights w of the lasso penalty on the baselines.
+    l1 : float or array_like of shape (d, d) or (d, d, K)
+        The weights W of the lasso penalty on the coefficients, by (target, source, kernel).
     trace : float
-        The paper's tau.
+        The weight tau of the trace-norm penalty.
+
+    Examples
+    --------
+    Penalize the edges between nodes, but not self-excitation.
+
+    >>> import numpy as np
+    >>> import hawkesreg as hr
+    >>> quakes = hr.datasets.ridgecrest()
+    >>> model = hr.HawkesLS.from_formula("segment ~ Exp(segment, decay=1)", quakes, unit="h")
+    >>> weights = hr.Weights(baseline=1, l1=1 - np.eye(5), trace=1)
+    >>> res = model.fit(l1=100, trace=0, weights=weights)
+    >>> np.array_equal(res.adjacency > 0, np.eye(5))
+    True
     """
 
     baseline: Floats
