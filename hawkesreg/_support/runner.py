@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any, TypeVar
 
 from tqdm import tqdm
@@ -57,6 +58,28 @@ def _someone_watches() -> bool:
     if type(sys.stderr).__module__.startswith("ipykernel"):
         return True
     return hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+
+
+class _CellLine:
+    """A line of a notebook's output, as a file. Standard error would leave a red box behind."""
+
+    def __init__(self, display: Callable[..., Any]) -> None:
+        self._display, self._handle = display, None
+
+    def write(self, text: str) -> None:
+        content = {"text/plain": text.strip()}
+        if self._handle is not None:
+            self._handle.update(content, raw=True)
+        elif text.strip():
+            self._handle = self._display(content, raw=True, display_id=True)
+
+
+def _bar_file() -> Any:
+    """Return where the progress bar goes."""
+    ipython = sys.modules.get("IPython")
+    if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
+        return _CellLine(import_module("IPython.display").display)
+    return sys.stderr
 
 
 class _CancelledError(Exception):
@@ -133,6 +156,7 @@ def running(threads: int, progress: Any, n_nodes: int) -> Iterator[Runner]:
             delay=0 if progress is True else _BAR_DELAY_SECONDS,
             miniters=0,
             leave=False,
+            file=_bar_file(),
         )
     threads = affordable_threads(threads)
     try:
