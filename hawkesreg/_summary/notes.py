@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._data.log import FEW_EVENTS
-from .._data.wording import span
+from .._data.wording import number, span
 from .._estimation.factored import RANK
 from .._estimation.fit import Fit
 from .._families.family import Family
@@ -24,10 +24,11 @@ def collect_notes(fit: Fit, family: Family, inference: Inference, fdr: float) ->
     if fit.design.kernel.is_empty:
         about = ["The model has no kernels, so each node is a Poisson process."]
     else:
-        about = [*_emptiness(fit), *_reading(fit, family, inference, fdr)]
+        about = [*_emptiness(fit), *_reading(fit), *_zero_weights(fit, inference, fdr)]
     notes = [
         *about,
         *family.notes(fit),
+        *_least_squares(family, inference),
         *_untested(fit, inference),
         *_ties(fit),
         *_windows(fit),
@@ -46,26 +47,39 @@ def collect_notes(fit: Fit, family: Family, inference: Inference, fdr: float) ->
     return notes
 
 
-def _reading(fit: Fit, family: Family, inference: Inference, fdr: float) -> Iterator[str]:
-    found = inference.distribution
+def _reading(fit: Fit) -> Iterator[str]:
+    link = fit.design.link
+    radius = " The branching ratio is the spectral radius of the weights." * link.is_linear
     note = (
-        f"A weight is {fit.design.link.meaning}. The penalty shrinks weights, so the q-values and "
-        "the table of coefficients describe res.debiased, which has no penalty or sign constraint"
+        f"A weight is {link.meaning}.{radius} The penalty shrinks weights, so the q-values and the "
+        "coefficients describe res.debiased, which has no penalty or sign constraint. The term "
+        "k1[a] is kernel k1 of source a."
     )
-    share = found.refitted.sum() / max(np.count_nonzero(found.fault == 0), 1)
-    if family.efficient and share < 1:
-        note += f"; {1 - share:.0%} have too few events for the likelihood, and use least squares"
     if fit.kernel_errors is not None:
-        note += ". Their standard errors allow for the estimated kernels"
+        note += " Standard errors allow for the estimated kernels."
     elif fit.design.scales in ("chosen", "capped", "estimated"):
-        note += ". They take the kernels as known"
-    yield note + "."
+        note += " Standard errors take the kernels as known."
+    yield note
+
+
+def _zero_weights(fit: Fit, inference: Inference, fdr: float) -> Iterator[str]:
     passing = inference.edges().discoveries(fdr)
     if n_zero := np.count_nonzero(~fit.parameters.tensor.any(axis=2).flat[passing]):
         yield (
             f"Significant, but with a weight of zero: {counted(int(n_zero), 'pair')}. The penalty "
             "drops an effect that adds little to prediction, or that a similar source can stand in "
-            "for, whereas the test has no penalty. The column 'debiased' of res.edges() has its size."
+            "for, whereas the test has no penalty. The column 'debiased' of res.edges() has the "
+            "size of the effect."
+        )
+
+
+def _least_squares(family: Family, inference: Inference) -> Iterator[str]:
+    found = inference.distribution
+    n_tested = int(np.count_nonzero(found.fault == 0))
+    if family.efficient and (n_rest := n_tested - int(found.refitted.sum())) > 0:
+        yield (
+            f"Of {counted(n_tested, 'debiased coefficient')}, {n_rest:,} had too few events for "
+            "the likelihood's standard errors, and come from least squares."
         )
 
 
@@ -82,8 +96,9 @@ def _latest(fit: Fit) -> Iterator[str]:
     if not kernel.has_latest:
         return
     note = (
-        "A Last kernel acts only until the next event, so a weight counts the part that was reached. "
-        "It cannot explode, and stability leaves it out."
+        "A Last kernel acts only until the next event, so its weights and mean delay count only "
+        "the part before that. It cannot explode, so the branching ratio and stability leave it "
+        "out."
     )
     if fit.design.intercept and np.isinf(kernel.mean_delay[kernel.latest]).any():
         note += (
@@ -96,8 +111,9 @@ def _latest(fit: Fit) -> Iterator[str]:
 def _regimes(fit: Fit) -> Iterator[str]:
     if fit.design.spec.regimes:
         yield (
-            "A kernel with a regime follows exog at the time of its effect. Weights and the spectral "
-            "radius average over the fitted events; res.params has each regime's coefficients."
+            "A kernel with a regime follows exog at the time of its effect. Weights and the "
+            "branching ratio average over the fitted events, so one regime alone may be unstable; "
+            "res.params has each regime's coefficients."
         )
 
 
@@ -123,7 +139,7 @@ def oracle_note(oracle: Complexity) -> str:
     )
     if math.isinf(oracle.kappa):
         note += (
-            " kappa is infinite because the Gram matrix is singular: some source has no events, "
+            " kappa is infinite because the Gram matrix is singular: some term is zero throughout "
             "or repeats others, so its coefficients are not identified."
         )
     return note
@@ -169,10 +185,13 @@ def _baseline(fit: Fit) -> Iterator[str]:
 
 
 def _marks(fit: Fit) -> Iterator[str]:
-    if fit.design.spec.marks:
+    spec = fit.design.spec
+    if spec.marks:
+        ones = (f"{mark.label} is 1 at {number(mark.reference, 6)}" for mark in spec.productive)
+        unit = "; ".join(["one unit of the mark", *dict.fromkeys(ones)])
         yield (
-            "A marked kernel's coefficient is for one unit of the mark. Weights, stability, the "
-            "penalty and the bounds are for an event with its source's mean mark."
+            f"A marked kernel's coefficient is for {unit}. Weights, stability, the penalty and the "
+            "bounds are for an event with its source's mean mark."
         )
 
 

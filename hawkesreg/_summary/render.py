@@ -7,56 +7,27 @@ import csv
 import html
 import io
 import re
-import textwrap
 from collections.abc import Sequence
-from itertools import zip_longest
 from typing import Any
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from .._data.display import columns, printable, shorten
+from .._data.display import columns, printable
+from . import latex
+from .layout import SPACING, WIDTH, break_rows, share_width, wrap
 
-WIDTH = 88
-_SPACING = 2
-# A column of labels gives way down to this width, and a label takes up about so many lines at most.
-_NARROWEST, _MOST_LINES = 12, 4
-_LATEX = str.maketrans(
-    {
-        **{character: "\\" + character for character in "&%$#_{}"},
-        **{"[": "{[}", "]": "{]}", "*": "{*}", '"': "\\texttt{\\char34}"},
-        "\\": "\\textbackslash{}",
-        "~": "\\textasciitilde{}",
-        "^": "\\textasciicircum{}",
-        "<": "\\textless{}",
-        ">": "\\textgreater{}",
-        "|": "\\textbar{}",
-        "`": "\\textasciigrave{}",
-    }
-)
+_INDENT = " " * 4
 _NEGATIVE_NUMBER = re.compile(r"-[\d,]*\.?\d+(e[+-]\d+)?%?")
 
 
-def _wrap(text: str, width: int) -> list[str]:
-    """Break a label into lines: after a blank, a colon or a bracket, so that numbers stay whole."""
-    lines = [""]
-    for word in re.findall(r"[^ :(\[]*[ :(\[]*", shorten(text, _MOST_LINES * width)):
-        if lines[-1] and columns(lines[-1] + word.rstrip()) > width:
-            lines.append("")
-        for character in word:
-            if columns(lines[-1] + character.strip()) > width:
-                lines.append("")
-            lines[-1] += character
-    return [line.rstrip() for line in lines]
-
-
-def _fill(text: str, indent: str = "") -> str:
-    return textwrap.fill(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
-
-
-def _pad(text: str, width: int, align: str) -> str:
+def _pad(text: str, width: int, kind: str) -> str:
     padding = " " * (width - columns(text))
-    return text + padding if align == "l" else padding + text
+    return padding + text if kind == "r" else text + padding
+
+
+def _hang(text: str) -> str:
+    return "\n".join(wrap(text, WIDTH, _INDENT))
 
 
 def _html(text: str) -> str:
@@ -77,12 +48,16 @@ def _csv(rows: Sequence[Sequence[str]]) -> str:
 
 
 class Table(SimpleTable):
-    """A table of strings; `aligns` has an 'l' or an 'r' for each column."""
+    """A table of strings.
+
+    `kinds` has a letter for each column: 'r' for numbers, which are aligned right and never give
+    way; 'l' for text that may wrap; 'n' for the names of nodes, which may be abridged.
+    """
 
     def __init__(
-        self, title: str, headers: Sequence[str], rows: Sequence[Sequence[str]], aligns: str
+        self, title: str, headers: Sequence[str], rows: Sequence[Sequence[str]], kinds: str
     ) -> None:
-        self._headers, self._aligns = list(headers), aligns
+        self._headers, self._kinds = list(headers), kinds
         self._rows = [[printable(cell) for cell in row] for row in rows]
         super().__init__(self._rows, headers=self._headers or None, title=title)
 
@@ -90,34 +65,20 @@ class Table(SimpleTable):
     def _lines(self) -> list[list[str]]:
         return [self._headers, *self._rows] if self._headers else self._rows
 
-    def _widths(self) -> list[int]:
-        """Share out the page: the widest labels give way, or all columns grow. Numbers never do."""
-        widths = [max(map(columns, column)) for column in zip(*self._lines, strict=True)]
-        spare = WIDTH - _SPACING * (len(widths) - 1) - sum(widths)
-        labels = [place for place, align in enumerate(self._aligns) if align == "l"]
-        for _ in range(-spare):
-            if widths[widest := max(labels, key=widths.__getitem__)] > _NARROWEST:
-                widths[widest] -= 1
-        for _ in range(spare):
-            widths[widths.index(min(widths))] += 1
-        return widths
-
     def as_text(self, **_: Any) -> str:
         """Return the table in fixed width."""
-        widths = self._widths()
+        widths, title = share_width(self._lines, self._kinds), wrap(self.title, WIDTH)
         lines = [
-            (" " * _SPACING).join(map(_pad, part, widths, self._aligns)).rstrip()
-            for line in self._lines
-            for part in zip_longest(*map(_wrap, line, widths), fillvalue="")
+            (" " * SPACING).join(map(_pad, cells, widths, self._kinds)).rstrip()
+            for cells in break_rows(self._lines, widths, self._kinds)
         ]
         if self._headers:
-            return "\n".join([_fill(self.title), "-" * WIDTH, *lines])
-        title = (line.center(WIDTH).rstrip() for line in _fill(self.title).split("\n"))
-        return "\n".join([*title, "=" * WIDTH, *lines])
+            return "\n".join([*title, "-" * WIDTH, *lines])
+        return "\n".join([*(line.center(WIDTH).rstrip() for line in title), "=" * WIDTH, *lines])
 
     def as_html(self, **_: Any) -> str:
         """Return the table in HTML."""
-        sides = ["left" if align == "l" else "right" for align in self._aligns]
+        sides = ["right" if kind == "r" else "left" for kind in self._kinds]
         rows = []
         for line in self._lines:
             tag = "th" if line is self._headers else "td"
@@ -130,19 +91,19 @@ class Table(SimpleTable):
         return "\n".join(['<table class="simpletable">', caption, *rows, "</table>"])
 
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
-        """Return the table in LaTeX, which needs no package."""
-        rows = [
-            " & ".join(cell.translate(_LATEX) for cell in line) + r" \\" for line in self._lines
-        ]
+        """Return the table in LaTeX, with the lines of the text, so that it fits a page."""
+        broken = break_rows(self._lines, share_width(self._lines, self._kinds), self._kinds)
+        rows = [" & ".join(map(latex.escape, cells)) + r" \\" for cells in broken]
         if self._headers:
             rows.insert(1, r"\hline")
         lines = [
-            rf"\textbf{{{self.title.translate(_LATEX)}}}\\*[2pt]",
-            rf"\begin{{tabular}}{{{self._aligns}}}",
+            r"\setlength{\tabcolsep}{3pt}",
+            rf"\textbf{{{latex.escape(self.title)}}}\\*[2pt]",
+            rf"\begin{{tabular}}{{{self._kinds.replace('n', 'l')}}}",
             *(r"\hline", *rows, r"\hline"),
             r"\end{tabular}",
         ]
-        return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+        return latex.group([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
     def as_csv(self, **_: Any) -> str:
         """Return the table as comma-separated values."""
@@ -150,7 +111,7 @@ class Table(SimpleTable):
 
 
 class Report(Summary):
-    """Warnings, which a reader should act on; then tables; then notes. `extra_txt` has both texts."""
+    """Warnings to act on, then tables, then notes. `extra_txt` has the warnings and the notes."""
 
     def __init__(
         self, tables: Sequence[Table], notes: Sequence[str], warnings: Sequence[str] = ()
@@ -169,7 +130,7 @@ class Report(Summary):
 
     def as_text(self) -> str:
         """Return the summary in fixed width."""
-        warnings, notes = ([_fill(line, "    ") for line in lines] for lines in self._texts)
+        warnings, notes = (list(map(_hang, lines)) for lines in self._texts)
         tables = "\n\n".join(table.as_text() for table in self.tables)
         return "\n".join([*warnings, *[""] * bool(warnings), tables, "=" * WIDTH, *notes])
 
@@ -181,7 +142,8 @@ class Report(Summary):
     def as_latex(self) -> str:
         """Return the summary in LaTeX."""
         warnings, notes = (
-            [r"\noindent " + line.translate(_LATEX) for line in lines] for lines in self._texts
+            lines and [latex.group([rf"\par\noindent {latex.escape(line)}" for line in lines])]
+            for lines in self._texts
         )
         return "\n\n".join([*warnings, *(t.as_latex_tabular() for t in self.tables), *notes])
 

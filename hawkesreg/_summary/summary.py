@@ -1,12 +1,13 @@
 """The tables of ``summary()``."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from .._data.clock import Clock
-from .._data.display import per_unit, percent, printable
+from .._data.display import per_unit, percent, printable, unit_name
 from .._data.labels import as_text
 from .._data.wording import number, span
 from .._estimation.fit import Fit
@@ -17,8 +18,8 @@ from .._inference.pairs import critical_value, upper_tail
 from .._penalties import PENALTIES
 from .._support.arrays import Floats
 from .._support.checks import counted
-from .._support.quoting import shorten
 from .._theory.oracle import CONSTANT, Complexity
+from .layout import abridge
 from .notes import collect_notes, oracle_note
 from .render import Report, Table
 from .warnings import collect_warnings, is_unstable
@@ -31,7 +32,10 @@ _ORIGINS = {
     "guessed": "with a guessed time scale",
     "estimated": "with estimated parameters",
 }
-_MOST_KERNEL_ROWS = 8
+_MOST_KERNEL_ROWS = 12
+_LONGEST_TITLE = 400
+# A rate or a length of time is positive, so its interval is symmetric in the logarithm.
+_LOG_SCALE = ("decay", "cutoff")
 
 
 def summarize(
@@ -67,6 +71,14 @@ def _shown(count: int, total: int, which: str, rest: str) -> str:
     return "" if count >= total else f": {count} of {total:,}, the {which}; see {rest}"
 
 
+def _known(value: float, digits: int = 4) -> str:
+    return "n/a" if np.isnan(value) else number(value, digits)
+
+
+def _time_unit(clock: Clock) -> str:
+    return "" if clock.kind == "number" else f" (time unit: {unit_name(clock)})"
+
+
 def _structure(fit: Fit) -> str:
     if fit.factors is not None:
         return f"factored, rank {len(fit.factors.loadings):,}"
@@ -74,37 +86,39 @@ def _structure(fit: Fit) -> str:
     return ", ".join(parts) or "unpenalized"
 
 
+def _network_facts(fit: Fit, inference: Inference, alpha: float) -> list[tuple[str, str]]:
+    if fit.design.kernel.is_empty:
+        return [("Kernels:", "none")]
+    process, link, linked = fit.parameters, fit.design.link, fit.parameters.reported.any(axis=2)
+    stable = "yes" if process.is_stable else "no" if is_unstable(process) else "not proven"
+    return [
+        ("Non-zero weights:", f"{linked.sum():,} of {linked.size:,}"),
+        (f"Edges at FDR {alpha:g}:", f"{len(inference.edges().discoveries(alpha)):,}"),
+        ("Rank:", f"{fit.rank:,}"),
+        ("Branching ratio:", number(process.radius)) if link.is_linear else ("Link:", link.name),
+        ("Stable:", stable),
+    ]
+
+
 def _header(fit: Fit, family: Family, inference: Inference, alpha: float) -> Table:
-    design, linked = fit.design, fit.parameters.reported.any(axis=2)
-    events, (start, end), process = design.events, design.events.extent, fit.parameters
-    windows = events.windows
+    design, events = fit.design, fit.design.events
+    windows, census, (start, end) = events.windows, events.census, events.extent
     ends = windows.start.stamps[windows.opens], windows.end.stamps[windows.closes]
     same = not any(map(np.ptp, ends))
-    n_nodes, n_history, n_late = (
-        len(fit.design.events.nodes),
-        events.census.n_history,
-        events.census.n_late,
-    )
     left = [
-        ("Nodes:", f"{n_nodes:,}"),
+        ("Nodes:", f"{len(events.nodes):,}"),
         ("Events:", f"{fit.nobs:,}"),
         ("Groups:", "1" if events.groups is None else f"{len(events.groups):,}"),
         ("Start:" if same else "Earliest start:", start),
         ("End:" if same else "Latest end:", end),
         ("Observed time:", span(events.duration, events.clock)),
-        ("Events before, after:", f"{n_history:,}, {n_late:,}"),
+        ("Events before, after:", f"{census.n_history:,}, {census.n_late:,}"),
         ("Ties:", events.ties),
         ("Covariance type:", fit.options.cov_type),
         ("Structure:", _structure(fit)),
     ]
     right = [
-        ("Non-zero weights:", f"{linked.sum():,} of {linked.size:,}"),
-        (f"Edges at FDR {alpha:g}:", f"{len(inference.edges().discoveries(alpha)):,}"),
-        ("Rank:", f"{fit.rank:,}"),
-        ("Spectral radius:", number(process.radius))
-        if design.link.is_linear
-        else ("Link:", design.link.name),
-        ("Stable:", "yes" if process.is_stable else "no" if is_unstable(process) else "unsure"),
+        *_network_facts(fit, inference, alpha),
         ("Objective:", number(fit.objective, 6)),
         ("Solver:", f"{fit.solver}, {counted(fit.n_iter, 'step')}"),
         ("Tick:", span(events.resolution, events.clock) if events.resolution else "none"),
@@ -112,8 +126,9 @@ def _header(fit: Fit, family: Family, inference: Inference, alpha: float) -> Tab
         ("Optimum:", "global" if fit.factors is None else "local"),
     ]
     title = family.title + (f": {design.formula}" if design.formula else "")
-    rows = [(*a, *b) for a, b in zip(left, right, strict=True)] + family.summary_rows(fit)
-    return Table(shorten(printable(" ".join(title.split()))), [], rows, "lrlr")
+    rows = [(*a, *b) for a, b in zip_longest(left, right, fillvalue=("", ""))]
+    title = abridge(printable(" ".join(title.split())), _LONGEST_TITLE)
+    return Table(title, [], [*rows, *family.summary_rows(fit)], "lrlr")
 
 
 def _kernels(fit: Fit, max_rows: int) -> Table:
@@ -121,18 +136,18 @@ def _kernels(fit: Fit, max_rows: int) -> Table:
     triggered = np.abs(fit.triggered).sum(axis=(0, 1))
     shares = triggered / triggered.sum() if triggered.any() else triggered * np.nan
     nonzero = np.count_nonzero(fit.parameters.reported, axis=(0, 1))
-    delays = fit.design.typical_delays.reshape(-1, len(shares))
+    delays, names = fit.design.typical_delays.reshape(-1, len(shares)), kernel.distinct_names()
     rows = [
         (
-            f"k{k + 1}: {name}",
+            f"k{k + 1}: {names[k]}",
             _span_range(delays[:, k], clock),
             f"{nonzero[k]:,}",
             percent(shares[k]),
         )
-        for k, name in enumerate(kernel.distinct_names()[:max_rows])
+        for k in np.sort(np.argsort(-triggered, kind="stable")[:max_rows])
     ]
-    title = f"Kernels, {_ORIGINS[fit.design.scales]}"
-    title += _shown(len(rows), len(shares), "first", "res.kernel")
+    title = f"Kernels, {_ORIGINS[fit.design.scales]}{_time_unit(clock)}"
+    title += _shown(len(rows), len(shares), "largest", "res.kernel")
     return Table(title, ["kernel", "mean delay", "coefficients", "share of effect"], rows, "lrrr")
 
 
@@ -141,19 +156,12 @@ def _kernel_parameters(fit: Fit, alpha: float) -> Iterator[Table]:
         return
     table, width = fit.kernel_table(), critical_value(alpha, np.inf)
     kernels = [f"k{parameter.kernel + 1}" for parameter in fit.design.kernel.parameters()]
-    rows = [
-        (
-            term,
-            name,
-            number(value, 6),
-            *(number(x) for x in (error, value - width * error, value + width * error)),
-        )
-        for term, name, value, error in zip(
-            [*kernels, *table["term"][len(kernels) :]],
-            *(table[c] for c in table.columns[1:]),
-            strict=True,
-        )
-    ]
+    terms, rows = [*kernels, *table["term"][len(kernels) :]], []
+    for term, (_, name, value, error) in zip(terms, table.itertuples(index=False), strict=True):
+        reach = np.array([-width, width]) * error
+        with np.errstate(over="ignore"):
+            ends = value * np.exp(reach / value) if name in _LOG_SCALE else value + reach
+        rows.append((term, name, number(value, 6), *map(_known, (error, *ends))))
     headers = ["term", "parameter", "estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     yield Table("Estimated parameters of the kernels", headers, rows, "llrrrr")
 
@@ -184,10 +192,12 @@ def _baselines(fit: Fit, max_rows: int) -> Table:
         for j in listed
     ]
     title = "Baselines" if fit.design.spec.baseline is None else "Mean baselines"
-    title += f", {per_unit(events.clock)}"
+    title += f", {'' if link.is_linear else 'with rates '}{per_unit(events.clock)}"
     title += _shown(len(rows), len(fit.table.targets), "busiest", "res.baseline")
-    last = "baseline / rate" if link.is_linear else "rate at the baseline"
-    return Table(title, ["node", "events", "rate", "baseline", last], rows, "lrrrr")
+    own = ["baseline", "baseline / rate"]
+    if not link.is_linear:
+        own = ["baseline predictor", "rate at the baseline"]
+    return Table(title, ["node", "events", "rate", *own], rows, "nrrrr")
 
 
 def _factors(fit: Fit, max_rows: int) -> Iterator[Table]:
@@ -201,10 +211,12 @@ def _factors(fit: Fit, max_rows: int) -> Iterator[Table]:
         rows.append((str(k), *counts, *leaders, number(triggered, 3)))
     title = "Factors" + _shown(len(rows), len(factors.triggered), "largest", "res.factors")
     headers = ["factor", "sources", "targets", "main source", "main target", "events triggered"]
-    yield Table(title, headers, rows, "lrrllr")
+    yield Table(title, headers, rows, "lrrnnr")
 
 
 def _probability(value: float) -> str:
+    if np.isnan(value):
+        return "n/a"
     return "<1e-99" if value < 1e-99 else f"{value:.3f}" if value >= 5e-4 else f"{value:.0e}"
 
 
@@ -222,7 +234,7 @@ def _edges(fit: Fit, edges: Edges, max_rows: int, alpha: float) -> Table:
             labels[j],
             number(weights[j, s]),
             "" if np.isnan(delay) else span(delay, events.clock),
-            number(triggered[j, s].sum(), 3) if linear else number(edges.tests.z[j, s], 3),
+            number(triggered[j, s].sum(), 3) if linear else _probability(edges.tests.pvalue[j, s]),
             _probability(qvalues[j, s]),
         )
         for j, s, delay in zip(targets, sources, edges.mean_delays(targets, sources), strict=True)
@@ -235,10 +247,10 @@ def _edges(fit: Fit, edges: Edges, max_rows: int, alpha: float) -> Table:
         "target",
         "weight",
         "mean delay",
-        "events triggered" if linear else "z",
+        "events triggered" if linear else "p-value",
         "q-value",
     ]
-    return Table(title, headers, rows or [("(none)", "", "", "", "", "")], "llrrrr")
+    return Table(title, headers, rows or [("(none)", "", "", "", "", "")], "nnrrrr")
 
 
 def _coefficients(fit: Fit, inference: Inference, max_rows: int, alpha: float) -> Table:
@@ -247,8 +259,9 @@ def _coefficients(fit: Fit, inference: Inference, max_rows: int, alpha: float) -
     errors = inference.errors
     listed = np.arange(estimates.size)
     if len(listed) > max_rows:
-        # That baselines are not zero is no news.
-        sizes = np.nan_to_num(np.abs(estimates / errors)) * (table.names != "Intercept")
+        # That baselines are not zero is no news, so only untested terms come after them.
+        sizes = np.abs(estimates / errors)
+        sizes = np.nan_to_num(np.where(table.names == "Intercept", -1 / (1 + sizes), sizes), nan=-2)
         listed = np.argpartition(-sizes.ravel(), max_rows)[:max_rows]
         listed = listed[np.lexsort((listed, -sizes.flat[listed]))]
     width, labels, rows = (
@@ -262,19 +275,19 @@ def _coefficients(fit: Fit, inference: Inference, max_rows: int, alpha: float) -
             (
                 labels[j],
                 table.short_names[term],
-                number(estimate, 3),
-                number(error, 3),
-                f"{estimate / error:.2f}",
-                f"{2 * upper_tail(abs(estimate / error), found.df):.3f}",
-                number(estimate - width * error, 3),
-                number(estimate + width * error, 3),
+                _known(estimate, 3),
+                _known(error, 3),
+                "n/a" if np.isnan(estimate / error) else f"{estimate / error:.2f}",
+                _probability(2 * float(upper_tail(abs(estimate / error), found.df))),
+                _known(estimate - width * error, 3),
+                _known(estimate + width * error, 3),
             )
         )
     title = "Debiased coefficients"
     title += _shown(len(rows), estimates.size, "most significant", "res.summary_frame()")
     z = "z" if np.isinf(found.df) else "t"
     headers = ["target", "term", "coef", "std err", z, f"P>|{z}|"]
-    return Table(title, [*headers, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"], rows, "llrrrrrr")
+    return Table(title, [*headers, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"], rows, "nnrrrrrr")
 
 
 def _spread(values: Any) -> list[str]:

@@ -19,11 +19,12 @@ _MOST_UNOBSERVED = 0.05
 
 def collect_warnings(fit: Fit, family: Family, inference: Inference, fdr: float) -> list[str]:
     """Return the warnings, the gravest first."""
+    unobserved = list(_unobserved(fit))
     return [
         *fit.design.events.doubts,
         *_convergence(fit),
-        *_unobserved(fit),
-        *_stability(fit),
+        *unobserved,
+        *_stability(fit, extrapolated=bool(unobserved)),
         *_kernels(fit),
         *_hidden_input(inference, fdr),
         *family.warnings(fit),
@@ -66,8 +67,8 @@ def _unobserved(fit: Fit) -> Iterator[str]:
     if not (share := np.vdot(sizes, beyond) / (sizes.sum() or 1.0)) >= _MOST_UNOBSERVED:
         return
     note = (
-        f"{share:.0%} of the fitted effects lie at lags beyond {span(longest, events.clock)}, which "
-        "were never observed, so the weights are extrapolated."
+        f"{share:.0%} of the fitted effects lie at lags beyond {span(longest, events.clock)}, "
+        "which were never observed, so the weights are extrapolated."
     )
     if fit.design.link.is_linear:
         seen = spectral_radius((effects * (1 - beyond))[..., ~kernel.latest].sum(axis=2))
@@ -75,7 +76,7 @@ def _unobserved(fit: Fit) -> Iterator[str]:
             f" So is the branching ratio of {number(fit.parameters.radius)}: up to that lag it is "
             f"{number(seen)}. The counts of triggered events are those within the windows."
         )
-    yield note + " Check the time unit, or give a PowerLaw a support=."
+    yield note + " Check the time unit; support= cuts a PowerLaw off at a lag of your choice."
 
 
 def is_unstable(process: Parameters) -> bool:
@@ -83,34 +84,36 @@ def is_unstable(process: Parameters) -> bool:
     return process.link.is_linear and process.radius >= 1
 
 
-def _stability(fit: Fit) -> Iterator[str]:
+def _stability(fit: Fit, *, extrapolated: bool) -> Iterator[str]:
     process, events, radius = fit.parameters, fit.design.events, number(fit.parameters.radius)
     causes = "A trend, a cycle or a few large bursts, taken for excitation, often cause this."
+    if extrapolated:
+        causes = "The branching ratio rests on the extrapolation above."
     if is_unstable(process):
         node = central_node(process.adjacency)
         yield (
-            f"The fit is unstable: its spectral radius is {radius}, not below 1, so the fitted "
-            f"process would explode. The strongest feedback runs through node "
+            f"The fit is unstable: its branching ratio (spectral radius) is {radius}, not below 1, "
+            f"so the fitted process would explode. The strongest feedback runs through node "
             f"{show(events.nodes[node])} ({counted(events.counts[node], 'event')}). {causes}"
         )
     elif not process.link.is_linear:
         return
     elif not process.is_stable:
         yield (
-            "The fit may be unstable: its spectral radius is below 1 only because negative "
+            "The fit may be unstable: its branching ratio is below 1 only because negative "
             "weights offset positive ones."
         )
     elif process.radius >= _NEARLY_UNSTABLE:
-        yield f"The fit is close to critical, with a spectral radius of {radius}. {causes}"
+        yield f"The fit is close to critical, with a branching ratio of {radius}. {causes}"
 
 
 def _kernels(fit: Fit) -> Iterator[str]:
     design = fit.design
     if design.kernel_at_bound:
         yield (
-            "An estimated kernel parameter ended on a bound, so the data do not pin it down: a time "
-            "as short as the shortest gap or as long as the window, or an extreme exponent. A "
-            "PowerLaw needs support= for an exponent below 1.01."
+            "An estimated kernel parameter ended on a bound, so the data do not pin it down: a "
+            "time as short as the shortest gap or as long as the window, or an extreme exponent. "
+            "A PowerLaw needs support= for an exponent below 1.01."
         )
     if design.scales != "given" or design.kernel.is_empty:
         return

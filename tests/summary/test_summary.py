@@ -49,14 +49,15 @@ def test_it_fits_two_screens_at_any_size(n_nodes):
     lines = str(res.summary()).split("\n")
     assert max(map(len, lines)) == 88
     assert len(lines) <= 120
-    assert ("all are in res.baseline" in prose(res)) == (n_nodes > 10)
+    assert ("see res.baseline" in prose(res)) == (n_nodes > 10)
     assert len(set(lines)) > 0.7 * len(lines)  # Cut labels still differ.
 
 
 def test_max_rows_lists_more():
     res = hr.HawkesLS(hr.Events.from_frame(poisson(15, 50, seed=0)), hr.Exp(1)).fit(0, 0)
     assert len(res.summary(max_rows=1000).tables[3]) == 1 + np.count_nonzero(res.adjacency)
-    assert "all are in" not in prose(res, max_rows=1000)
+    assert "; see res." in prose(res)
+    assert "; see res." not in prose(res, max_rows=1000)
 
 
 def test_labels_stay_text_in_html(frame):
@@ -121,3 +122,60 @@ def test_note_on_heavy_ties(frame):
 @pytest.mark.parametrize(("decay", "note"), [(1e9, "faster than the shortest"), (1e-5, "outlasts")])
 def test_note_on_decays_in_the_wrong_unit(model, decay, note):
     assert note in prose(hr.HawkesLS(model.events, hr.Exp(decay)).fit(1, 0))
+
+
+def test_warnings_come_first_in_every_format(model):
+    summary = hr.HawkesLS(model.events, hr.Exp(1e9)).fit(1, 0).summary()
+    for page in (summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv()):
+        words = " ".join(page.split())
+        parts = ["Warnings:", "faster than the shortest", "Hawkes least", "Notes:", "A weight is"]
+        assert sorted(parts, key=words.index) == parts
+
+
+def test_a_sound_fit_begins_with_its_title(fitted):
+    assert prose(fitted).startswith("Hawkes least squares")
+
+
+def test_note_on_significant_pairs_with_a_weight_of_zero(model, fitted):
+    res = model.fit(1e6, 0)
+    passing = res.edges(fdr=0.05)
+    assert len(passing) > 1
+    assert not passing.weight.any()
+    assert f"with a weight of zero: {len(passing)} pairs" in prose(res)
+    assert fitted.edges(fdr=0.05).weight.all()
+    assert "weight of zero" not in prose(fitted)
+
+
+def test_long_kernel_names_keep_their_parameters():
+    quakes = hr.datasets.ridgecrest().rename(columns={"mag": "local_magnitude_of_the_event"})
+    kernel = "PowerLaw(cutoff=0.01234, exponent=0.9876, support=123.5)"
+    formula = f"~ {kernel}:Productivity(local_magnitude_of_the_event)"
+    table = hr.HawkesMLE.from_formula(formula, quakes, unit="h").fit(0, 0).summary().tables[1]
+    for page in (table.as_text(), table.as_latex_tabular()):
+        assert all(part in page for part in ("cutoff=0.01234", "exponent=0.9876", "support=123.5"))
+    assert max(map(len, table.as_text().split("\n"))) == 88
+
+
+def test_labels_that_differ_only_in_the_middle_stay_apart(frame):
+    labels = [f"{'left ' * 9}{word} {'right ' * 9}" for word in ("one", "two", "three", "four")]
+    table = relabelled(frame, labels).summary().tables[2].as_text()
+    assert {"one", "two", "three", "four"} <= set(table.split())
+
+
+def test_estimated_kernels_have_positive_intervals_and_name_the_reference():
+    quakes = hr.datasets.ridgecrest()
+    formula = "~ PowerLaw(cutoff='10min', exponent=1.2, support='30D'):Productivity(mag)"
+    res = hr.HawkesMLE.from_formula(formula, quakes, unit="h").fit(0, 0, estimate_kernel=True)
+    cutoff = res.kernel_params.set_index("parameter").loc["cutoff"]
+    row = next(row for row in csv.reader(io.StringIO(res.summary().as_csv())) if "cutoff" in row)
+    factor = np.exp(1.96 * cutoff.bse / cutoff.estimate)
+    expected = [cutoff.estimate / factor, cutoff.estimate * factor]
+    assert list(map(float, row[-2:])) == pytest.approx(expected, rel=1e-3)
+    assert f"Productivity(mag) is 1 at {quakes.mag.min()}" in prose(res)
+
+
+def test_a_model_without_kernels_has_no_network(frame):
+    res = hr.HawkesLS.from_formula("node ~ 1", frame).fit()
+    assert not re.search("Branching|Edges|Oracle", prose(res))
+    (row,) = res.summary(max_rows=1).tables[2].data[1:]
+    assert row[0] == str(frame.node.value_counts().idxmax())
