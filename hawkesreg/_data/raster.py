@@ -95,25 +95,26 @@ def _heat_map(
     merged, n_bins = -(-n_rows // _MOST_IMAGE_ROWS), len(edges) - 1
     height = -(-n_rows // merged)
     counts = np.bincount(rows // merged * n_bins + bins, None, height * n_bins)
-    most = max(counts.max(), 2)
+    least = counts[counts > 0].min()
+    most = max(counts.max(), 2 * least)
     image = ax.imshow(
         np.ma.masked_equal(counts.reshape(height, n_bins), 0),
         ListedColormap(colormaps["YlGnBu"](np.linspace(0.25, 1, 256))),
-        LogNorm(1, most),
+        LogNorm(least, most),
         aspect="auto",
         interpolation="nearest",
         extent=(edges[0], edges[-1], height * merged - 0.5, -0.5),
     )
     label = "events" + f" of {merged} {noun}s" * (merged > 1) + f" in {interval}"
     bar = ax.figure.colorbar(image, ax=ax, label=label, pad=0.015, aspect=30)
-    plain_log_ticks(bar.ax.yaxis, 1, most)
+    plain_log_ticks(bar.ax.yaxis, least, most)
 
 
 def _total(ax: Axes, edges: Floats, counts: Ints, interval: str) -> None:
     ax.stairs(counts, edges, fill=True, color=_INK)
     if is_bursty(counts.astype(float)):
         ax.set(yscale="log", ylim=(0.5, 1.5 * counts.max()))
-        plain_log_ticks(ax.yaxis, 0.5, np.inf)
+        plain_log_ticks(ax.yaxis, 0.5, max(counts.max(), 100))
     else:
         ax.set_ylim(0, 1.1 * max(counts.max(), 1))
         ax.yaxis.set_major_locator(MaxNLocator(3, integer=True, prune="lower"))

@@ -18,6 +18,7 @@ from .._support.drawing import (
     name_ticks,
     plain_log_ticks,
     room,
+    say,
 )
 from .common import busiest, node_names, predictor_name
 
@@ -48,8 +49,10 @@ def plot_baseline(fit: Fit, ax: Axes | None, nodes: Any, start: Any, end: Any, g
     low, high = view.period(None, None)
     profile = fit.parameters.baselines(view.events.spans, events.covariates)
     cells, owners = np.arange(len(profile.starts)), np.diff(profile.first)
-    # By (cell, its start or end).
-    within = profile.starts[:, None] + np.outer(profile.widths, [0, 1])
+    # By (cell, place in it). A line bends on a logarithmic scale, so a trend gets more places.
+    n_places = 2 if calendar.trend is None or len(cells) > _MOST_CELLS else 25
+    shares = (1 - np.cos(np.linspace(0, np.pi, n_places))) / 2
+    within = profile.starts[:, None] + np.outer(profile.widths, shares)
     times = np.repeat(view.windows[0], owners)[:, None] + within
     chosen, which = busiest(fit, nodes, events.counts, _MOST_CURVES)
     if calendar.trend is None and len(profile.low) == 1:
@@ -57,7 +60,7 @@ def plot_baseline(fit: Fit, ax: Axes | None, nodes: Any, start: Any, end: Any, g
         return _bars(fit, ax, nodes, profile.low[0], rates, in_group(events))
     values = np.stack(
         [
-            profile.own(cells.repeat(2), within.ravel(), np.full(within.size, node))
+            profile.own(cells.repeat(n_places), within.ravel(), np.full(within.size, node))
             for node in chosen
         ],
         axis=1,
@@ -70,14 +73,14 @@ def plot_baseline(fit: Fit, ax: Axes | None, nodes: Any, start: Any, end: Any, g
         width = period * np.ceil(least / period) if period else view.round_width(least)
         width = width if 10 * width < high - low else view.round_width(least)
         lines = _summaries(ax, view, times, values, width)
-        title += f": mean and range over each {length_name(width, events.clock)}"
+        title += f": mean and range in intervals of {length_name(width, events.clock)}"
     else:
         # A gap in the line for each outage.
-        breaks = 2 * profile.first[1:-1]
+        breaks = n_places * profile.first[1:-1]
         drawn = view.shown(np.insert(times.ravel(), breaks, times.ravel()[breaks - 1]))
         lines = ax.plot(drawn, np.insert(values, breaks, np.nan, axis=0))
     if fit.design.link.is_linear:
-        if is_bursty(values) and values.min() > 0:
+        if calendar.trend is not None and is_bursty(values) and values.min() > 0:
             ax.set_yscale("log")
             plain_log_ticks(ax.yaxis, values.min(), values.max())
         elif values.min() >= 0:
@@ -113,6 +116,8 @@ def _summaries(ax: Axes, view: View, times: Floats, values: Floats, width: float
     with np.errstate(invalid="ignore"):
         means = areas / np.add.reduceat(widths, first)
     middles = view.shown((times[first, 0] + times[np.r_[first[1:], 0] - 1, 1]) / 2)
+    # The last interval may hold only part of a cycle.
+    means[-1] *= 1 if times[-1, 1] - times[first[-1], 0] > 0.99 * width else np.nan
     lines = ax.plot(middles, means)
     lowest, highest = (pick.reduceat(values, 2 * first).T for pick in (np.minimum, np.maximum))
     for line, lower, upper in zip(lines, lowest, highest, strict=True):
@@ -130,6 +135,8 @@ def _bars(fit: Fit, ax: Axes | None, nodes: Any, values: Floats, rates: Floats, 
         handles += ax.plot(rates[chosen], rows, "D", color="0.2", markersize=4)
         legend(ax, handles, ["baseline", "all events"], "")
         title += " and observed rate"
+    if not values.any():
+        say(ax, "every baseline is zero")
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_ylim(len(chosen) - 0.4, -0.6)
     name_ticks(ax.yaxis, [names[node] for node in chosen], 1.2 * room(ax)[1])

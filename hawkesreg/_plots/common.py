@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.view import units_name, per_time, short_names
+from .._data.view import per_time, short_names, units_name
 from .._estimation.fit import Fit
 from .._inference.edges import Passing
 from .._support.arrays import Floats, Ints

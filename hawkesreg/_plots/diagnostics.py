@@ -1,4 +1,4 @@
-"""Four views of the time-rescaled waits, which a right model makes unit exponentials."""
+"""Four views of the rescaled inter-event times, which a right model makes unit exponentials."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from .._data.log import FEW_EVENTS
 from .._estimation.fit import Fit
 from .._process.goodness import autocorrelations, by_node
 from .._support.arrays import Floats
-from .._support.drawing import PLAIN
+from .._support.drawing import PLAIN, describe, say
 from .common import node_names
 
 _BAND: dict[str, Any] = {"color": "grey", "alpha": 0.25, "linewidth": 0}
@@ -33,7 +33,7 @@ def _quantiles(ax: Axes, waits: Floats) -> None:
     )
     ax.plot(-np.log1p(-(ranks + 0.5) / n), np.sort(waits)[ranks], ".", markersize=4)
     ax.axline((0, 0), slope=1, color="grey", linewidth=1)
-    ax.set(xlabel="unit exponential", ylabel="rescaled wait", title="Quantiles")
+    describe(ax, "Q-Q plot", "quantile of the unit exponential", "rescaled inter-event time")
 
 
 def _distribution(ax: Axes, waits: Floats) -> None:
@@ -41,8 +41,8 @@ def _distribution(ax: Axes, waits: Floats) -> None:
     step, limit = 1 + len(waits) // _POINTS, _KOLMOGOROV / len(waits) ** 0.5
     ax.axhspan(-limit, limit, **_BAND)
     ax.plot(levels[::step], excess[::step])
-    ax.set(xlabel="model's probability of a shorter wait", ylabel="observed less model's")
-    ax.set_title("Distribution, with a 95% band")
+    title = "Kolmogorov-Smirnov plot, with a 95% band"
+    describe(ax, title, "model's distribution function", "empirical minus model's")
 
 
 def _correlations(ax: Axes, series: list[Floats]) -> None:
@@ -52,8 +52,8 @@ def _correlations(ax: Axes, series: list[Floats]) -> None:
     lags, limit = np.arange(1, _LAGS + 1), 1.96 / sum(map(len, centered)) ** 0.5
     ax.axhspan(-limit, limit, **_BAND)
     ax.bar(lags, autocorrelations(joined, lags), 0.5)
-    ax.set(xlabel="lag, in events", ylabel="autocorrelation", xticks=[1, 5, 10, 15, 20])
-    ax.set_title("Independence, with a 95% band")
+    ax.set_xticks([1, 5, 10, 15, 20])
+    describe(ax, "Independence, with a 95% band", "lag, in events", "autocorrelation")
 
 
 def _nodes(ax: Axes, series: list[Floats], names: list[str]) -> None:
@@ -68,7 +68,10 @@ def _nodes(ax: Axes, series: list[Floats], names: list[str]) -> None:
     which = (
         "Nodes" if len(worst) == len(tested) else f"The {len(worst)} worst of {len(tested):,} nodes"
     )
-    ax.set(xlabel="Kolmogorov-Smirnov distance times √events", title=f"{which}, with a 95% band")
+    ax.set_ylim(-0.7 - (len(worst) < 3), len(worst) - 0.3 + (len(worst) < 3))
+    describe(ax, which, "Kolmogorov-Smirnov statistic times √events; 95% band", "")
+    if not len(worst):
+        say(ax, f"no node has {FEW_EVENTS} events")
 
 
 def plot_diagnostics(fit: Fit, fig: Figure | None, nodes: Any) -> Figure:

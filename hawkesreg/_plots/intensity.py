@@ -24,6 +24,10 @@ _ROW = 0.035
 
 def plot_intensity(fit: Fit, ax: Axes | None, nodes: Any, start: Any, end: Any, group: Any) -> Axes:
     """Draw the intensities of one group."""
+    stamped = fit.design.events.source.stamped
+    if group is None and nodes is not None and stamped.groups is not None:
+        own = np.isin(stamped.nodes, fit.design.choose_targets(nodes))
+        group = stamped.groups[np.bincount(stamped.members()[own], minlength=1).argmax()]
     events, names = one_group(fit.design.events, group), node_names(fit)
     view, codes = View(events), events.source.stamped.nodes
     low, high = view.period(start, end)
@@ -78,7 +82,6 @@ def _curves(fit: Fit, ax: Axes, view: View, chosen: Ints, low: float, high: floa
         origin = view.windows[0][0] + view.tick / 2
         at = origin + view.tick * np.unique(np.round((at - origin) / view.tick))
     group = None if events.groups is None else events.groups[0]
-    # The table of the whole log has every group's covariates, and an end that all groups share.
     table = intensity_table(
         fit.parameters, fit.design.events, view.user_times(at), group, excited=True
     )
@@ -123,7 +126,7 @@ def _means(fit: Fit, ax: Axes, view: View, chosen: Ints, low: float, high: float
         ax.plot(middles, rates, ".", color=lines[-1].get_color(), markersize=5)
         values += [means, rates]
     drawn = np.nan_to_num(np.concatenate(values))
-    _set_scale(ax, drawn, 0.0, logarithmic=is_bursty(drawn, 8))
+    _set_scale(ax, drawn, 0.0, logarithmic=drawn.max() > 30 * drawn[drawn > 0].min())
     return list(lines)
 
 

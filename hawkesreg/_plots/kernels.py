@@ -57,6 +57,7 @@ def plot_kernels(
     ylabel = f"change in the target's {predictor_name(fit)}"
     if not pairs:
         say(ax, "no edges")
+        ax.set(xticks=[], yticks=[])
         describe(ax, title, xlabel, ylabel)
         return ax
 
@@ -186,14 +187,20 @@ def _set_time_ticks(ax: Axes, clock: Clock) -> bool:
 
 
 def _set_vertical_scale(ax: Axes, curves: Floats, wide: bool) -> None:
-    """Show fast, tall kernels together with slow, low ones."""
-    tallest = np.abs(curves).max(axis=0)
-    top, least = tallest.max(), tallest[tallest > 0].min()
-    if wide and (curves >= 0).all():
-        ax.set(yscale="log", ylim=(least, max(2 * top, ax.dataLim.ymax)))
+    """Show fast, tall kernels together with slow, low ones. Any bands are drawn already."""
+    sizes, limits = np.abs(curves), ax.dataLim
+    tallest, peaks = sizes.max(axis=0), sizes.max(axis=1)
+    top, least = peaks.max(), min(tallest[tallest > 0].min(), peaks[peaks > 0].min() / 3)
+    wide = wide and top > _WIDE * least
+    if wide and limits.ymin >= 0:
+        ax.set(yscale="log", ylim=(least, 2 * limits.ymax))
         plain_log_ticks(ax.yaxis, least, top)
         return
     if wide:
-        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(max(least, top / 1e4))))
-        ax.yaxis.set_major_formatter("{x:,g}")
+        # The scale is linear near zero, and logarithmic from below the lowest peak.
+        linear = 10 ** np.floor(np.log10(max(peaks.min() / 3, top / 1e4)))
+        ax.set_yscale("symlog", linthresh=linear)
+        ax.set_ylim(min(2 * limits.ymin, -linear / 5), max(2 * limits.ymax, linear / 5))
+        if linear >= 1e-4:
+            ax.yaxis.set_major_formatter("{x:,g}")
     ax.axhline(0, color="grey", linewidth=0.6, zorder=1)

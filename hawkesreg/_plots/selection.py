@@ -39,7 +39,7 @@ def plot_selection(fit: Fit, ax: Axes | None) -> Axes:
     if excess.max() > 30:
         ax.set_yscale("symlog", linthresh=10)
         ax.set_ylim(-1, 1.5 * excess.max())
-        ax.yaxis.set_major_formatter("{x:,g}")
+        ax.yaxis.set_major_formatter("{x:,.0f}")
     criterion = "held-out deviance" if fit.selection.criterion == "cv" else "EBIC"
     xlabel = f"strength of the penalty, {along}"
     describe(ax, "Choice of the penalty", xlabel, f"{criterion} above its minimum")

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from .arrays import Floats
 
@@ -62,15 +62,18 @@ def name_ticks(axis: Axis, names: Sequence[str], length: float) -> None:
     axis.set_ticks(ticks, labels, rotation=90 * upright, fontsize=size, **PLAIN)
 
 
-def is_bursty(values: Floats, ratio: float = 20) -> bool:
-    """Whether the largest value is `ratio` times the median, and so would flatten a linear scale."""
+def is_bursty(values: Floats) -> bool:
+    """Whether the largest value is so far above the median that it would flatten a linear scale."""
     positive = values[values > 0]
-    return bool(len(positive) and positive.max() > ratio * np.median(positive))
+    return bool(len(positive) and positive.max() > 20 * np.median(positive))
 
 
 def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
     """Label a logarithmic axis from `low` to `high` with round numbers, such as 0.1 and 20."""
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    if low < 5e-5 or high > 5e5:
+        return  # Powers of ten read better there.
+    steps = (1, 2, 5) if high < 100 * low else (1,)
+    axis.set_major_locator(MaxNLocator(5) if high < 6 * low else LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     axis.set_minor_formatter(NullFormatter())
 
