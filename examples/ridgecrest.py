@@ -6,5 +6,5 @@ Data: U.S. Geological Survey (ComCat), by way of pyCSEP.
 import hawkesreg as hr
 
 quakes = hr.datasets.ridgecrest()
-res = hr.HawkesLS.from_formula("segment ~ Exp(segment)", quakes, time="time", unit="h").fit()
+res = hr.HawkesMLE.from_formula("segment ~ Exp(segment)", quakes, time="time", unit="h").fit()
 print(res.summary())
