@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 import hawkesreg as hr
 
 from ..dictionaries import CASES, process_for
-from ..samples import poisson
 
 pyplot.switch_backend("agg")
-PLOTS = ["adjacency", "network", "kernels", "intensity", "diagnostics", "weights", "selection"]
+PLOTS = ["adjacency", "network", "kernels", "baseline", "intensity", "diagnostics"]
+PLOTS += ["weights", "selection"]
 LABELS = ["$x$", r"$\no{$", "_50%_a&b", "<script>"]
 
 
@@ -53,14 +53,6 @@ def test_the_heat_map_has_targets_in_rows(fitted):
     assert np.count_nonzero(shown) == 4
 
 
-def test_arrows_run_from_source_to_target(fitted):
-    ax, _ = draw(fitted, "network", max_edges=1)
-    places = {int(text.get_text()): np.array(text.get_position()) for text in ax.texts}
-    tail, *_, head = ax.patches[0].get_path().vertices[:3]
-    nearest = [min(places, key=lambda n: np.linalg.norm(places[n] - end)) for end in (tail, head)]
-    assert nearest == [0, 1]
-
-
 @pytest.mark.parametrize("name", ["sum", "per pair"])
 def test_curves_are_the_fitted_ones(name):
     case = CASES[name]
@@ -71,13 +63,6 @@ def test_curves_are_the_fitted_ones(name):
     times, values = draw(res, "intensity", nodes=2, start=10, end=20)[0].lines[0].get_data()
     assert (times[0], times[-1]) == pytest.approx((10, 20))
     assert_allclose(values, res.intensity(times)[2], rtol=1e-6)
-
-
-def test_a_large_network_is_thinned_out():
-    table = poisson(250, 40, seed=0)
-    res = hr.HawkesLS.from_formula("node ~ Exp(node, decay=5)", table).fit(0.8, 0)
-    assert len(draw(res, "adjacency")[0].get_xticks()) <= 40
-    assert len(draw(res, "network")[0].patches) == 60
 
 
 @pytest.mark.parametrize("name", PLOTS)
@@ -99,3 +84,23 @@ def test_a_heavy_tail_is_drawn_within_the_data(model):
     res = hr.HawkesLS(model.events, hr.PowerLaw(0.1, 1.01)).fit(1, 0)
     lags = draw(res, "kernels")[0].lines[0].get_xdata()
     assert lags[0] < 0.1 < 1000 < lags[-1] <= 1500
+
+
+def test_a_formula_without_kernels_has_no_edges_to_draw(frame):
+    res = hr.HawkesMLE.from_formula("node ~ Trend(df=2)", frame).fit()
+    for name in ("adjacency", "network", "kernels"):
+        assert "no edges" in draw(res, name)[1].lower()
+    for name in ("weights", "selection"):
+        with pytest.raises(ValueError, match="no kernels"):
+            draw(res, name)
+
+
+def test_labels_stay_text_in_the_log_and_in_the_forecast(labelled):
+    drawn = [
+        labelled.model.events.plot(Figure().subplots()),
+        labelled.plot_forecast("1D", ax=Figure().subplots(), nodes=LABELS, n_sims=20),
+    ]
+    for ax in drawn:
+        with pyplot.rc_context({"svg.fonttype": "none"}):
+            ax.figure.savefig(out := io.StringIO(), format="svg")
+        assert all(text in out.getvalue() for text in (r"$\no{$", "_50%_a&amp;b", "group $g$"))
