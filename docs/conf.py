@@ -1,9 +1,9 @@
 """Sphinx's settings: make docs"""
 
-from importlib.metadata import version as installed_version
+import hawkesreg
 
 project = "hawkesreg"
-release = version = installed_version("hawkesreg")
+release = version = hawkesreg.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
 exclude_patterns = ["**.ipynb_checkpoints", ".ipynb_checkpoints"]
 
