@@ -60,7 +60,7 @@ def per_time(clock: Clock) -> str:
 def length_name(length: float, clock: Clock) -> str:
     """Write a length of the model's time, with a unit if one is known."""
     if known_unit(clock) is None:
-        return f"{span(length, clock)} time unit{'s' * (length != 1)}"
+        return f"{span(length, clock)} time unit{'' if length == 1 else 's'}"
     seconds = length * unit_length(clock.unit) / 1e9
     whole = {1: "1 s", 60: "1 min", 3600: "1 h", 86400: "1 day"}.get(round(seconds, 9))
     return whole or span(length, replace(clock, kind="timedelta"))

@@ -60,7 +60,7 @@ def _set_scale(ax: Axes, values: Floats, reserved: float, *, logarithmic: bool) 
     if logarithmic:
         # Inhibition can take an intensity to zero, which this scale must leave out.
         positive = values[values > 0]
-        least = max(positive.min(), np.median(positive) / 1e3) / 1.3
+        least = float(max(positive.min(), np.median(positive) / 1e3)) / 1.3
         ax.set(yscale="log", ylim=(least * (least / top) ** below, 1.3 * top))
         plain_log_ticks(ax.yaxis, least, top)
     else:

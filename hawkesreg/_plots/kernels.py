@@ -27,7 +27,7 @@ _WIDE = 80
 _BAND = 0.15
 _DASHES: list[Any] = ["-", "--", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (9, 3))]
 # The ticks of a logarithmic axis of time, by their seconds.
-_TIME_TICKS = {
+_TIME_TICKS: dict[Any, str] = {
     **{10.0**power: f"{10 ** (power % 3)} {('µs', 'ms')[power >= -3]}" for power in range(-6, 0)},
     **{1: "1 s", 10: "10 s", 60: "1 min", 600: "10 min", 3600: "1 h", 21_600: "6 h"},
     **{86_400: "1 day", 864_000: "10 days", 8_640_000: "100 days"},

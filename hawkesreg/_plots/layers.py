@@ -64,7 +64,8 @@ def arrangements(sizes: Floats, layers: Ints, span: int) -> list[Ints]:
     parts = [part for part in parts if len(part) > 1]
     parts.sort(key=lambda part: (-layers[part].max(), -len(part)))
     rows = [_rows(linked[np.ix_(part, part)], layers[part], span) for part in parts]
-    total, found = sum(own.max() + 1 for own in rows), []
+    total = sum(own.max() + 1 for own in rows)
+    found: list[Ints] = []
     for n_stacks in range(1, int(np.clip(len(parts), 1, 6)) + 1):
         places, left, top, right = np.zeros((len(sizes), 2), dtype=np.intp), 0, 0, 0
         for part, own in zip(parts, rows, strict=True):

@@ -82,7 +82,7 @@ def _enlarge(ax: Axes, image: Any) -> None:
         rows, columns = rows[::-1], columns[::-1]
         colours = image.to_rgba(values[rows, columns])
         ax.autoscale(False)
-        ax.scatter(columns, rows, side**2, colours, marker="s", linewidths=0)
+        ax.scatter(columns, rows, s=side**2, c=colours, marker="s", linewidths=0)
 
 
 def plot_adjacency(fit: Fit, passing: Passing | None, ax: Axes | None) -> Axes:

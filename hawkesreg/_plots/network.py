@@ -56,8 +56,9 @@ class _Arrow(FancyArrowPatch):
     """An arrow that passes below labels, and may end at the boxes of two."""
 
     def __init__(self, *points: Any, labels: tuple[Text, ...] = (), **style: Any) -> None:
-        boxes = zip(("patchA", "patchB"), labels, strict=False)
-        super().__init__(*points, **style, **{end: text.get_bbox_patch() for end, text in boxes})
+        for end, label in zip(("patchA", "patchB"), labels, strict=False):
+            style[end] = label.get_bbox_patch()
+        super().__init__(*points, **style)
         self._labels = labels
 
     def draw(self, renderer: RendererBase) -> None:
@@ -112,7 +113,7 @@ def plot_network(
     return ax
 
 
-def _arrows(ax: Axes, points: Floats, weights: Floats, bend: Any, ends: Any) -> None:
+def _arrows(ax: Axes, points: Floats | Ints, weights: Floats, bend: Any, ends: Any) -> None:
     """Draw the weakest first. `bend` and `ends` give an arrow's curvature and how it is cut."""
     targets, sources = strongest(weights, weights.size)
     for target, source in zip(targets[::-1], sources[::-1], strict=True):
@@ -152,9 +153,8 @@ def _on_ring(ax: Axes | None, nodes: _Nodes, weights: Floats) -> Axes:
     radius = max(half - widest / 2 - 6 - (length if spokes else font), half / 3)
     sizes = widest * np.sqrt(0.25 + 0.75 * np.sqrt(nodes.counts / max(nodes.counts.max(), 1)))
     rims = 0.4 + widest / 8 * np.abs(nodes.rims)
-    ax.scatter(
-        *points.T, sizes**2, nodes.colours, linewidths=rims, edgecolors=nodes.rim_colours, zorder=3
-    )
+    style: dict[str, Any] = {"c": nodes.colours, "linewidths": rims, "zorder": 3}
+    ax.scatter(points[:, 0], points[:, 1], s=sizes**2, edgecolors=nodes.rim_colours, **style)
     for name, (x, y), angle in zip(nodes.names, points, angles, strict=True):
         sideways, flipped = spokes or abs(x) > 0.2, x < -1e-9
         ax.annotate(
@@ -187,7 +187,7 @@ def _grid(sizes: Floats, layers: Ints, longest: int, space: Floats) -> tuple[Int
 
     Labels overlap in their columns only if they would otherwise be too small to read.
     """
-    best = np.zeros((0, 2), dtype=np.intp), 1, 0.0
+    best: tuple[Ints, int, float] = np.zeros((0, 2), dtype=np.intp), 1, 0.0
     for span in range(1, min(layers.max(), 7) + 2):
         for cells in arrangements(sizes, layers, span):
             width, height = space / (cells.max(axis=0) + np.array([span, 1]))
@@ -209,12 +209,12 @@ def _in_layers(ax: Axes | None, nodes: _Nodes, weights: Floats, layers: Ints) ->
     ax = axes(ax, tuple(space / 72 / 0.9 + [0, 0.5]))
     ax.set(xlim=(-span / 2, n_columns - 1 + span / 2), ylim=(n_rows - 0.5, -0.5))
     labels = []
-    for name, cell, colour, rim, rim_colour in zip(
+    for name, (x, y), colour, rim, rim_colour in zip(
         nodes.names, cells, nodes.colours, nodes.rims, nodes.rim_colours, strict=True
     ):
         box = {"boxstyle": "round,pad=0.35", "fc": colour, "ec": rim_colour}
         box["lw"] = 0.4 + font / 5 * abs(rim)
-        labels.append(ax.text(*cell, name, ha="center", va="center", size=font, bbox=box, **PLAIN))
+        labels.append(ax.text(x, y, name, ha="center", va="center", size=font, bbox=box, **PLAIN))
 
     # In points, with the first row at the top.
     places = cells * space / [n_columns - 1 + span, -n_rows]

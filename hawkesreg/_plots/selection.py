@@ -15,10 +15,10 @@ from .._support.drawing import axes, describe, legend, plain_log_ticks
 def plot_selection(fit: Fit, ax: Axes | None) -> Axes:
     """Draw the criterion along the multiplier that was searched most."""
     table = fit.selection.table()
+    if fit.design.kernel.is_empty:
+        raise ValueError("the formula has no kernels, so there was no penalty to select")
     if table.empty:
-        empty = fit.design.kernel.is_empty
-        why = "the formula has no kernels" if empty else "l1 and trace were given, not 'auto'"
-        raise ValueError(f"nothing was selected: {why}")
+        raise ValueError("nothing was selected: l1 and trace were both given, not 'auto'")
     ax, table = axes(ax, (7.5, 4.5)), table[np.isfinite(table["score"])]
     along, across = ("l1", "trace") if "l1" in fit.selection.searched else ("trace", "l1")
     excess = table["score"] - table["score"].min()

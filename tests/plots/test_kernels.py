@@ -69,7 +69,8 @@ def test_coefficients_without_an_error_have_no_band(table):
 
 
 def test_a_cut_power_law_is_drawn_up_to_its_support(table):
-    res = hr.HawkesMLE.from_formula("~ PowerLaw(0.01, 0.9, support=20)", table).fit(l1=0)
+    formula = "~ PowerLaw(cutoff=0.01, exponent=0.9, support=20)"
+    res = hr.HawkesMLE.from_formula(formula, table).fit(l1=0)
     lags, values = res.plot_kernels(blank()).lines[0].get_data()
     assert 15 < lags[-1] <= 20
     assert_allclose(values, res.kernel(lags)[:, 0] * res.tensor.item())

@@ -37,8 +37,9 @@ def test_a_long_period_shows_the_mean_intensity_and_the_observed_rate(frame, lin
     assert_allclose(rates, counts / exposure / 0.002, rtol=3e-3)
 
 
-def test_bursts_get_a_logarithmic_scale(quakes):
-    res = hr.HawkesMLE.from_formula("~ Exp(scale=['5s', '2h'])", quakes, unit="h").fit(l1=0)
+def test_bursts_get_a_logarithmic_scale():
+    table = hr.HawkesProcess([0.1], [[[0.7]]], hr.Exp(decay=100)).simulate(400, seed=0)
+    res = hr.HawkesMLE.from_formula("~ Exp(decay=100)", table, unit="h").fit(l1=0)
     ax = res.plot_intensity(blank())
     assert (ax.get_yscale(), ax.get_ylabel()) == ("log", "events per hour")
 

@@ -53,7 +53,7 @@ def test_many_nodes_are_sorted_and_no_event_is_lost():
 
 
 def test_cells_hold_equally_many_ticks():
-    table = pd.DataFrame({"time": np.repeat(np.arange(2100) * 0.3, 3), "node": 0})
+    table = pd.DataFrame({"time": np.arange(6300) * 0.3, "node": 0})
     ax = hr.Events.from_frame(table, ties="discrete", resolution=0.3).plot(blank())
     assert np.ptp(ax.images[0].get_array()[0, :-1]) == 0
 
