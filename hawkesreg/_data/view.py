@@ -32,7 +32,7 @@ _ROUND = np.r_[
 _DATES: dict[str, Any] = {
     "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"],
     "zero_formats": ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
-    "offset_formats": ["", "", "%Y", "%b %Y", "%d %b %Y", "%d %b %Y %H:%M"],
+    "offset_formats": ["", "%Y", "%Y", "%b %Y", "%d %b %Y", "%d %b %Y %H:%M"],
 }
 
 

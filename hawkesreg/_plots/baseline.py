@@ -46,6 +46,8 @@ def plot_baseline(fit: Fit, ax: Axes | None, nodes: Any, start: Any, end: Any, g
         )
 
     view = View(whole.between(low, high))
+    if not view.events.spans.durations.any():
+        raise ValueError("the period from start to end lies between two observation windows")
     low, high = view.period(None, None)
     profile = fit.parameters.baselines(view.events.spans, events.covariates)
     cells, owners = np.arange(len(profile.starts)), np.diff(profile.first)
@@ -84,7 +86,7 @@ def plot_baseline(fit: Fit, ax: Axes | None, nodes: Any, start: Any, end: Any, g
             ax.set_yscale("log")
             plain_log_ticks(ax.yaxis, values.min(), values.max())
         elif values.min() >= 0:
-            ax.set_ylim(bottom=0)
+            ax.set_ylim(0, 1.05 * values.max() or 1.0)
     if view.shade_unobserved(ax, low, high, np.zeros(1, dtype=np.intp)):
         xlabel += "; grey: outside the windows"
     names = node_names(fit)

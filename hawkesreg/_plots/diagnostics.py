@@ -69,7 +69,7 @@ def _nodes(ax: Axes, series: list[Floats], names: list[str]) -> None:
         "Nodes" if len(worst) == len(tested) else f"The {len(worst)} worst of {len(tested):,} nodes"
     )
     ax.set_ylim(-0.7 - (len(worst) < 3), len(worst) - 0.3 + (len(worst) < 3))
-    describe(ax, which, "Kolmogorov-Smirnov statistic times √events; 95% band", "")
+    describe(ax, which, "KS statistic times √events, with a 95% band", "")
     if not len(worst):
         say(ax, f"no node has {FEW_EVENTS} events")
 

@@ -75,20 +75,26 @@ def _curves(fit: Fit, ax: Axes, view: View, chosen: Ints, low: float, high: floa
     jumps = times if len(times) <= _MOST_JUMPS else times[np.isin(codes, chosen)]
     # Points on both sides of each event keep the jumps upright.
     near = np.add.outer(jumps, np.array([-1e-6, 1e-6, 1e-4]) * (high - low)).ravel()
-    first, last = low + view.tick / 2, high - view.tick / 2
+    # The very end of a window can lie in a level of the baseline that the fit never saw.
+    margin = view.tick / 2 or 1e-7 * (high - low)
+    first, last = low + view.tick / 2, high - margin
     at = np.r_[np.linspace(first, last, 1500), near, jumps + view.tick]
     at = np.unique(np.clip(at, first, last))
     if view.tick:
         origin = view.windows[0][0] + view.tick / 2
         at = origin + view.tick * np.unique(np.round((at - origin) / view.tick))
+    # The intensity is left blank between two windows, where the baseline may be undefined.
+    starts, ends = view.windows[0], view.windows[1] - margin / 2
+    known = np.searchsorted(starts[1:], at, "right") == np.searchsorted(ends[:-1], at, "right")
     group = None if events.groups is None else events.groups[0]
-    table = intensity_table(
-        fit.parameters, fit.design.events, view.user_times(at), group, excited=True
-    )
-    values = table.to_numpy()[:, np.searchsorted(fit.table.targets, chosen)]
+    values = np.full((len(at), len(chosen)), np.nan)
+    values[known] = intensity_table(
+        fit.parameters, fit.design.events, view.user_times(at[known]), group, excited=True
+    ).to_numpy()[:, np.searchsorted(fit.table.targets, chosen)]
     style = "steps-mid" if view.tick and len(at) * view.tick >= last - first else "default"
     lines = ax.plot(view.shown(at), values, linewidth=0.9, drawstyle=style)
     height = min(_ROW, 0.3 / len(chosen))
+    values = np.nan_to_num(values)
     # The points crowd at the events, so the typical level is judged at even times.
     typical = values[np.searchsorted(at, np.linspace(at[0], at[-1], 200))]
     bursty = is_bursty(np.r_[typical.ravel(), values.max()])

@@ -131,11 +131,13 @@ def _shapes(fit: Fit, pair: Pair, lags: Floats) -> Floats:
 
 def _lags(fit: Fit, pairs: list[Pair]) -> tuple[Floats, bool]:
     """Return lags that cover the kernels in use, and whether they are spaced logarithmically."""
-    kernel, timeline = fit.design.kernel, fit.design.events.timeline
+    kernel, events = fit.design.kernel, fit.design.events
     # A heavy tail can put even the median far beyond the data.
-    limits = np.full(kernel.size, timeline.longest_lag())
-    if kernel.has_latest and timeline.gaps.any():
-        limits[kernel.latest] = np.quantile(timeline.gaps[timeline.gaps > 0], 0.99)
+    limits = np.full(
+        kernel.size, events.timeline.longest_lag() if events.in_memory else events.duration
+    )
+    if kernel.has_latest and events.in_memory and (gaps := events.timeline.gaps).any():
+        limits[kernel.latest] = np.quantile(gaps[gaps > 0], 0.99)
     firsts, lasts, delays = [], [], kernel.delays()
     for pair in pairs:
         scales = _scales(fit, pair)

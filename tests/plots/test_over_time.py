@@ -122,3 +122,14 @@ def test_the_largest_group_is_forecast_by_default(frame):
         ax = res.plot_forecast(10, ax=blank(), steps=1, n_sims=0, group=group)
         assert ax.get_title().endswith(f"in group {named}")
         assert_allclose(ax.lines[1].get_ydata(), res.forecast(10, group=named)["mean"].sum())
+
+
+def test_nights_without_a_baseline_are_left_blank():
+    windows = pd.DataFrame({"start": [0, 10, 20], "end": [5, 15, 25]})
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"time": 10 * rng.integers(3, size=90) + rng.uniform(0, 5, 90)})
+    res = hr.HawkesMLE.from_formula("~ Periodic(10, bins=4)", table, windows=windows).fit()
+    times, values = res.plot_intensity(blank()).lines[0].get_data()
+    assert_array_equal(np.isnan(values), times % 10 >= 5)
+    with pytest.raises(ValueError, match="between two observation windows"):
+        res.plot_baseline(blank(), start=6, end=8)
