@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 CYTHON := $(wildcard hawkesreg/*/*.pyx hawkesreg/*/*.pxd)
 BUILD_INPUTS := pyproject.toml setup.py $(CYTHON) $(wildcard hawkesreg/*/*.h)
 
-.PHONY: demo test lint docs wheel sanitize bench paper clean
+.PHONY: demo test lint docs tutorial wheel sanitize bench paper clean
 .PRECIOUS: $(VENV)/with-%
 
 demo: $(VENV)/built
@@ -24,6 +24,9 @@ lint: $(VENV)/with-dev
 docs: $(VENV)/with-dev
 	$(BIN)/python -m sphinx --fail-on-warning --quiet docs build/docs
 
+tutorial: $(VENV)/with-dev
+	$(BIN)/python scripts/refresh_tutorial.py
+
 wheel:
 	PYTHON=$(PYTHON) scripts/check-wheel
 
@@ -31,7 +34,8 @@ sanitize: $(VENV)/with-dev
 	PYTHON=$(abspath $(BIN))/python scripts/sanitize
 
 bench: $(VENV)/with-bench
-	for name in speed likelihood scale low_rank hidden files cluster accuracy coverage calibration cycles; do \
+	for name in speed likelihood scale low_rank hidden files cluster accuracy coverage calibration cycles \
+			link_calibration etas; do \
 		$(BIN)/python -m benchmarks.$$name || exit; \
 	done
 

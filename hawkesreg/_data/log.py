@@ -191,7 +191,7 @@ class EventLog:
             f" and {len(events) - len(some):,} more" * (len(events) > len(some))
         )
 
-    def by_row(self, events: Ints, columns: dict[str, Any]) -> pd.DataFrame:
+    def by_row(self, events: Ints, columns: dict[Any, Any]) -> pd.DataFrame:
         """Put values, one for each of the timeline's `events`, in the table's order and index."""
         places = self.in_table(events)
         return pd.DataFrame(columns, index=self.source.index[places]).take(np.argsort(places))

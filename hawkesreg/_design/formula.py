@@ -159,7 +159,8 @@ def _kernel_term(
     for other in others:
         if other.function in KERNELS or other.function in CALENDAR:
             raise ValueError(
-                f"{factor} can be multiplied by columns of the events or of exog, but not by {other}"
+                f"{factor} can be multiplied by columns of the events or of exog, "
+                f"but not by {other}"
             )
     assert factor.call is not None
     kind, arguments = KERNELS[str(factor.function)], factor.call.args

@@ -19,7 +19,7 @@ from .._support.arrays import Bools
 from .._support.checks import DataWarning, show, warn
 from .._support.quoting import unalias
 from .baseline import Baseline
-from .encoder import resolve_names
+from .encoder import Encoder, resolve_names
 from .expressions import Factor
 from .formula import Formula, KernelTerm
 from .kernels import Basis, Exp, Role, add_up, check_kernel
@@ -89,7 +89,9 @@ def _learn_kernels(
     if not terms:  # The passes need a kernel, so there is one that no node sets off.
         idle = Basis(Exp(decay=events.nobs / events.duration))
         return idle.with_role(Role(0, "", ~spec.sources)), spec
-    kernels, marks, regimes, table = [], [], [], None
+    marks: list[Mark] = []
+    regimes: list[Encoder] = []
+    kernels, table = [], None
     for (term, factors), own in zip(terms, sources, strict=True):
         kernel = check_kernel(term.kernel, len(events.nodes), events.clock.unit)
         marked = switched = [(0, "")]

@@ -183,7 +183,10 @@ def read_for_both(
     ]
     for what, alike in (
         ("time units", units[0] == units[1]),
-        ("ticks; fit both with the same ties and resolution", np.isclose(*ticks, atol=0)),
+        (
+            "ticks; fit both with the same ties and resolution",
+            np.isclose(ticks[0], ticks[1], atol=0),
+        ),
         ("targets, or count other events", counts[0] == counts[1]),
         ("windows; give start and end", np.isclose(pair[0].duration, pair[1].duration, 1e-9, 0)),
     ):

@@ -44,7 +44,7 @@ def _checked(values: Floats, encoder: Encoder) -> Floats:
 def regime_profile(
     encoders: Sequence[Encoder], calendar: Calendar, spans: Spans, covariates: Covariates
 ) -> Profile:
-    """Return the constant 1 and then every regime, on the cells of a baseline with this calendar."""
+    """Return the constant 1 and every regime, on the cells of a baseline with this calendar."""
     profile, table = calendar.cut(spans, covariates)
     table = table.iloc[: len(profile.low)]
     each = [_checked(encoder(table[list(encoder.training)]), encoder) for encoder in encoders]

@@ -70,7 +70,7 @@ class KernelErrors:
     slopes: Floats
 
     def spread(self) -> Floats:
-        """Return directions, like `slopes`, whose products add up to what this adds to a covariance."""
+        """Return directions, like `slopes`, whose products sum to this part of a covariance."""
         values, vectors = np.linalg.eigh(np.nan_to_num(self.covariance))
         return np.tensordot(
             (vectors * np.sqrt(values.clip(min=0))).T, np.nan_to_num(self.slopes), 1
@@ -193,7 +193,7 @@ class Fit:
         design, errors = self.design, self.kernel_errors
         names, own = design.kernel.distinct_names(), design.kernel.parameters()
         rows = [(names[parameter.kernel], parameter.name, parameter.shown) for parameter in own]
-        rows += [(mark.label, "alpha", mark.alpha) for mark in design.spec.productive]
+        rows += [(mark.label, "alpha", mark.alpha or 0.0) for mark in design.spec.productive]
         table = pd.DataFrame(
             rows * (not design.kernel.is_empty), columns=["term", "parameter", "estimate"]
         )

@@ -34,7 +34,7 @@ _MULTIPLES, _SQUARES_L1 = (0.0, 1 / 16, 1 / 4, 1.0), 2.0
 
 @dataclass(frozen=True)
 class _Smoothing:
-    """A normal prior on how far each baseline varies about its mean; the terms have this `spread`."""
+    """A normal prior on how far each baseline varies about its mean, for terms of this `spread`."""
 
     terms: slice
     spread: Floats

@@ -7,10 +7,11 @@ the baselines with the loss's own solver. It is taken only if it lowers the obje
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from .._solvers.interface import Control, Loadings, Loss, Regularizer, Solution, Solver
+from .._solvers.interface import Control, LinearLoss, Loadings, Loss, Regularizer, Solution, Solver
 from .._support.arrays import Floats
 from . import _sweeps
 from .costs import loading_costs
@@ -61,7 +62,8 @@ class Alternation:
         """Return the state with the best remainder and baselines for `loadings`."""
         self.control.runner.checkpoint()
         geometry, loss = self.geometry, self.loss
-        loss = loss.with_offset(self.product(loadings)) if len(loadings) else loss
+        if len(loadings):  # A fit under a link has no factors.
+            loss = cast(LinearLoss, loss).with_offset(self.product(loadings))
         rest = self.solver.solve(loss, regularizer, near, self.control)
         deviance = geometry.deviance(loss.row_losses(rest.baseline, rest.coef))
         residuals = loss.gradient(rest.baseline, rest.coef)[1][:, : regularizer.n_features]

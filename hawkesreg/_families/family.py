@@ -110,6 +110,10 @@ class Family(ABC):
         """Yield what a reader should know about this loss on these data."""
         yield from ()
 
+    def remark_on_convergence(self, options: Options) -> str:
+        """Return what to add to the warning that a solver did not converge."""
+        return ""
+
     def remark_on_oracle(self, fit: Fit) -> str:
         """Return what to add to the note on the oracle inequality."""
         return ""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .._moments.rows import EventRows
 from .._process.parameters import Parameters
 from .._process.sampled import intensity_along
 from .._solvers import NEWTON
-from .._solvers.interface import Loss
+from .._solvers.interface import Loss, Solver
 from .._solvers.likelihood import Likelihood
 from .._support.runner import Runner
 from .family import Family
@@ -29,7 +29,7 @@ class MaximumLikelihood(Family):
     """Minus the log-likelihood, over T."""
 
     title = "Hawkes maximum likelihood"
-    solvers = LikelihoodSamples.solvers
+    solvers: ClassVar[tuple[Solver, ...]] = LikelihoodSamples.solvers
     from_moments = lipschitz = False
     # Its candidates cost more than those of least squares, and its score varies more slowly.
     grid_stride, patience = 2, 2
@@ -78,6 +78,11 @@ class MaximumLikelihood(Family):
             ("Log-likelihood:", f"{fit.llf:,.1f}", "AIC:", f"{fit.aic:,.1f}"),
             ("Parameters:", f"{fit.df_model:,}", "BIC:", f"{fit.bic:,.1f}"),
         ]
+
+    def remark_on_convergence(self, options: Options) -> str:
+        if options.positive:
+            return ""
+        return ". With negative weights the likelihood may have no maximum; use link='softplus'"
 
     def warnings(self, fit: Fit) -> Iterator[str]:
         if fit.parameters.inhibits and fit.design.link.is_linear:

@@ -30,7 +30,7 @@ _MOST_MISS = 0.1
 
 
 def _expand(loss: LinkLikelihood, points: Floats) -> tuple[Floats, Floats]:
-    """Return the gradients and the Hessians of all the nodes; zero for those that are no targets."""
+    """Return the gradients and Hessians of all the nodes; zero for those that are not targets."""
     targets, (d, size) = np.flatnonzero(loss.targets), points.shape
     gradients, stack = np.zeros((d, size)), np.zeros((d, size, size))
     gradients[targets] = loss.values(points[targets], targets, slopes=True)[1]
@@ -42,8 +42,8 @@ def _expand(loss: LinkLikelihood, points: Floats) -> tuple[Floats, Floats]:
 class LinkSamples(InNats):
     """The exact likelihood. The weights and the starts come from one pilot fit of all the data.
 
-    `total` are the moments of all of `data`. Parts are numbered as in `data` if it is `in_folds`, and
-    otherwise there is one, the whole. The pilot starts from `near`, if that is given.
+    `total` are the moments of all of `data`. Parts are numbered as in `data` if it is `in_folds`,
+    and otherwise there is one, the whole. The pilot starts from `near`, if that is given.
     """
 
     data: LinkData
@@ -102,7 +102,7 @@ class LinkSamples(InNats):
         ):
             return self
         each = [_expand(self.data.loss(self.link, f, [k]), points) for k, f in enumerate(folds)]
-        models = _ModelSamples(*(getattr(self, field.name) for field in fields(self)), each)
+        models = _ModelSamples(**{f.name: getattr(self, f.name) for f in fields(self)}, each=each)
         vars(models)["_start"] = replace(self._start, curvatures=None)
         rest = models.training(combine(folds[1:]), range(1, len(folds)))
         weak = Estimator(models, rest, Options()).solve(

@@ -25,7 +25,8 @@ from .link_samples import LinkSamples
 _MOST_EVENTS = 100_000
 # A choice must be worth this deviance: four standard deviations.
 _LEAST_GAIN = 16.0
-# Candidates lie at least so many grid points apart, a factor of 4, and make at most so many features.
+# Candidates lie at least so many grid points apart, a factor of 4, and make at most so many
+# features.
 _SPACING, _MOST_FEATURES = 2, 300
 # The chance that noise alone keeps a scale for the sake of single pairs.
 _SCORE_LEVEL = 0.01
@@ -125,11 +126,12 @@ def revise_by_link(
 ) -> list[Chosen]:
     """Return the scales of each automatic term, by backward elimination from a wide range.
 
-    Least squares sees little of inhibition and of slow effects, so its scales only anchor the range.
+    Least squares sees little of inhibition and of slow effects, so its scales only anchor the
+    range.
     """
     events, terms = panel.design.events, panel.design.kernel.terms
     automatic = [term for term in terms if term.is_automatic]
-    size = np.count_nonzero(grid <= 1.01 * slowest_within_group(events))
+    size = int((grid <= 1.01 * slowest_within_group(events)).sum())
     most = _MOST_FEATURES // (len(panel.statistics.targets) * len(automatic))
     offered = [_candidates(own, max(size, own[-1] + 1), most) for own in start]
     on_grid = [term.with_scales(grid[list(c)]) for term, c in zip(automatic, offered, strict=True)]
@@ -142,16 +144,22 @@ def revise_by_link(
         sizes = np.bincount([t for t, _ in kept.values()])
         # Of scales that noise explains alike, those that least squares did not choose go first.
         worths = {
-            number: wald.worth(number, n_tests)
-            + _LEAST_GAIN * (k in start[t]) * bool(found[t] or sizes[t] == 2)
+            number: wald.worth(number, n_tests) + _LEAST_GAIN * (k in start[t]) * bool(found[t])
             for number, (t, k) in kept.items()
             if sizes[t] > 1
         }
         weak = [number for number in worths if worths[number] < 0 or sizes[kept[number][0]] > cap]
         if not weak:
-            return [tuple(k for own, k in kept.values() if own == t) for t in range(len(start))]
+            break
         wald.remove(number := min(weak, key=worths.__getitem__))
         del kept[number]
+    # Where nothing stands out, the survivor is the scale at which noise looks most like an edge.
+    chosen = []
+    for t, anchors in enumerate(start):
+        own = {number: k for number, (term, k) in kept.items() if term == t}
+        supported = found[t] or any(wald.worth(number, n_tests) >= 0 for number in own)
+        chosen.append(tuple(own.values()) if supported else anchors)
+    return chosen
 
 
 def _deviances(samples: LinkSamples) -> Floats:

@@ -36,6 +36,7 @@ class LinkFamily(MaximumLikelihood):
 
     def __init__(self, link: type[Link]) -> None:
         self.title = f"Hawkes maximum likelihood, {link.name} link"
+        self._has_scale = link.has_scale
         self.saved = {"likelihood": True, "link": link.name}
 
     def debiaser(self, fit: Fit, runner: Runner) -> Debiaser:
@@ -77,17 +78,20 @@ class LinkFamily(MaximumLikelihood):
     def searches_by_default(self, cross_validates: bool) -> bool:
         return False
 
+    def remark_on_convergence(self, options: Options) -> str:
+        return ". A link_scale far below the rates also causes this" * self._has_scale
+
     def notes(self, fit: Fit) -> Iterator[str]:
         link, events, targets = fit.design.link, fit.design.events, fit.design.spec.targets
-        note = f"The intensity is the {link.name} link of the baseline plus the kernels' effects."
+        note = f"The intensity is the {link.function} of the baseline plus the kernels' effects."
         if link.has_scale:
-            low, high = (
-                number(pick(link.scales(len(targets))[targets]), 3) for pick in (np.min, np.max)
-            )
+            scales = link.scales(len(targets))[targets]
+            low, high = number(scales.min(), 3), number(scales.max(), 3)
             rates = low if low == high else f"from {low} to {high}"
             note += f" Its scale is {rates} events {per_unit(events.clock)}; see res.link_scale."
         if not fit.parameters.is_stable:
             note += " Its excitation alone could explode, so a simulation may run away, and stop."
         yield note
         if n_silent := int((events.counts[targets] == 0).sum()):
-            yield f"For {counted(n_silent, 'node')} without events, the rate is that of half an event."
+            silent = counted(n_silent, "node")
+            yield f"For {silent} without events, the rate is that of half an event."

@@ -277,7 +277,7 @@ def with_diagonal(covariance: Floats, variance: Floats) -> Floats:
 def correct_bias(
     target: int, bias: Floats, floor: Floats, usable: Bools, spreads: list[Spread]
 ) -> Floats:
-    """Return what takes off the bias where it matters, and add the doubt about it to the variances."""
+    """Return what takes off the bias where it matters, and add its doubt to the variances."""
     if (shift := correction(bias, floor * usable)).any():
         floor += (DOUBT * shift) ** 2
         for spread in spreads:

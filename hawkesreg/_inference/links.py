@@ -1,8 +1,8 @@
 """Debiased estimates and their covariances under a link.
 
-The estimate is the unpenalized maximum of the likelihood, and its covariance the inverse information,
-or the sandwich where that is larger. A target with few events for each coefficient would overfit, so
-it takes one Newton step from the fit instead.
+The estimate is the unpenalized maximum of the likelihood, and its covariance the inverse
+information, or the sandwich where that is larger. A target with few events for each coefficient
+would overfit, so it takes one Newton step from the fit instead.
 """
 
 from collections.abc import Iterator
@@ -31,8 +31,8 @@ from .skew import Skew
 from .spread import Spread, pair_blocks
 
 _EVENTS_PER_COEFFICIENT = 10
-# A coefficient may have no finite maximum if fewer events than this follow its feature. It then gets
-# half an event, as from Firth's correction.
+# A coefficient may have no finite maximum if fewer events than this follow its feature. It then
+# gets half an event, as from Firth's correction.
 _FEW_FOLLOWING = 5
 # The refit ends when a step promises this little log-likelihood.
 _NEGLIGIBLE = 1e-3
@@ -85,7 +85,7 @@ class LinkCovariance:
         self._loss = replace(
             loss, prior=_HalfEvents(np.pad(heights, [(0, 0), (0, len(loss.free) - p)]))
         )
-        self._dispersion = np.ones(d)
+        self._dispersion: Floats = np.ones(d)
         if design.events.layout.batches:
             equations = Equations(
                 moments, design.intercept and not moments.n_terms, self._free[:, :p], 0 * fit.rows
@@ -140,7 +140,7 @@ class LinkCovariance:
         return sum((each.T @ each for each in scores), np.zeros((self._size, self._size)))
 
     def _by_group(self, targets: Ints) -> Floats:
-        """Return the score of each group, by (target, group, regressor), with the usual G / (G - 1)."""
+        """Return the scores, by (target, group, regressor), with the usual G / (G - 1)."""
         statistics, loss, checkpoint = self._statistics, self._loss, self._runner.checkpoint
         timeline, n_groups = statistics.timeline, len(statistics.durations)
         task = f"standard errors clustered over {counted(n_groups, 'group')}"
@@ -164,14 +164,14 @@ class LinkCovariance:
         found = found[..., : self._size]
         for sums, target in zip(found, targets, strict=True):
             events = np.flatnonzero(timeline.fitted() & (timeline.nodes == target))
-            for block, rows in statistics.features.at_events(events, checkpoint):
+            for some, rows in statistics.features.at_events(events, checkpoint):
                 rows = (
                     rows
                     if statistics.terms is None
-                    else np.c_[rows, statistics.terms.at(events[block])]
+                    else np.c_[rows, statistics.terms.at(events[some])]
                 )
                 groups, members = _members(
-                    timeline.groups[statistics.features.locator.window_of(events[block])]
+                    timeline.groups[statistics.features.locator.window_of(events[some])]
                 )
                 sums[groups] += members @ self._scores(target, rows)
         return found * np.sqrt(1 + 1 / self._df)
@@ -179,7 +179,7 @@ class LinkCovariance:
     @property
     def _df(self) -> float:
         clustered = self._fit.options.cov_type == "cluster"
-        return np.count_nonzero(self._statistics.durations > 0) - 1 if clustered else np.inf
+        return int((self._statistics.durations > 0).sum()) - 1 if clustered else np.inf
 
     def _events(self) -> Iterator[tuple[int, Blocks]]:
         each = (zip(b.targets.tolist(), b.by_target(), strict=True) for b in self._loss.batches())
@@ -233,8 +233,8 @@ class LinkCovariance:
 
     def coincidences(self, tick: float) -> NoReturn:
         raise ValueError(
-            "simultaneous() compares counts with a linear fit, so it needs link='identity'; fit the "
-            "same formula with HawkesLS and positive=False"
+            "simultaneous() compares counts with a linear fit, so it needs link='identity'; "
+            "fit the same formula with HawkesLS and positive=False"
         )
 
 

@@ -33,7 +33,7 @@ class PairEstimates:
 
     @classmethod
     def of(cls, debiased: Debiased, masses: Floats | None) -> "PairEstimates":
-        """Return the coefficients times their kernels' `masses`, so that they add up to a weight."""
+        """Return the coefficients times their kernels' `masses`, which add up to a weight."""
         n_nodes, _, n_kernels, _ = debiased.expected.shape
         estimate, variance, fault = (
             to_tensor(rows[:, : n_nodes * n_kernels])
@@ -125,10 +125,8 @@ def _test(
     information = _diagonal(precision)
     spreads = [np.einsum("ikl,ikl->ik", precision @ b, precision) for b in scaled[1:]]
     alone = np.einsum("ikl,il->ik", precision, estimate / unit)
-    z_alone, z = (
-        alone / np.sqrt(np.max([information, *spreads], axis=0)),
-        estimate / np.sqrt(variance),
-    )
+    z_alone: Floats = alone / np.sqrt(np.max([information, *spreads], axis=0))
+    z: Floats = estimate / np.sqrt(variance)
     if skew is not None:
         z_alone, z = z_alone * skew.factors(alone / information * unit), z * skew.factors(estimate)
     z_alone, z = _largest(z_alone, usable, signed), _largest(z, usable, signed)

@@ -1,9 +1,9 @@
 """Make Wald's statistic more cautious where the likelihood under a link is far from quadratic.
 
-A few events just after a source can give a large coefficient with a small error. Take a feature that
-is either off, or on at the height of its kernel. The likelihood ratio for its coefficient is then
-known in closed form, and its root is Wald's z times a factor that depends on the coefficient alone.
-A statistic is multiplied by that factor wherever it is below 1.
+A few events just after a source can give a large coefficient with a small error. Take a feature
+that is either off, or on at the height of its kernel. The likelihood ratio for its coefficient is
+then known in closed form, and its root is Wald's z times a factor that depends on the coefficient
+alone. A statistic is multiplied by that factor wherever it is below 1.
 """
 
 from dataclasses import dataclass, replace

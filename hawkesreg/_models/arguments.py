@@ -190,8 +190,8 @@ def check_baseline_l1(value: Any, design: Design) -> dict[str, float]:
     """Return the multiplier of the baselines' penalty, by its name."""
     if check_number("baseline_l1", value, zero=True) and not design.link.is_linear:
         raise ValueError(
-            f"baseline_l1 shrinks rates toward zero, but under link={design.link.name!r} a baseline "
-            "of zero is no such rate; leave baseline_l1 at 0"
+            f"baseline_l1 shrinks rates toward zero, but under link={design.link.name!r} "
+            "a baseline of zero is no such rate; leave baseline_l1 at 0"
         )
     return {"baseline_l1": float(value)}
 
@@ -246,5 +246,5 @@ def read_parameters(baseline: Any, tensor: Any, design: Design) -> Parameters:
     coefs = np.zeros((len(nodes), len(nodes), kernel.size))
     terms[spec.targets] = rates
     size = kernel.size * (not kernel.is_empty)
-    coefs[(*spec.pairs, slice(size))] = check_tensor(tensor, targets, nodes[spec.sources], size)
+    coefs[..., :size][spec.pairs] = check_tensor(tensor, targets, nodes[spec.sources], size)
     return Parameters(terms, coefs * spec.means[:, kernel.marks], kernel, spec, link=design.link)

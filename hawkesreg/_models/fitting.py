@@ -165,7 +165,8 @@ class Driver:
             where += f", rank={len(found.factors.loadings)}" if found.factors else ""
             warn(
                 f"solver {found.solver!r} did not converge in {counted(found.n_iter, 'iteration')} "
-                f"at {where}; raise max_iter, or loosen tol",
+                f"at {where}; raise max_iter, or loosen tol"
+                + self._family.remark_on_convergence(self._options),
                 ConvergenceWarning,
             )
         return found

@@ -168,7 +168,7 @@ class Profile:
         ]
 
     def _errors(self, point: Floats, problem: Problem) -> KernelErrors:
-        """Each event's term, along the best coefficients, gives its share of the efficient score."""
+        """Each event's term, along the best coefficients, is its share of the efficient score."""
         design, table = problem.design, Coefficients(problem.design)
         shape = len(point), len(table.targets), len(table.names)
         slopes = self._differences(self._outputs, point, _LONG_STEP)

@@ -155,7 +155,7 @@ cdef class Integrator:
                         )
 
     def add_hessians(self, block, columns, first, double[::1] sums):
-        """Add the lower triangle of each target's Hessian, in its ``columns[first[j]:first[j + 1]]``.
+        """Add the lower triangle of each Hessian, in its ``columns[first[j]:first[j + 1]]``.
 
         The square matrices lie end to end in `sums`.
         """

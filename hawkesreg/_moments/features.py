@@ -116,7 +116,7 @@ class Features:
         return typical[self.expansion.marks]
 
     def regimes_at(self, windows: Ints, times: Floats) -> Floats | None:
-        """Return what multiplies each kernel at `times` since the start of `windows`, if anything."""
+        """Return what multiplies each kernel at `times` into `windows`, if anything."""
         if self.regimes is None:
             return None
         return self._in_cells(self.regimes.profile.locate(windows, times))
@@ -169,7 +169,8 @@ class Features:
     def gather(self, places: Ints, span: slice, runner: Runner, unit: float | None) -> Floats:
         """Return H(t-) at the events whose place is in `span`, in the order of their places.
 
-        With a `unit`, for shared kernels without regimes, it is in that unit and in single precision.
+        With a `unit`, for shared kernels without regimes, it is in that unit and in single
+        precision.
         """
         rows = np.zeros((span.stop - span.start, self.size), np.float32 if unit else float)
 

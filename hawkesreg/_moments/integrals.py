@@ -1,4 +1,4 @@
-"""The integral of a link of ``coefs @ x`` over some rules, and its derivatives in the coefficients."""
+"""The integral of a link of ``coefs @ x`` over some rules, and its derivatives in `coefs`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

@@ -122,7 +122,8 @@ class EventRows:
         )
         self._kept: Floats | None = None
         self._unit: float | None = None
-        # The terms of a baseline, and those of Last, repeat each other exactly, which rounding would hide.
+        # The terms of a baseline, and those of Last, repeat each other exactly, which rounding
+        # would hide.
         narrow &= (
             terms is None and statistics.kernel.is_convolution and not statistics.kernel.is_per_pair
         )

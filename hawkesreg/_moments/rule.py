@@ -1,8 +1,8 @@
 """A quadrature rule over some observed time, with the regressors x at its points.
 
 x has the features, then any terms of the baseline, then 1. Between two events an exponential
-feature only fades, and a step stays as it is. So where all features are of those kinds, one row of x
-serves a whole stretch, and its points need only the fade of each group of columns. Otherwise each
+feature only fades, and a step stays as it is. So where all features are of those kinds, one row of
+x serves a whole stretch, and its points need only the fade of each group of columns. Otherwise each
 point has a row of its own.
 """
 

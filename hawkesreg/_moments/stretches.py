@@ -63,7 +63,7 @@ def find_stretches(
     profiles: Sequence[Profile],
     breaks: Floats,
 ) -> Stretches:
-    """Cut `pieces` at every event, at the `breaks` after it, and between the cells of `profiles`."""
+    """Cut `pieces` at every event, at the `breaks` after it, and between cells of `profiles`."""
     owners, stop = spread_ranges(pieces.first, pieces.stop + 1)
     opens, closes = stop == pieces.first[owners], stop == pieces.stop[owners]
     widths = np.where(opens, pieces.lead[owners], np.r_[timeline.gaps, 0.0][stop])

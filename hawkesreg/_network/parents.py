@@ -49,7 +49,7 @@ class _Search:
         return total
 
     def _weights(self, marks: Floats, children: Ints, parents: Ints) -> Floats:
-        """Multiply `marks`, by kernel, by each child's regime, and its parent's share of the latest."""
+        """Multiply `marks`, by kernel, by the child's regime and the parent's share in a tie."""
         if self._regimes is not None:
             marks = marks * self._regimes[:, children]
         if not self._latest.any():

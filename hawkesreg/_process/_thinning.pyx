@@ -65,8 +65,9 @@ cdef class Run:
         self.rates, self.highest = np.zeros((2, d))
 
     cdef inline double rate(self, double predictor, Py_ssize_t j) noexcept nogil:
+        cdef double scale = self.scales[j]
         if self.link == 1:
-            return max(predictor, 0.0) + self.scales[j] * log1p(exp(-fabs(predictor) / self.scales[j]))
+            return max(predictor, 0.0) + scale * log1p(exp(-fabs(predictor) / scale))
         return exp(predictor) if self.link else max(predictor, 0.0)
 
     cdef void count_in_tables(self, Py_ssize_t node, Py_ssize_t row) noexcept nogil:
@@ -120,7 +121,7 @@ cdef class Run:
         return 0
 
     cdef double bound_within(self, double span) except? -1 nogil:
-        """Bound the total intensity of any process for a `span`, with what inhibition is sure of."""
+        """Bound the total intensity of any process for a `span`, counting any sure inhibition."""
         cdef Py_ssize_t j, m
         cdef double bound = 0, top = 1, bottom, value, regime
         self.bound_baselines()
@@ -140,7 +141,7 @@ cdef class Run:
         return bound
 
     cdef int advance(self, double wait, double tick) except -1 nogil:
-        """Let time pass, and set `rates`. With ticks, they are those of the tick that then begins."""
+        """Let time pass, and set `rates`. With ticks, to those of the tick that then begins."""
         cdef Py_ssize_t j, m, q, i, table, cell, d = self.d, now = self.now
         cdef double power, value, age, regime
         self.time += wait
@@ -237,6 +238,7 @@ def thinning(
     expect_shape(owed.base, (cells.n_groups, state.n_states, state.d), "states")
     cdef const Py_ssize_t[::1] first = np.searchsorted(recent.runs, np.arange(cells.n_groups + 1))
     cdef Py_ssize_t run, group, n_recent, i
+    cdef size_t n_bytes = state.n_states * state.d * sizeof(double)
     cdef bint crossing, stepping, passing, linear = responses.is_linear
     cdef double left = 0, wait, bound, span, tick = schedule.tick
 
@@ -248,7 +250,7 @@ def thinning(
                 continue
             state.time, state.from_tables, stepping = 0, 0, False
             span = INFINITY if linear else cells.ends[group]
-            memcpy(&state.ahead[0, 0], &owed[group, 0, 0], state.n_states * state.d * sizeof(double))
+            memcpy(&state.ahead[0, 0], &owed[group, 0, 0], n_bytes)
             # The recent events stand before the run's own, until it ends.
             for i in range(first[group], first[group + 1]):
                 append(events, past.times[i], past.nodes[i], run, -1)

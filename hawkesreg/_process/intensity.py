@@ -166,6 +166,12 @@ class Intensity(ABC):
                 "or with baseline_floor=0.5. For inhibition, use HawkesMLE with link='softplus'",
                 DataWarning,
             )
+        elif not (len(self.events) or self._source.duration):
+            warn(
+                "the window has no length, so its log-likelihood is 0. The fitted table keeps its "
+                "own end; pass end='last' to score what follows it",
+                DataWarning,
+            )
         elif not np.isfinite(total):
             warn(f"the log-likelihood is {total}: the intensity overflows", DataWarning)
         return total

@@ -25,7 +25,8 @@ from .intensity import Response
 from .parameters import Parameters
 
 _POINTS = 8
-# A step is halved if the last two coefficients of its polynomial could change a result by this much.
+# A step is halved if the last two coefficients of its polynomial could change a result by this
+# much.
 _TOLERANCE = 1e-7
 # A step integrates at most so many events, and a path ends once survival is this unlikely.
 _MOST_HAZARD, _LEAST_SURVIVAL = 4.0, 1e-10
@@ -117,7 +118,7 @@ def _schedule(parameters: Parameters, events: EventLog, more: float) -> tuple[Pr
 
 
 class _Paths:
-    """The intensities that would follow the last event before each of `later`, or a window's start."""
+    """The intensities after the last event before each of `later`, or after a window's start."""
 
     def __init__(self, parameters: Parameters, events: EventLog, later: Ints) -> None:
         timeline, self._parameters = events.timeline, parameters

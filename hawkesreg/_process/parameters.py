@@ -15,6 +15,9 @@ from .._design.spec import ModelSpec
 from .._support.arrays import Floats, Ints, read_only
 from .._support.linalg import spectral_radius
 
+# Beyond so many regimes, their largest values together stand for them all.
+_MOST_REGIMES = 50
+
 
 @dataclass(frozen=True)
 class Pool:
@@ -135,12 +138,29 @@ class Parameters:
 
     @property
     def is_stable(self) -> bool:
-        """Whether a sufficient condition rules out an explosion."""
+        """Whether a sufficient condition rules out an explosion, in every regime that was seen."""
+        if self.spec.regimes and not self.regime_radius < 1:
+            return False
         if not self.link.is_linear:
             return self.exciting_radius < 1 if self.link.is_contraction else not self._excites
         if self.inhibits:
             return spectral_radius(np.abs(self._lasting).sum(axis=2)) < 1
         return self.radius < 1
+
+    @cached_property
+    def regime_radius(self) -> float:
+        """The largest spectral radius of the positive coefficients in any fitted regime."""
+        events = self.fitted
+        profile = (
+            None if events is None else self.spec.regimes_over(events.spans, events.covariates)
+        )
+        if profile is None:
+            return self.exciting_radius
+        states = np.unique(profile.low[np.unique(profile.rows)], axis=0)
+        if len(states) > _MOST_REGIMES:
+            states = states.max(axis=0, keepdims=True)
+        exciting = np.maximum(self.tensor, 0) * ~self.kernel.latest
+        return max(spectral_radius(exciting @ state[self.kernel.regimes]) for state in states)
 
     @property
     def is_explosive(self) -> bool:
@@ -163,8 +183,8 @@ class Parameters:
         self.require_linear("total effects are not defined")
         if self.kernel.has_latest:
             raise ValueError(
-                "with a Last term each event also ends the effect of the one before, so cascades do "
-                "not add up and total effects are not defined"
+                "with a Last term each event also ends the effect of the one before, so cascades "
+                "do not add up and total effects are not defined"
             )
         if self.radius >= 1:
             raise ValueError(

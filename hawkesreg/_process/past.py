@@ -69,7 +69,8 @@ class Draws:
 class Past:
     """The events of some groups up to the start of a forecast.
 
-    Group g has ``first[g]:first[g + 1]``, the latest first. `events` numbers them in their timeline.
+    Group g has ``first[g]:first[g + 1]``, the latest first. `events` numbers them in their
+    timeline.
     """
 
     first: Ints
@@ -119,8 +120,8 @@ class Past:
         """Return the past of some neighbouring groups."""
         first = self.first[groups.start : groups.stop + 1]
         own = slice(first[0], first[-1])
-        arrays = self.ages, self.nodes, self.marks, self.events
-        return Past(first - first[0], *(values[own] for values in arrays))
+        arrays = self.ages[own], self.nodes[own], self.marks[own], self.events[own]
+        return Past(first - first[0], *arrays)
 
     def older(self, time: float) -> "Past":
         """Return this past as it is after some more time."""
@@ -166,9 +167,9 @@ class Past:
 class Brood:
     """The children still to come through one kernel, at one scale, on some targets.
 
-    Each parent has an age, a source, a group, a number and a scale. The kernel's survival function falls from
-    `now` to `then` between the present and its group's `ends`, which gives it `expected` children.
-    `shares` sums the coefficients, source by source, over `targets`.
+    Each parent has an age, a source, a group, a number and a scale. The kernel's survival function
+    falls from `now` to `then` between the present and its group's `ends`, which gives it `expected`
+    children. `shares` sums the coefficients, source by source, over `targets`.
     """
 
     delay: Delay

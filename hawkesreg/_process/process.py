@@ -174,6 +174,8 @@ class HawkesProcess(Predictor):
         0.3
         """
         end, parameters, events = check_number("end", end), self._parameters, self._reader.fitted
+        if isinstance(seed, pd.DataFrame | Events):
+            raise TypeError("the second argument is the seed; pass a history as data=")
         method, rng = self._method(method, parents), np.random.default_rng(seed)
         check_closed(parameters, self.nodes)
         if max_events is None:

@@ -67,8 +67,8 @@ class Offspring:
 
     The non-zero coefficients lie end to end along `reach`, in stretches that `first` begins: one
     for each source and mark. Each has a target, a kernel and a scale. A kernel has a law, an end
-    and a shape, which for a table is its number; and each cell of a table has a ceiling, and the mass
-    up to its end.
+    and a shape, which for a table is its number; and each cell of a table has a ceiling, and the
+    mass up to its end.
     """
 
     first: Ints
@@ -181,10 +181,9 @@ class Responses:
         ceilings = np.concatenate([[], *(table.remaining_ceilings() for table in tables)])
         tops = np.concatenate([[], *(table.ceilings() for table in tables)])
         roles = expansion.table_marks, expansion.regimes[list(expansion.tables)]
-        link = parameters.link.code, parameters.link.scales(len(by_state)), parameters.is_linear
-        return cls(
-            states, by_state, pack(tables), by_table, exciting, ceilings, tops, *roles, *link
-        )
+        link, scales = parameters.link.code, parameters.link.scales(len(by_state))
+        arrays = by_table, exciting, ceilings, tops, *roles
+        return cls(states, by_state, pack(tables), *arrays, link, scales, parameters.is_linear)
 
 
 class Thinning:

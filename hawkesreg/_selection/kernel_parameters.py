@@ -1,7 +1,7 @@
 """Estimate the parameters of kernels and marks, by minimizing the fitted objective over them.
 
-The search runs in coordinates that are free of units: the logarithms of the kernels' parameters, and
-each exponent of a `Productivity` times the spread of its sizes.
+The search runs in coordinates that are free of units: the logarithms of the kernels' parameters,
+and each exponent of a `Productivity` times the spread of its sizes.
 """
 
 from collections.abc import Callable
@@ -19,9 +19,13 @@ _SCAN = np.log([1 / 27, 1 / 9, 1 / 3, 3, 9, 27])
 _WIDEST_MARKS, _ALPHA_SCAN = 40.0, 0.25
 # The search ends when a step gains this much log-likelihood, or when no slope is above this.
 _LEAST_GAIN, _LEAST_SLOPE = 1e-6, 1e-3
-# It has converged, even if its line search has failed, where no slope is above this.
+# It has converged where no slope is above this.
 _SMALL_SLOPE = 0.3
 _MAX_ITER = 200
+# Otherwise it scans and starts again, so many times at most, while that gains this much.
+_MOST_ROUNDS, _FUTILE = 6, 0.01
+# A scan does not move for a gain below this.
+_ROUNDING = 1e-6
 # A coordinate this close to a bound is on it.
 _NEAR = 0.01
 
@@ -61,6 +65,8 @@ class Coordinates:
         self.low, self.high = np.r_[bounds, np.c_[-widest, widest]].T
         alphas = self._spreads * [mark.alpha for mark in marks]
         self.start = np.clip(np.r_[np.log([p.value for p in own]), alphas], self.low, self.high)
+        # Marks of 1 are a start from which no single large event explains everything.
+        self.unmarked = np.r_[self.start[: self._n_own], 0 * alphas][None][: bool(marks)]
         is_time = np.r_[[p.bounds is None for p in own], np.zeros(len(marks))]
         self.directions = [is_time, *np.diag(np.r_[np.ones(len(own)), [_ALPHA_SCAN] * len(marks)])]
 
@@ -90,41 +96,42 @@ class KernelSearch:
     converged: bool
 
 
+def _best_of(
+    value: Callable[[Floats], float], best: Floats, least: float, tried: Floats
+) -> tuple[Floats, float]:
+    """Return the point with the least value: `best`, unless one of `tried` is better."""
+    for point in tried:
+        if (found := value(point)) < least - _ROUNDING:
+            best, least = point, found
+    return best, least
+
+
 def minimize_profile(
     space: Coordinates, value: Callable[[Floats], float], gradient: Callable[[Floats], Floats]
 ) -> KernelSearch:
     """Scan each direction, and then follow the gradient. `value` is in units of log-likelihood."""
     from scipy import optimize  # It is slow to import.
 
-    best, least = space.start, value(space.start)
-    for direction in (direction for direction in space.directions if direction.any()):
-        tried = [
-            best,
-            *(np.clip(best + shift * direction, space.low, space.high) for shift in _SCAN),
-        ]
-        values = [least, *map(value, tried[1:])]
-        best, least = tried[int(np.argmin(values))], min(values)
-
     def relative(point: Floats) -> tuple[float, Floats]:
         found = value(point) - least
         return (found, gradient(point)) if np.isfinite(found) else (1e10, np.zeros(len(point)))
 
-    for _ in range(2):  # A failed line search gets a second chance, with its curvatures forgotten.
+    best, least = _best_of(value, space.start, value(space.start), space.unmarked)
+    bounds = optimize.Bounds(space.low, space.high)
+    options = {"ftol": _LEAST_GAIN / 100, "gtol": _LEAST_SLOPE, "maxiter": _MAX_ITER, "maxls": 10}
+    # A line search can stall far from the minimum, so only the slopes or a futile round end this.
+    for number in range(_MOST_ROUNDS):
+        before = least
+        for direction in (direction for direction in space.directions if direction.any()):
+            tried = np.clip(best + np.outer(_SCAN, direction), space.low, space.high)
+            best, least = _best_of(value, best, least, tried)
         found = optimize.minimize(
-            relative,
-            best,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=optimize.Bounds(space.low, space.high),
-            options={
-                "ftol": _LEAST_GAIN / 100,
-                "gtol": _LEAST_SLOPE,
-                "maxiter": _MAX_ITER,
-                "maxls": 10,
-            },
+            relative, best, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
-        best = found.x
+        best, least = found.x, least + found.fun
         inward = best - np.clip(best - found.jac, space.low, space.high)
-        if converged := bool(found.success or np.abs(inward).max() < _SMALL_SLOPE):
-            break
-    return KernelSearch(best, converged)
+        if np.abs(inward).max() < _SMALL_SLOPE:
+            return KernelSearch(best, True)
+        if number and before - least < _FUTILE:
+            return KernelSearch(best, bool(found.success))
+    return KernelSearch(best, False)

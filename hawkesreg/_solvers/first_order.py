@@ -11,7 +11,7 @@ import numpy as np
 
 from .._penalties import BaselineL1, Penalty
 from .._support.arrays import Floats
-from .interface import Control, Loss, Regularizer, Solution
+from .interface import Control, LinearLoss, Regularizer, Solution
 
 # Each line search begins this far above the last step that worked.
 _STEP_GROWTH = 1.2
@@ -21,7 +21,7 @@ class _Run:
     """What the three share. A point has the scaled baseline in column 0, then the coefficients."""
 
     def __init__(
-        self, loss: Loss, regularizer: Regularizer, start: Solution | None, control: Control
+        self, loss: LinearLoss, regularizer: Regularizer, start: Solution | None, control: Control
     ) -> None:
         self.loss, self.regularizer, self.control = loss, regularizer, control
         self._began = time.perf_counter()
@@ -117,21 +117,21 @@ def _proximal_gradient(run: _Run, accelerated: bool) -> Solution:
 
 
 def solve_ista(
-    loss: Loss, regularizer: Regularizer, start: Solution | None, control: Control
+    loss: LinearLoss, regularizer: Regularizer, start: Solution | None, control: Control
 ) -> Solution:
     """Proximal gradient descent."""
     return _proximal_gradient(_Run(loss, regularizer, start, control), accelerated=False)
 
 
 def solve_fista(
-    loss: Loss, regularizer: Regularizer, start: Solution | None, control: Control
+    loss: LinearLoss, regularizer: Regularizer, start: Solution | None, control: Control
 ) -> Solution:
     """Proximal gradient descent with Nesterov's extrapolation."""
     return _proximal_gradient(_Run(loss, regularizer, start, control), accelerated=True)
 
 
 def solve_gfb(
-    loss: Loss, regularizer: Regularizer, start: Solution | None, control: Control
+    loss: LinearLoss, regularizer: Regularizer, start: Solution | None, control: Control
 ) -> Solution:
     """Average one proximal step for the L1 terms and one for each other penalty.
 

@@ -29,11 +29,15 @@ class Loss(Protocol):
     def gradient(self, baseline: Floats, coef: Floats) -> tuple[Floats, Floats]:
         """Return the gradients in the baseline and in the coefficients."""
 
-    def with_offset(self, offset: Floats) -> "Loss":
-        """Return the loss whose value at `coef` is that of this one at ``offset + coef``."""
-
     def null_baseline(self, cost: Floats) -> Floats:
         """Return the baseline of a network without edges, at this cost a unit."""
+
+
+class LinearLoss(Loss, Protocol):
+    """The loss of an intensity without a link, which factors and first-order solvers need."""
+
+    def with_offset(self, offset: Floats) -> "LinearLoss":
+        """Return the loss whose value at `coef` is that of this one at ``offset + coef``."""
 
     def slope_units(self) -> tuple[Floats, Floats]:
         """Return natural sizes for the two gradients, which make tolerances free of units."""
@@ -268,8 +272,8 @@ class Solver:
     pilot_tol
         A looser tolerance for the first stage of a fit that is only scored.
     search_gain, pilot_gain
-        Gains of a target's log-likelihood at which to stop: a fit that is only scored, and the first
-        stage of any fit. They are well below the unit by which scores are told apart.
+        Gains of a target's log-likelihood at which to stop: a fit that is only scored, and the
+        first stage of any fit. They are well below the unit by which scores are told apart.
     first_order
         Whether it is one of the paper's. They start from the null model, so that their histories
         compare across losses.

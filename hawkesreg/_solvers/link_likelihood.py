@@ -60,7 +60,7 @@ class LinkLoss(ABC):
 
     @abstractmethod
     def values(self, points: Floats, targets: Ints, *, slopes: bool) -> tuple[Floats, Floats]:
-        """Return the losses of `targets` at their `points`, in nats; with `slopes`, their gradients."""
+        """Return the losses of `targets` at `points`, in nats; with `slopes`, their gradients."""
 
     @abstractmethod
     def diagonals(self, points: Floats, targets: Ints) -> Floats:
@@ -68,7 +68,7 @@ class LinkLoss(ABC):
 
     @abstractmethod
     def hessians(self, points: Floats, targets: Ints, columns: Sequence[Ints]) -> list[Floats]:
-        """Return each target's Hessian in its own `columns`, which rise and include the baseline's."""
+        """Return each target's Hessian in its own `columns`, which rise to the baseline's."""
 
     def refine(self, points: Floats, targets: Ints, tol: float) -> bool:
         """Make the loss accurate at these points. Return whether that has changed it."""
@@ -129,7 +129,7 @@ class LinkLikelihood(LinkLoss):
         return max(sum(rule.n_rows for rule in self.rules), 1)
 
     def at_events(self, point: Floats, target: int, rows: Floats) -> tuple[Floats, ...]:
-        """Return a target's log intensity at `rows`, and its derivatives as `log_derivatives` does."""
+        """Return a target's log intensity at `rows`, and derivatives, like `log_derivatives`."""
         scale = self.link.scales(len(self.counts))[target]
         logs, slopes, bends = self.link.log_derivatives((rows @ point[:-1] + point[-1]) / scale)
         return logs + np.log(scale), slopes / scale, bends / scale**2

@@ -28,8 +28,8 @@ _NEARLY, _LEAST_GROWTH = 0.8, 30
 # A step must gain this share of its promise.
 _ARMIJO = 1e-3
 _MOST_HALVINGS, _INNER_STEPS = 40, 10_000
-# The quadrature is made accurate to this, for each panel, in a fit that is returned. That is checked
-# again if it changes the fit by this much log-likelihood.
+# The quadrature is made accurate to this, for each panel, in a fit that is returned. That is
+# checked again if it changes the fit by this much log-likelihood.
 QUADRATURE_TOL, _NOTABLE_CHANGE = 1e-7, 1e-3
 
 
@@ -109,7 +109,7 @@ class _Newton:
         return np.r_[needed, rest], np.r_[offered, rest]
 
     def _renew(self, targets: Ints, gradients: Floats, stale: Bools) -> Bools:
-        """Give new Hessians to the `stale` targets, and to those that lack a column. Return which."""
+        """Give new Hessians to the `stale` targets, and any that lack a column. Return which."""
         columns, renewed = [], stale.copy()
         for place, (target, gradient) in enumerate(zip(targets.tolist(), gradients, strict=True)):
             (needed, offered), model = self._columns(target, gradient), self.models.get(target)
@@ -123,7 +123,7 @@ class _Newton:
         return renewed
 
     def _minimize(self, targets: Ints, gradients: Floats) -> Floats:
-        """Return the points that minimize the penalties plus the models, which have the same columns."""
+        """Return the points that minimize the penalties plus models of the same columns."""
         loss, regularizer, columns = self._loss, self._regularizer, self.models[targets[0]].columns
         hessians, points = np.array([self.models[j].hessian for j in targets]), self.points[targets]
         diagonal = np.einsum("jaa->ja", hessians)
@@ -169,7 +169,7 @@ class _Newton:
     def _search(
         self, targets: Ints, goals: Floats, promised: Floats, values: Floats, gradients: Floats
     ) -> Floats:
-        """Move toward `goals` as far as pays, and update the last two arrays. Return the lengths."""
+        """Move toward `goals` as far as pays, update the last two arrays, and return lengths."""
         starts, lengths = self.points[targets], np.ones(len(targets))
         before = self._shared(values + self._penalties(starts, targets))
         rounding, trying = (
@@ -220,8 +220,8 @@ class _Newton:
                 [slice(None)] if self._coupled else [slice(k, k + 1) for k in range(len(targets))]
             )
             goals = np.concatenate([self._minimize(targets[part], slopes[part]) for part in parts])
-            promised = self._penalties(starts, targets) - self._penalties(goals, targets)
-            promised = self._shared(promised - np.einsum("ja,ja->j", slopes, goals - starts))
+            saved = self._penalties(starts, targets) - self._penalties(goals, targets)
+            promised = self._shared(saved - np.einsum("ja,ja->j", slopes, goals - starts))
             lengths = self._search(targets, goals, promised, values, gradients)
             observed, modelled = self._learn(
                 targets, self.points[targets] - starts, gradients - slopes

@@ -149,7 +149,7 @@ def _verify(fit: Fit, file: Any) -> None:
 
 
 def _read_design(tree: dict[str, Any], permission: Permission) -> Design:
-    """Return the design of the model, with the marks of the fit but before its kernel was estimated."""
+    """Return the model's design, with the fit's marks but before its kernel was estimated."""
     events, facts = restore_events(tree["events"]), tree["model"]
     spec = read_spec(tree["recipe"], events.nodes, events.timeline.marks.shape[1], permission)
     expect((spec.baseline is None and not spec.regimes) == (events.covariates is None), "terms")

@@ -56,7 +56,7 @@ class Complexity:
 
     @property
     def bound(self) -> float:
-        """``1.82 kappa**2 complexity``. The paper prints 1.25, but its proof gives 1.82."""
+        """``1.82 kappa**2 complexity``. Bacry et al. print 1.25, but their proof gives 1.82."""
         return CONSTANT * self.kappa**2 * self.complexity if self.complexity else 0.0
 
 

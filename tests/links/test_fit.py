@@ -192,7 +192,7 @@ def test_a_silenced_node_has_a_finite_score_and_a_significant_edge(link):
         assert [(e.source, e.target, e.z < -3) for e in res.edges(fdr=0.01).itertuples()] == [
             (0, 1, True)
         ]
-    with pytest.raises(ValueError, match="no maximum.*link='softplus'"):
+    with pytest.raises(ValueError, match=r"no maximum.*link='softplus'"):
         unsigned.fit(l1=0, positive=False)
 
 

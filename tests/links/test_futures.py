@@ -106,7 +106,7 @@ def test_a_cycle_is_followed_beyond_the_window():
 
 def test_a_simulation_that_runs_away_stops():
     for kernel in (hr.Exp(1), hr.Step([0, 1])):
-        with pytest.raises(ValueError, match="ran away|log link"):
+        with pytest.raises(ValueError, match=r"ran away|log link"):
             hr.HawkesProcess([0.0], [[1.0]], kernel, link="log").simulate(
                 1000, seed=0, max_events=20_000
             )
@@ -242,3 +242,18 @@ def test_one_event_has_a_prediction():
     assert_allclose(
         process.predict_next(pd.DataFrame({"time": [3.0], "node": 0})), [[0.5, 0.25, 0.75]]
     )
+
+
+def test_a_rare_explosive_regime_is_not_stable():
+    calm = hr.HawkesProcess([0.5], [[0.2]], hr.Exp(2)).simulate(3000, seed=0)
+    wild = hr.HawkesProcess([1.0], [[1.3]], hr.Exp(2)).simulate(9, seed=1, max_events=10**5)
+    table = pd.concat([calm, wild.assign(time=wild.time + 3000)])
+    exog = pd.DataFrame({"regime": ["calm", "wild"]}, index=[0.0, 3000.0])
+    res = hr.HawkesMLE.from_formula("~ Exp(decay=2):C(regime)", table, exog=exog, start=0).fit(0)
+    assert res.tensor.max() > 1.1
+    assert not res.is_stable()
+
+
+def test_a_history_in_the_place_of_the_seed_is_named(regimes):
+    with pytest.raises(TypeError, match="data="):
+        hr.HawkesProcess([1.0], [[0.3]], hr.Exp(2)).simulate(5, regimes[0])

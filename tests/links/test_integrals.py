@@ -152,7 +152,8 @@ def test_a_sharp_bend_is_found(size):
 
 def test_a_long_support_is_two_recursions_with_the_same_values(monkeypatch):
     table = messy_log()
-    right = "PowerLaw(node, cutoff=0.1, exponent=0.9, support=3.5):size + PowerLaw(node, cutoff=1, exponent=2, support=6)"
+    right = "PowerLaw(node, cutoff=0.1, exponent=0.9, support=3.5):size"
+    right += " + PowerLaw(node, cutoff=1, exponent=2, support=6)"
     point = coefficients("identity", 2)
     by_table = make_model(right, table, hr.HawkesLS).loss(*point)
     monkeypatch.setattr(features, "_MOST_IN_TABLE", 0)

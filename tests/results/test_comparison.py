@@ -81,3 +81,9 @@ def test_models_that_do_not_compare_are_refused(frame):
             own.information_gain(against=other)
     with pytest.raises(TypeError, match="against must be"):
         fit().information_gain(against=3.0)
+
+
+def test_an_empty_window_is_not_scored_in_silence(frame):
+    res = hr.HawkesLS.from_formula("node ~ 1", frame, end=1000).fit()
+    with pytest.warns(hr.DataWarning, match="end='last'"):
+        assert res.score(frame, start=1000) == 0

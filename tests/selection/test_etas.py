@@ -60,6 +60,13 @@ def test_the_truth_is_found_from_far_away(exponent, off):
     assert res.converged
 
 
+@pytest.mark.parametrize(("exponent", "seed"), [(0.95, 51), (1.2, 3)])
+def test_a_stalled_search_starts_again(exponent, seed):
+    table, truth = catalogue(exponent, seed), np.array([CUTOFF, exponent, ALPHA])
+    near, far = (etas(table, *k * truth, 10_000).fit(0, estimate_kernel=True) for k in (1, 10))
+    assert_allclose(far.llf, near.llf, atol=0.01)
+
+
 @pytest.fixture(scope="module")
 def fitted():
     return etas(catalogue(0.95), 0.02, 1.1, 1, 1e6).fit(estimate_kernel=True)

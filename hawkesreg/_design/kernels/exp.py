@@ -118,7 +118,7 @@ class Exp(Term):
         return Exp(decay=1 / scales) if self._is_automatic else self
 
     def _parameters(self) -> list[Parameter]:
-        shared = self.decay if self.decay.ndim == 1 else []
+        shared = self.decay if self.decay.ndim == 1 else np.zeros(0)
         return [Parameter.of_decay(1 / decay, k, decay) for k, decay in enumerate(shared)]
 
     def _with_parameters(self, values: Sequence[float]) -> Term:
