@@ -27,11 +27,11 @@ MODELS = [
     ("Exp(neuron)", "softplus"),
     (STEPS, "softplus"),
 ]
-fits, gains = {}, {}
+gains = {}
 for kernel, link in MODELS:
     model = hr.HawkesMLE.from_formula(f"neuron ~ {kernel}", spikes, end=SPLIT, unit="ms", link=link)
-    res = fits[kernel[:4], link] = model.fit()
-    gains[kernel[:4], link] = gain = res.information_gain(start=SPLIT, end="last")
+    res = model.fit()
+    gains[kernel.split("(")[0], link] = gain = res.information_gain(start=SPLIT, end="last")
     n_false = len(res.edges(fdr=0.05).query("source != target"))
     print(f"{kernel}, {link}: gain {gain:.3f} nats per spike, {n_false} false edges")
 

@@ -17,9 +17,14 @@ def unit_name(clock: Clock) -> str:
     return {"D": "day", "W": "week", "h": "hour"}.get(clock.unit, clock.unit)
 
 
+def known_unit(clock: Clock) -> str | None:
+    """Name the model's unit. Numbers have none unless the user changed the default."""
+    return None if clock.kind == "number" and clock.unit == "s" else unit_name(clock)
+
+
 def per_unit(clock: Clock) -> str:
     """Name the unit of rates."""
-    return "per unit of time" if clock.kind == "number" else f"per {unit_name(clock)}"
+    return f"per {known_unit(clock) or 'unit of time'}"
 
 
 def printable(text: str) -> str:

@@ -12,7 +12,7 @@ from matplotlib.collections import PolyCollection
 
 from .._support.arrays import Floats, Ints
 from .clock import Clock, unit_length
-from .display import printable, shorten, unit_name
+from .display import known_unit, printable, shorten
 from .labels import as_text
 from .log import EventLog
 from .windows import Bound
@@ -41,20 +41,10 @@ def short_names(labels: pd.Index) -> list[str]:
     return [shorten(printable(text), _LONGEST_LABEL) for text in as_text(labels)]
 
 
-def known_unit(clock: Clock) -> str | None:
-    """Name the model's unit. Numbers have none unless the user changed the default."""
-    return None if clock.kind == "number" and clock.unit == "s" else unit_name(clock)
-
-
 def units_name(clock: Clock) -> str | None:
     """Name the unit of an axis of time."""
     unit = known_unit(clock)
     return f"{unit}s" if unit in ("hour", "day", "week") else unit
-
-
-def per_time(clock: Clock) -> str:
-    """Name the unit of rates."""
-    return f"per {known_unit(clock) or 'unit of time'}"
 
 
 def length_name(length: float, clock: Clock) -> str:
@@ -62,7 +52,7 @@ def length_name(length: float, clock: Clock) -> str:
     if known_unit(clock) is None:
         return f"{span(length, clock)} time unit{'' if length == 1 else 's'}"
     seconds = length * unit_length(clock.unit) / 1e9
-    whole = {1: "1 s", 60: "1 min", 3600: "1 h", 86400: "1 day"}.get(round(seconds, 9))
+    whole = {1.0: "1 s", 60: "1 min", 3600: "1 h", 86400: "1 day"}.get(round(seconds, 9))
     return whole or span(length, replace(clock, kind="timedelta"))
 
 
@@ -195,7 +185,8 @@ class View:
         if not self.tick or not len(events):
             return whole.astype(float)
         cut = np.searchsorted(events, times + self.tick / 2) - whole
-        return whole + cut * ((times - events.take(whole, mode="clip")) / self.tick + 0.5)
+        shares: Floats = (times - events.take(whole, mode="clip")) / self.tick + 0.5
+        return shares * cut + whole
 
     def round_width(self, least: float) -> float:
         """Return a round length of time, in whole ticks, that is at least `least`."""
@@ -216,7 +207,7 @@ class View:
         clock = self.events.clock
         if clock.kind == "datetime":
             return self.user_times(times)
-        return times + self.events.spans.reference * clock.units_per_stamp
+        return times + float(self.events.spans.reference) * clock.units_per_stamp
 
     def coordinates(self, times: Floats) -> Floats:
         """Return `shown` as the numbers that matplotlib makes of it."""

@@ -71,7 +71,8 @@ class Smooth:
             for decay, order, weight in zip(self.decays, self.orders, self.weights, strict=True)
             for lower in range(order + 1)
         ]
-        return Smooth(*zip(*terms, strict=True))
+        decays, orders, weights = zip(*terms, strict=True)
+        return Smooth(decays, orders, weights)
 
     @property
     def knots(self) -> Floats:

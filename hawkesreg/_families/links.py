@@ -4,8 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from .._data.display import per_unit
 from .._data.wording import number
 from .._design.links import Link
@@ -83,7 +81,7 @@ class LinkFamily(MaximumLikelihood):
 
     def notes(self, fit: Fit) -> Iterator[str]:
         link, events, targets = fit.design.link, fit.design.events, fit.design.spec.targets
-        note = f"The intensity is the {link.function} of the baseline plus the kernels' effects."
+        note = f"The {link.name} link turns the baseline plus the kernels' effects into a rate."
         if link.has_scale:
             scales = link.scales(len(targets))[targets]
             low, high = number(scales.min(), 3), number(scales.max(), 3)

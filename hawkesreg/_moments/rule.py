@@ -58,11 +58,10 @@ class Block:
         starts, sizes = self.first[rows // width], np.diff(self.first)[rows // width]
         strips, layers = spread_ranges(0 * sizes[::width], sizes[::width])
         own = strips[:, None] * width + np.arange(width)
-        cells = (starts[own] + np.minimum(layers[:, None], sizes[own] - 1)) * width + rows[
-            own
-        ] % width
+        cells = (starts[own] + np.minimum(layers[:, None], sizes[own] - 1)) * width
+        cells += rows[own] % width
         weights = self.weights[cells] * factors[own] * (layers[:, None] < sizes[own])
-        first, x = np.r_[0, np.cumsum(sizes[::width])], self.x.take(rows, axis=1)
+        first, x = np.r_[0, np.cumsum(sizes[::width])], np.asarray(self.x.take(rows, axis=1))
         return Block(x, first, self.delays[cells].ravel(), weights.ravel(), self.panels[rows])
 
 

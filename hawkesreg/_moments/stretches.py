@@ -34,7 +34,8 @@ def _cuts(
     locator: Locator, pieces: Pieces, profiles: Sequence[Profile], breaks: Floats
 ) -> tuple[Ints, Floats]:
     """Return pieces, and the times in them at which a cell begins or an event's age is a break."""
-    owners, times = [np.zeros(0, dtype=np.intp)], [np.zeros(0)]
+    owners: list[Ints] = [np.zeros(0, dtype=np.intp)]
+    times = [np.zeros(0)]
     for profile in profiles:
         ends = pieces.elapsed, pieces.elapsed + pieces.duration
         own, cells = spread_ranges(*(profile.locate(pieces.window, at) + 1 for at in ends))

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._data.view import per_time, short_names, units_name
+from .._data.display import per_unit
+from .._data.view import short_names, units_name
 from .._estimation.fit import Fit
 from .._inference.edges import Passing
 from .._support.arrays import Floats, Ints
@@ -20,7 +21,7 @@ _WORDS = {
 
 def _in_units(fit: Fit, text: str) -> str:
     clock = fit.design.events.clock
-    per = per_time(clock)
+    per = per_unit(clock)
     return text.format(rate=f"events {per}", per=per, unit=units_name(clock) or "units of time")
 
 

@@ -7,7 +7,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from .._data.view import View, in_group, one_group, per_time, recorded
+from .._data.display import per_unit
+from .._data.view import View, in_group, one_group, recorded
 from .._estimation.fit import Fit
 from .._process.sampled import intensity_along
 from .._process.trajectory import intensity_table
@@ -50,7 +51,7 @@ def plot_intensity(fit: Fit, ax: Axes | None, nodes: Any, start: Any, end: Any, 
     first = int(len(names) == 1)
     if labels[first:]:
         legend(ax, handles[first:], labels[first:], "" if first else which)
-    describe(ax, title + in_group(events), xlabel, f"events {per_time(events.clock)}")
+    describe(ax, title + in_group(events), xlabel, f"events {per_unit(events.clock)}")
     return ax
 
 

@@ -69,7 +69,7 @@ def _zero_weights(fit: Fit, inference: Inference, fdr: float) -> Iterator[str]:
             f"Significant, but with a weight of zero: {counted(int(n_zero), 'pair')}. The penalty "
             "drops an effect that adds little to prediction, or that a similar source can stand in "
             "for, whereas the test has no penalty. The column 'debiased' of res.edges() has the "
-            "size of the effect."
+            "size of the effect, where that is identified."
         )
 
 
@@ -78,8 +78,8 @@ def _least_squares(family: Family, inference: Inference) -> Iterator[str]:
     n_tested = int(np.count_nonzero(found.fault == 0))
     if family.efficient and (n_rest := n_tested - int(found.refitted.sum())) > 0:
         yield (
-            f"Of {counted(n_tested, 'debiased coefficient')}, {n_rest:,} had too few events for "
-            "the likelihood's standard errors, and come from least squares."
+            f"Of {counted(n_tested, 'debiased coefficient')}, {n_rest:,} come from least "
+            "squares: the likelihood's standard errors need more events, or kernels less alike."
         )
 
 

@@ -98,6 +98,11 @@ def _stability(fit: Fit, *, extrapolated: bool) -> Iterator[str]:
         )
     elif not process.link.is_linear:
         return
+    elif process.spec.regimes and process.regime_radius >= 1:
+        yield (
+            f"The fit may be unstable: its branching ratio of {radius} is an average over the "
+            f"regimes, and reaches {number(process.regime_radius)} in the most excitable one."
+        )
     elif not process.is_stable:
         yield (
             "The fit may be unstable: its branching ratio is below 1 only because negative "

@@ -56,7 +56,7 @@ def name_ticks(axis: Axis, names: Sequence[str], length: float) -> None:
     """Label the places 0, 1, ..., which take up `length` points; only some, if they are many."""
     most = int(np.clip(length / 7.5, 2, MOST_TICKS))
     ticks = np.arange(0, len(names), -(-len(names) // most))
-    labels, pitch = [names[tick] for tick in ticks], length / len(ticks)
+    labels, pitch = [names[tick] for tick in ticks.tolist()], length / len(ticks)
     size = min(10.0, pitch / 1.25)
     upright = isinstance(axis, XAxis) and (max(map(len, labels)) + 1) * CHARACTER * size > pitch
     axis.set_ticks(ticks, labels, rotation=90 * upright, fontsize=size, **PLAIN)

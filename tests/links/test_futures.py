@@ -252,6 +252,8 @@ def test_a_rare_explosive_regime_is_not_stable():
     res = hr.HawkesMLE.from_formula("~ Exp(decay=2):C(regime)", table, exog=exog, start=0).fit(0)
     assert res.tensor.max() > 1.1
     assert not res.is_stable()
+    assert res.spectral_radius < 1
+    assert "most excitable" in " ".join(str(res.summary()).split())
 
 
 def test_a_history_in_the_place_of_the_seed_is_named(regimes):

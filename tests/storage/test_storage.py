@@ -222,13 +222,13 @@ def test_a_newer_file_asks_for_an_upgrade(tmp_path, fitted):
 
 
 @pytest.mark.parametrize(
-    "name", ["version-1-kernels", "version-1-terms", "version-2-ticks", "version-3-factors"]
+    "name", ["1-kernels", "1-terms", "2-ticks", "3-factors", "4-softplus", "4-etas"]
 )
 def test_files_of_every_format_version_still_open(name):
     """These files, of simulated events, are never written again."""
     folder = Path(__file__).parents[1] / "saved"
-    res = hr.load(folder / f"{name}.hawkes")
-    expected = json.loads((folder / f"{name}.json").read_text())
+    res = hr.load(folder / f"version-{name}.hawkes")
+    expected = json.loads((folder / f"version-{name}.json").read_text())
     assert repr(list(res.nodes)) == expected["nodes"]
     assert list(res.params.index.unique("term")) == expected["terms"]
     assert_allclose(res.params, expected["params"], rtol=1e-14)
@@ -240,6 +240,9 @@ def test_files_of_every_format_version_still_open(name):
     assert f"{res.nobs:,}" in str(res.summary())
     columns = ["l1", "trace", "rank", "score", "nonzero", "converged", "eligible", "selected"]
     assert list(res.selection) == columns
+    assert res.link == expected.get("link", "identity")
+    if "kernel_params" in expected:
+        assert_allclose(res.kernel_params[["estimate", "bse"]], expected["kernel_params"], 1e-14)
     if "factors" in expected:
         assert_allclose(res.factors.sources, expected["factors"], rtol=1e-14)
     else:
