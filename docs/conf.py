@@ -1,5 +1,7 @@
 """Sphinx's settings: make docs"""
 
+import os
+
 import hawkesreg
 
 project = "hawkesreg"
@@ -10,6 +12,7 @@ exclude_patterns = ["**.ipynb_checkpoints", ".ipynb_checkpoints"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 # The site shows what the code does, whatever outputs the notebook has stored.
+os.environ.pop("MPLBACKEND", None)  # It would keep the pictures out of the tutorial.
 nb_execution_mode = "force"
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300

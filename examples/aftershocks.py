@@ -27,7 +27,7 @@ scores = {}
 for name, terms in ADDED.items():
     res = hr.HawkesMLE.from_formula(f"~ Exp() {terms}", quakes, end=SPLIT, unit="D").fit(l1=0)
     scores[name] = res.llf, res.score(start=SPLIT, end="last"), res.spectral_radius
-print(pd.DataFrame(scores, ["fitted", "held out", "children"]).T.round(2))
+print(pd.DataFrame(scores, ["fitted", "held out", "branching ratio"]).T.round(2))
 print(res.test_fit().round(4))
 print(res.forecast("30D", alpha=0.1)[["mean", "lower", "upper"]].round())
 print("observed:", quakes.time.between(f"{SPLIT} 00:00Z", "2015-01-31 00:00Z").sum())

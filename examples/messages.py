@@ -31,7 +31,8 @@ for name, formula in FORMULAS.items():
     in_touch = sum(pair in wrote for pair in zip(surest.source, surest.target, strict=True))
     print(
         f"{name}: log-likelihood {res.llf:.0f}; {triggered:.1%} of messages set off by others; "
-        f"{(pairs.qvalue <= 0.05).sum()} edges; {in_touch} of the 20 surest pairs had a message"
+        f"{(pairs.qvalue <= 0.05).sum()} edges; "
+        f"{in_touch} of the 20 most significant pairs had a message"
     )
 print(f"of all pairs, {sum(a != b and b in busiest for a, b in wrote) / (40 * 39):.0%} had one")
 

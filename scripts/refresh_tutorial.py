@@ -1,6 +1,7 @@
 """Run docs/tutorial.ipynb and store its outputs, and the README's picture: make tutorial"""
 
 import base64
+import os
 from pathlib import Path
 
 import nbclient
@@ -15,7 +16,8 @@ README_TAG, README_PICTURE = "readme", DOCS / "figures" / "ridgecrest.png"
 def executed() -> nbformat.NotebookNode:
     """Return the tutorial with fresh outputs, and nothing that tells of the machine or the time."""
     notebook = nbformat.read(NOTEBOOK, as_version=4)
-    nbclient.NotebookClient(notebook, record_timing=False, coalesce_streams=True).execute()
+    client = nbclient.NotebookClient(notebook, record_timing=False, coalesce_streams=True)
+    client.execute(env=os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"})
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     for cell in notebook.cells:
         if cell.cell_type == "code":

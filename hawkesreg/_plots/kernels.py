@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from .._data.clock import Clock, unit_length
-from .._data.display import printable, shorten
-from .._data.view import known_unit, units_name
+from .._data.display import known_unit, printable, shorten
+from .._data.view import units_name
 from .._data.wording import number
 from .._estimation.fit import Fit
 from .._inference.inference import Inference

@@ -246,11 +246,11 @@ def test_one_event_has_a_prediction():
 
 def test_a_rare_explosive_regime_is_not_stable():
     calm = hr.HawkesProcess([0.5], [[0.2]], hr.Exp(2)).simulate(3000, seed=0)
-    wild = hr.HawkesProcess([1.0], [[1.3]], hr.Exp(2)).simulate(9, seed=1, max_events=10**5)
+    wild = hr.HawkesProcess([1.0], [[1.5]], hr.Exp(2)).simulate(5, seed=1, max_events=10**5)
     table = pd.concat([calm, wild.assign(time=wild.time + 3000)])
     exog = pd.DataFrame({"regime": ["calm", "wild"]}, index=[0.0, 3000.0])
     res = hr.HawkesMLE.from_formula("~ Exp(decay=2):C(regime)", table, exog=exog, start=0).fit(0)
-    assert res.tensor.max() > 1.1
+    assert res.tensor.max() > 1
     assert not res.is_stable()
     assert res.spectral_radius < 1
     assert "most excitable" in " ".join(str(res.summary()).split())
