@@ -66,12 +66,9 @@ STUDIES = {
     "automatic": [
         (f"{link}, {name}", partial(automatic, link, 6, 2000, **more), 100)
         for link in LINKS
-        for name, more in (
-            ("6 nodes", {}),
-            ("no edges", {"edges_per_node": 0}),
-            ("a tick of 0.2", {"tick": 0.2}),
-        )
+        for name, more in (("6 nodes", {}), ("a tick of 0.2", {"tick": 0.2}))
     ],
+    "null": [(link, partial(automatic, link, 6, 2000, edges_per_node=0), 400) for link in LINKS],
 }
 
 if __name__ == "__main__":
