@@ -23,7 +23,7 @@ from .._support.checks import counted
 from .._support.memory import require_memory
 from .._support.runner import Runner
 from .covariance import Debiased, correct_bias, with_diagonal
-from .equations import Bread, Equations, invert_gram
+from .equations import Bread, Equations, full_gram, invert_gram
 from .faults import find_faults
 from .feedback import Feedback
 from .noise import CountNoise
@@ -119,14 +119,7 @@ class LinkCovariance:
     def _bread(self, target: int, hessian: Floats) -> Bread:
         """What repeats other regressors over time is left out, whatever the prior says of it."""
         own, free = slice(self._size), self._free[target]
-        moments = self._moments
-        gram = np.block(
-            [
-                [moments.outer_integral, moments.integral[:, None]],
-                [moments.integral, moments.duration],
-            ]
-        )
-        plain, identified = invert_gram(gram[own, own], free)
+        plain, identified = invert_gram(full_gram(self._moments, True)[own, own], free)
         inverse, informed = invert_gram(hessian[own, own], plain.diagonal() > 0)
         return Bread(inverse, identified & informed)
 
